@@ -1,0 +1,10 @@
+"""Optimization in landscapes that change. Importing this package registers the benchmarks."""
+
+from dynopt_env.batch import Batch, step_batch
+from dynopt_env.env import DynamicEnv
+from dynopt_env.loop import Result, run
+from dynopt_env.offline_error import OfflineError
+from dynopt_env.suites import benchmark_names
+
+__version__ = "0.1.0"
+__all__ = ["Batch", "DynamicEnv", "OfflineError", "Result", "benchmark_names", "run", "step_batch"]

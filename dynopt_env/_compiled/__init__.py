@@ -1,0 +1,1 @@
+"""What the compiled kernels of the landscapes and of the agents are built from."""

@@ -1,0 +1,216 @@
+"""Numba set up for many short calls.
+
+A kernel's state is a NamedTuple of arrays that Python owns. Unpacking each array on each call
+would cost more than the work, so `Kernel.bind` packs them once behind a handle.
+"""
+
+import contextlib
+import functools
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import compiler, lowering
+from numba.core.compiler_machinery import register_pass
+from numba.core.typed_passes import NativeLowering
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    intrinsic,
+    lower_getattr,
+    models,
+    register_model,
+    unbox,
+)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Arguments that accept any float64 array of that rank, whether strided or read-only.
+VECTOR = types.Array(types.float64, 1, "A", readonly=True)
+MATRIX = types.Array(types.float64, 2, "A", readonly=True)
+OUTPUT = types.Array(types.float64, 1, "C")
+
+
+class _CompactLower(lowering.Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        # Our loops run over a few axes. Unrolling them costs more than it saves, and triples the
+        # time to compile.
+        self.builder.function.attributes.add("optsize")
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _CompactLowering(NativeLowering):
+    _name = "dynopt_compact_lowering"
+    lowering_class = _CompactLower
+
+
+class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [
+            (_CompactLowering if step is NativeLowering else step, text)
+            for step, text in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+# Without reference counts (`_nrt`) compiled code cannot allocate, and passing state is free.
+_OPTIONS = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _Compiler,
+}
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function that only kernels call, into each caller."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def outlined(function: Function) -> Function:
+    """As `inlined`, for a function that is large or seldom reached."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def records(count: int, /, **fields: Any) -> Any:
+    """Zeroed records, whose fields compiled code reads and writes as attributes."""
+    return np.zeros(count, np.dtype(list(fields.items()), align=True))
+
+
+class Handle(Protocol):
+    """A kernel's first argument. Python passes the address of the packed NamedTuple."""
+
+    state: Any
+
+
+class _HandleType(types.Type):
+    def __init__(self, state: Any) -> None:
+        self.state = state
+        super().__init__(name=f"Handle({state})")
+
+    @property
+    def key(self) -> Any:
+        return self.state
+
+
+register_model(_HandleType)(models.OpaqueModel)
+
+
+@unbox(_HandleType)
+def _unbox_handle(kind: Any, address: Any, c: Any) -> Any:
+    return NativeValue(c.pyapi.long_as_voidptr(address))
+
+
+def _state_pointer(context: Any, builder: Any, kind: Any, handle: Any) -> Any:
+    return builder.bitcast(handle, context.get_value_type(kind.state).as_pointer())
+
+
+@infer_getattr
+class _HandleAttributes(AttributeTemplate):
+    key = _HandleType
+
+    def resolve_state(self, kind: Any) -> Any:
+        return kind.state
+
+
+@lower_getattr(_HandleType, "state")
+def _load_state(context: Any, builder: Any, kind: Any, handle: Any) -> Any:
+    return builder.load(_state_pointer(context, builder, kind, handle))
+
+
+@intrinsic
+def _store_state(context: Any, handle: Any, state: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[1], _state_pointer(context, builder, handle, values[0]))
+        return context.get_dummy_value()
+
+    return types.none(handle, state), lower
+
+
+def _packed_words(state: Any) -> int:
+    """An array packs into five words and two an axis, and a scalar into at most one."""
+    if isinstance(state, tuple):
+        return sum(map(_packed_words, state))
+    return 5 + 2 * state.ndim if isinstance(state, np.ndarray) else 1
+
+
+@functools.cache
+def _source_digest(package: str) -> str:
+    location = Path(sys.modules[package].__file__ or "")
+    files = sorted(location.parent.rglob("*.py")) if location.stem == "__init__" else []
+    sources = (file.read_bytes() for file in files)
+    compiled = (text for text in sources if b"_compiled" in text or b"from numba" in text)
+    return hashlib.sha256(b"".join(compiled)).hexdigest()
+
+
+def _cached(function: Callable[..., Any]) -> Any:
+    # Numba notices edits to a kernel's own file only. With a digest of all compiled sources in
+    # the name, an upgrade cannot load stale machine code.
+    packages = ("dynopt_env", function.__module__.partition(".")[0])
+    function.__qualname__ += "_" + "".join(_source_digest(name)[:8] for name in packages)
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # No folder for the cache is writable.
+        return numba.njit(**_OPTIONS)(function)
+
+
+def _entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[..., Any]:
+    if signature not in dispatcher.overloads:
+        with contextlib.suppress(OSError):  # A full disk fails the saving, after the compiling.
+            dispatcher.compile(signature)
+    return dispatcher.overloads[signature].entry_point
+
+
+@_cached
+def _pack(handle: Handle, state: Any) -> None:
+    _store_state(handle, state)
+
+
+class Kernel:
+    """A compiled function of a handle and typed arguments. It compiles when first bound."""
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.__module__ = function.__module__
+        self._name = function.__name__
+        self._arguments = arguments
+        self._dispatcher = _cached(function)
+
+    def bind(self, state: tuple[Any, ...]) -> Callable[..., Any]:
+        """The kernel as a function of its other arguments. It can be copied and pickled.
+
+        Numba's dispatch would cost 2.5 µs a call, so nothing checks the arguments: the caller
+        must pass float64 arrays of the declared rank.
+        """
+        kind = _HandleType(numba.typeof(state))
+        packed = np.zeros(_packed_words(state), np.int64)
+        address = packed.ctypes.data
+        _entry_point(_pack, (kind, kind.state))(address, state)
+        bound = _Bound(_entry_point(self._dispatcher, (kind, *self._arguments)), address)
+        bound.recipe, bound.packed = (self, state), packed
+        return bound
+
+    def __reduce__(self) -> str:
+        return self._name
+
+
+class _Bound(functools.partial):
+    # These two keep alive all that the address leads to.
+    recipe: tuple[Kernel, tuple[Any, ...]]
+    packed: Any
+
+    def __reduce__(self) -> Any:
+        return Kernel.bind, self.recipe
+
+
+def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    """Declare an entry point from Python, with the types of its arguments after the handle."""
+    return lambda function: Kernel(function, arguments)

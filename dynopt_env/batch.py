@@ -1,0 +1,61 @@
+"""Many evaluations in one call."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
+from numpy.typing import ArrayLike
+
+from dynopt_env import _checks
+from dynopt_env._checks import Floats
+from dynopt_env.env import DynamicEnv, base_env
+from dynopt_env.offline_error import OfflineError
+
+# Exact types: a subclass may do anything in its `step`.
+_TRANSPARENT = frozenset({OfflineError, OrderEnforcing, PassiveEnvChecker})
+
+Stepper = Callable[[ArrayLike], tuple[Floats, bool, bool]]
+
+
+class Batch(NamedTuple):
+    costs: Floats  # Minus the rewards; fewer than the points if the episode ended first.
+    changed: bool  # A period ended within the batch, and the env announces changes.
+    done: bool
+
+
+def step_batch(env: gym.Env, points: ArrayLike) -> Batch:
+    """Evaluate the rows of `points` in order, exactly as that many calls of `env.step` would.
+
+    A bad point anywhere in the batch raises before any row counts.
+    """
+    return Batch(*stepper(env)(points))
+
+
+def stepper(env: gym.Env) -> Stepper:
+    """The compiled path if no wrapper could tell the difference, and otherwise single steps."""
+    inner = env
+    while type(inner) in _TRANSPARENT:
+        inner = inner.env  # type: ignore[attr-defined]
+    if isinstance(inner, DynamicEnv) and type(inner).step is DynamicEnv.step:
+        return inner._evaluate
+    return functools.partial(_step_each, env, base_env(env))
+
+
+def _step_each(env: gym.Env, base: DynamicEnv, points: ArrayLike) -> tuple[Floats, bool, bool]:
+    space = env.action_space
+    if space is base.action_space:
+        batch = base._admit(points)
+    else:
+        base._require_running()
+        batch = _checks.points(points, space.shape[0] if space.shape else 1)
+    period = base.evaluations // base.period_length
+    costs = []
+    for point in batch:
+        _, reward, terminated, truncated, _ = env.step(point.copy())
+        costs.append(-float(reward))
+        if terminated or truncated:
+            break
+    return np.array(costs), base._changed_since(period), bool(terminated or truncated)

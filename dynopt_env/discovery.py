@@ -1,0 +1,143 @@
+"""Finds agents by name, and checks their options."""
+
+import functools
+import importlib
+import inspect
+import os
+import sys
+from collections.abc import Callable, Mapping
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, Protocol
+
+import gymnasium as gym
+from numpy.typing import ArrayLike
+
+from dynopt_env import _checks
+from dynopt_env._checks import Floats, InputError
+
+
+class Agent(Protocol):
+    """Any object with these two methods. `on_change()` and `close()` are optional."""
+
+    def ask(self) -> ArrayLike: ...
+
+    def tell(self, points: Floats, costs: Floats, /) -> object: ...
+
+
+Factory = Callable[..., Agent]
+
+
+@functools.cache
+def installed_agents() -> dict[str, EntryPoint]:
+    """The `dynopt.agents` entry points by name. None is imported, and ours win a clash."""
+    found = entry_points(group="dynopt.agents")
+    ours_last = sorted(found, key=lambda e: e.dist is not None and e.dist.name == "dynopt-env")
+    return dict(sorted({entry.name: entry for entry in ours_last}.items()))
+
+
+def agent_name(name: str) -> str:
+    """An installed agent's own spelling of its name; `module:attribute` as it is."""
+    if ":" in name or name in installed_agents():
+        return name
+    for known in installed_agents():
+        if known.lower() == name.lower():
+            return known
+    error = _checks.unknown("agent", name, installed_agents())
+    raise InputError(f"{error} Name your own as module:attribute.")
+
+
+def find_agent(agent: str | Factory) -> Factory:
+    if not isinstance(agent, str):
+        factory = agent
+    elif ":" in agent:
+        factory = _import_attribute(agent)
+    else:
+        entry = installed_agents()[agent_name(agent)]
+        try:
+            factory = entry.load()
+        except Exception as error:
+            raise InputError(
+                f"The agent {agent!r} ({entry.value}) failed to load: {error!r}"
+            ) from error
+    if not callable(factory):
+        raise InputError(
+            f"An agent is given as a name, a class or a function that builds it; got {factory!r}"
+        )
+    return factory
+
+
+def _import_attribute(reference: str) -> Any:
+    module_name, _, attribute = reference.rpartition(":")
+    module_name = module_name.removesuffix(".py")
+    if not all(part.isidentifier() for part in module_name.split(".")):
+        raise InputError(f"{reference!r} is not module:attribute, such as my_optimizer:MyAgent")
+    # Last on the path, so that a stray file in this folder cannot shadow a library.
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    importlib.invalidate_caches()
+    try:
+        found = importlib.import_module(module_name)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"Cannot import {reference!r}: no module {error.name!r} is installed or in this folder"
+        ) from error
+    except SyntaxError as error:
+        raise InputError(f"Cannot import {reference!r}: {error}") from error
+    for part in attribute.split("."):
+        if not hasattr(found, part):
+            names = (name for name in dir(found) if not name.startswith("_"))
+            raise _checks.unknown(f"attribute of {module_name}:", part, names)
+        found = getattr(found, part)
+    return found
+
+
+def option_defaults(factory: Factory, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that the factory declares, with their defaults. Raises if `options` misfit."""
+    if "seed" in options:
+        raise InputError("seed is not an agent option: the agent gets the run's seed")
+    try:
+        signature = inspect.signature(factory)
+    except (TypeError, ValueError):
+        return {}
+    parameters = list(signature.parameters.values())[1:]
+    named = {
+        p.name: p.default
+        for p in parameters
+        if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) and p.name != "seed"
+    }
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+        for option in options:
+            if option not in named:
+                raise _checks.unknown("agent option", option, named)
+    try:
+        signature.bind(None, seed=0, **options)
+    except TypeError as error:
+        raise InputError(
+            f"An agent is built as factory(action_space, seed=seed, **options), but: {error}"
+        ) from None
+    return {name: value for name, value in named.items() if value is not inspect.Parameter.empty}
+
+
+def make_agent(
+    agent: str | Factory, space: gym.Space, seed: int | None, options: Mapping[str, Any]
+) -> Agent:
+    """Build an agent on its own copy of the box, seeded like the agent."""
+    factory = find_agent(agent)
+    option_defaults(factory, options)
+    if not isinstance(space, gym.spaces.Box):
+        raise InputError(f"Agents need a Box as their action space, got {space!r}")
+    box = gym.spaces.Box(space.low.copy(), space.high.copy(), dtype=space.dtype.type, seed=seed)
+    built = factory(box, seed=seed, **options)
+    for method in ("ask", "tell"):
+        if not callable(getattr(built, method, None)):
+            close_agent(built)
+            raise InputError(f"An agent needs ask and tell; {type(built).__name__} has no {method}")
+    return built
+
+
+def close_agent(agent: Agent) -> None:
+    getattr(agent, "close", lambda: None)()
+
+
+def notify_agent(agent: Agent) -> None:
+    getattr(agent, "on_change", lambda: None)()

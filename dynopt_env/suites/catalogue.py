@@ -1,0 +1,113 @@
+"""Registers benchmarks with Gymnasium, and finds them by name."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+import gymnasium as gym
+
+from dynopt_env import _checks
+from dynopt_env._checks import InputError
+from dynopt_env.env import DynamicEnv
+from dynopt_env.landscapes import Landscape
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A benchmark's defaults. The keyword-only parameters of `build` are its own keywords."""
+
+    build: Callable[..., Landscape]  # Takes the dimension and the number of components.
+    dimension: int
+    components: int
+    periods: int
+    period_length: int | None = None  # None is 10⁴·dimension.
+
+
+PRESETS: dict[str, Preset] = {}
+
+
+def register(name: str, preset: Preset) -> None:
+    PRESETS[name] = preset
+    gym.register(
+        f"dynopt/{name}-v0",
+        entry_point=f"{__name__}:BenchmarkEnv",
+        kwargs={"benchmark": name},
+        # The env makes these checks itself, and the two wrappers would slow each step.
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+def benchmark_names() -> list[str]:
+    """The bare names of all benchmarks. The ID of each is `dynopt/NAME-v0`."""
+    return list(PRESETS)
+
+
+def bare(name: str) -> str:
+    return name.lower().removeprefix("dynopt_env:").removeprefix("dynopt/").removesuffix("-v0")
+
+
+def benchmark_name(name: str) -> str:
+    """The bare name for an ID or a name in any letter case."""
+    for known in PRESETS:
+        if known.lower() == bare(name):
+            return known
+    raise InputError(f"{_checks.unknown('benchmark', name, PRESETS)} `dynopt list` shows them all.")
+
+
+def matching_benchmarks(patterns: Iterable[str]) -> list[str]:
+    """The names that match any of the patterns (`*`, `?`, `[…]`), each once."""
+    found: list[str] = []
+    for pattern in patterns:
+        matches = [name for name in PRESETS if fnmatchcase(name.lower(), bare(pattern))]
+        if not matches:
+            raise _checks.unknown("benchmark or pattern", pattern, PRESETS)
+        found += matches
+    return list(dict.fromkeys(found))
+
+
+def benchmark_settings(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Every keyword of a benchmark, with the defaults filled in."""
+    preset = PRESETS[name]
+    settings = {
+        "dimension": preset.dimension,
+        "components": preset.components,
+        "period_length": preset.period_length,
+        "periods": preset.periods,
+        "notify_changes": True,
+        "out_of_bounds": "clip",
+        "render_mode": None,
+    } | _checks.keyword_defaults(preset.build)
+    for keyword in options:
+        if keyword not in settings:
+            raise _checks.unknown(f"keyword of {name}:", keyword, settings)
+    settings |= options
+    size = _checks.model_size(settings["dimension"], settings["components"])
+    settings["dimension"], settings["components"] = size
+    if settings["period_length"] is None:
+        settings["period_length"] = preset.period_length or 10_000 * size[0]
+    return settings
+
+
+class BenchmarkEnv(DynamicEnv):
+    """What `gym.make` builds for each ID."""
+
+    def __init__(self, benchmark: str, **options: Any) -> None:
+        settings = benchmark_settings(benchmark, options)
+        build = PRESETS[benchmark].build
+        own = {keyword: settings.pop(keyword) for keyword in _checks.keyword_defaults(build)}
+        landscape = build(settings.pop("dimension"), settings.pop("components"), **own)
+        super().__init__(landscape, **settings)
+
+
+def make_benchmark(name: str, options: Mapping[str, Any]) -> BenchmarkEnv:
+    name = benchmark_name(name)
+    return BenchmarkEnv(name, **benchmark_settings(name, options))
+
+
+def has_standard_settings(name: str, settings: Mapping[str, Any], **required: Any) -> bool:
+    """Whether `settings` give the benchmark as it is published: its defaults, and `required`."""
+    standard = benchmark_settings(name, required)
+    relevant = settings.keys() - {"out_of_bounds", "render_mode"}
+    return all(settings[keyword] == standard.get(keyword) for keyword in relevant)
