@@ -1,0 +1,34 @@
+"""Row operations for compiled agents, which cannot allocate."""
+
+from dynopt_env._checks import Floats
+from dynopt_env._compiled.jit import inlined
+
+
+@inlined
+def copy(source: Floats, target: Floats) -> None:
+    for axis in range(len(source)):
+        target[axis] = source[axis]
+
+
+@inlined
+def distance_squared(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for axis in range(len(a)):
+        total += (a[axis] - b[axis]) ** 2
+    return total
+
+
+@inlined
+def clamp(value: float, low: float, high: float) -> float:
+    value = value if value > low else low
+    return value if value < high else high
+
+
+@inlined
+def lowest(costs: Floats, first: int, count: int) -> int:
+    """The index of the lowest of `count` costs from `first`; the earliest in a tie."""
+    index, cost = first, costs[first]
+    for other in range(first + 1, first + count):
+        index = other if costs[other] < cost else index
+        cost = costs[other] if costs[other] < cost else cost
+    return index

@@ -1,0 +1,34 @@
+"""jDE for dynamic problems.
+
+Brest, Zamuda, Bošković, Maučec and Žumer, "Dynamic Optimization using Self-Adaptive Differential
+Evolution", CEC 2009.
+"""
+
+from typing import Literal
+
+from gymnasium.spaces import Box
+
+from agents._base import CompiledAgent
+from agents.jde.generation import learn, propose
+from agents.jde.state import new_state
+
+
+class JDE(CompiledAgent):
+    """Self-adaptive differential evolution with subpopulations, aging and an archive.
+
+    Args:
+        reevaluate: "on_change" re-evaluates the population when told of a change. "always" does
+            so after every generation, and so needs no telling.
+    """
+
+    def __init__(
+        self,
+        action_space: Box,
+        seed: int | None = None,
+        *,
+        subpopulations: int = 5,
+        subpopulation_size: int = 10,
+        reevaluate: Literal["on_change", "always"] = "on_change",
+    ) -> None:
+        state = new_state(action_space, seed, subpopulations, subpopulation_size, reevaluate)
+        super().__init__(state, propose, learn)

@@ -1,0 +1,57 @@
+"""jDE with individuals that move by α-stable mutation.
+
+Raciborski, Trojanowski and Kaczyński, "Hybrid Rules of Perturbation in Differential Evolution for
+Dynamic Optimization", ECTA 2011, doi:10.5220/0003671800320041.
+"""
+
+from typing import Literal
+
+from gymnasium.spaces import Box
+
+from agents._base import CompiledAgent
+from agents.jde.generation import learn, propose
+from agents.jde.state import Levy, new_state
+from dynopt_env import _checks
+
+
+class LevyJDE(CompiledAgent):
+    """jDE in which a few individuals make their trials by α-stable jumps.
+
+    Args:
+        alpha: The stability index, in (0, 2]. Lower gives heavier tails; 2 is Gaussian.
+        levy_count: How many individuals jump. With 0 this is `JDE`, to the bit.
+        strength: The scale of the jumps, in half widths of the box.
+        scope: Whether `levy_count` is for each subpopulation or for the whole population.
+        accept: Whether a jump must be better than its parent, or is always taken.
+    """
+
+    def __init__(
+        self,
+        action_space: Box,
+        seed: int | None = None,
+        *,
+        alpha: float = 1.5,
+        levy_count: int = 1,
+        strength: float = 0.06,
+        scope: Literal["subpopulation", "population"] = "subpopulation",
+        accept: Literal["better", "always"] = "better",
+        subpopulations: int = 5,
+        subpopulation_size: int = 10,
+        reevaluate: Literal["on_change", "always"] = "on_change",
+    ) -> None:
+        state = new_state(action_space, seed, subpopulations, subpopulation_size, reevaluate)
+        strength = _checks.number("strength", strength, 0, 1e6, above=True)
+        levy = Levy(
+            _checks.number("alpha", alpha, 0, 2, above=True),
+            strength * (state.high - state.low) / 2,  # eq. 2
+            _checks.choice("accept", accept, ("better", "always")) == "always",
+        )
+        groups = len(state.leaders)
+        each = _checks.choice("scope", scope, ("subpopulation", "population")) == "subpopulation"
+        most = state.size if each else state.size * groups
+        count = _checks.integer(f"levy_count (per {scope})", levy_count, 0, most)
+        # Dealt to the subpopulations in turn, from their last places: the archive feeds the first.
+        for dealt in range(count * groups if each else count):
+            place, group = divmod(dealt, groups)
+            state.members["levy"][(group + 1) * state.size - 1 - place] = True
+        super().__init__(state._replace(levy=levy), propose, learn)

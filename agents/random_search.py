@@ -1,0 +1,25 @@
+"""Uniform random search: the baseline that any optimizer should beat."""
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from agents._base import CheckedAgent, bounds_of, check_population, checked_seed
+from dynopt_env import _checks
+from dynopt_env._checks import Floats
+
+
+class RandomSearch(CheckedAgent):
+    """Uniform points in the box."""
+
+    def __init__(self, action_space: Box, seed: int | None = None, *, batch_size: int = 50) -> None:
+        self._low, high = bounds_of(action_space)
+        self._width = high - self._low
+        self._shape = (_checks.integer("batch_size", batch_size, 1, 10**6), len(high))
+        check_population(*self._shape)
+        self._rng = np.random.default_rng(checked_seed(seed))
+
+    def _propose(self) -> Floats:
+        return self._low + self._width * self._rng.random(self._shape)
+
+    def _learn(self, points: Floats, costs: Floats) -> None:
+        pass
