@@ -1,0 +1,127 @@
+"""Runs what a store still lacks of a sweep."""
+
+import contextlib
+import os
+import queue
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+
+import loky
+
+from dynopt_env import _checks
+from dynopt_env._checks import InputError
+from dynopt_env.experiments.plan import Plan, Source, load_sweep
+from dynopt_env.experiments.store import Failure, Store, Success
+from dynopt_env.experiments.workers import DaskWorkers, Job, LocalWorkers, Workers, failure
+
+MAX_JOBS = 1024
+
+
+@dataclass
+class Summary:
+    """A sweep's runs: those `planned`, those `skipped` as already stored, and the rest's fates."""
+
+    planned: int
+    skipped: int
+    finished: int = 0
+    failures: list[Failure] = field(default_factory=list)
+
+
+def sweep(
+    source: Source | Plan,
+    out: str | os.PathLike[str],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[Summary], object] | None = None,
+) -> Summary:
+    """Run every benchmark × agent configuration × seed that the store `out` does not hold.
+
+    Args:
+        source: A sweep file, a dict of the same form, or what `load_sweep` returned.
+        jobs: How many local processes; by default, one a core.
+        scheduler: The address of a Dask scheduler to use instead.
+        progress: Called at the start, and whenever runs have been stored.
+    """
+    if scheduler is not None and jobs is not None:
+        raise InputError("Give jobs or a scheduler, not both: a cluster has its own workers")
+    jobs = loky.cpu_count() if jobs is None else _checks.integer("jobs", jobs, 1, MAX_JOBS)
+    plan = source if isinstance(source, Plan) else load_sweep(source)
+    with Store(out, create=True) as store:
+        numbers = store._register(plan.configurations)
+        stored = sum(seed in plan.seeds for n in numbers for seed in store._seeds_done(n))
+        summary = Summary(plan.runs, stored)
+        report = progress or (lambda summary: None)
+        report(summary)
+        if stored < plan.runs:
+            agents = {configuration.agent for configuration in plan.configurations}
+            workers = LocalWorkers(jobs) if scheduler is None else DaskWorkers(scheduler, agents)
+            with contextlib.closing(workers):
+                _work_through(
+                    _missing(plan, numbers, store, summary), workers, store, summary, report
+                )
+        return summary
+
+
+def _missing(plan: Plan, numbers: list[int], store: Store, summary: Summary) -> Iterator[Job]:
+    done_at_start = [store._seeds_done(number) for number in numbers]
+    for number, configuration, done in zip(
+        numbers, plan.configurations, done_at_start, strict=True
+    ):
+        for seed in plan.seeds:
+            if seed in done:
+                continue
+            if store._has_run(number, seed):  # Another sweep got there first.
+                summary.skipped += 1
+            else:
+                yield Job(number, seed, configuration)
+
+
+def _work_through(
+    jobs: Iterator[Job],
+    workers: Workers,
+    store: Store,
+    summary: Summary,
+    report: Callable[[Summary], object],
+) -> None:
+    running: dict[Future, Job] = {}
+    ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    unsaved: list[Success | Failure] = []
+
+    def submit(job: Job) -> None:
+        future = workers.submit(job)
+        running[future] = job
+        future.add_done_callback(ended.put)
+
+    def collect(future: Future) -> None:
+        job = running[future]
+        try:
+            unsaved.append(future.result())
+        except Exception as error:  # `execute` never raises, so its worker died.
+            if job.retried:
+                unsaved.append(failure(job, f"The worker died twice during this run: {error!r}"))
+            else:
+                submit(job._replace(retried=True))
+        del running[future]
+
+    try:
+        while True:
+            # Workers get their next jobs before the commit, so that none waits for the disk.
+            while len(running) < workers.capacity and (job := next(jobs, None)):
+                submit(job)
+            if unsaved:
+                store._save(unsaved)
+                summary.failures += [each for each in unsaved if isinstance(each, Failure)]
+                summary.finished += sum(isinstance(each, Success) for each in unsaved)
+                unsaved.clear()
+                report(summary)
+            if not running:
+                return
+            collect(ended.get())
+            while not ended.empty():
+                collect(ended.get())
+    except KeyboardInterrupt:
+        finished = (f for f in running if f.done() and not f.cancelled() and not f.exception())
+        store._save([*unsaved, *(future.result() for future in finished)])
+        raise

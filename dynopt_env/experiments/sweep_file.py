@@ -1,0 +1,74 @@
+"""Reads a sweep file and checks its form. `plan` checks what it names."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from dynopt_env import _checks
+from dynopt_env._checks import InputError
+
+MAX_FILE_BYTES = 1_000_000
+
+Patterns = Annotated[
+    list[str],
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+    Field(min_length=1),
+]
+
+
+class AgentEntry(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    name: str
+    options: dict[str, Any] = {}
+    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    benchmarks: Patterns | None = None
+
+
+class SweepFile(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    benchmarks: Patterns
+    runs: int = Field(ge=1)
+    seed: int = Field(default=0, ge=0, le=2**62)
+    environment: dict[str, Any] = {}
+    agents: list[AgentEntry] = Field(min_length=1)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES:,} bytes for a sweep file")
+    try:
+        # JSON's rule also fits TOML: a byte-order mark, or else the zeros around ASCII.
+        text = data.decode(json.detect_encoding(data))
+        return tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r")))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def check_form(content: Mapping[str, Any]) -> SweepFile:
+    try:
+        return SweepFile.model_validate(dict(content))
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing; the misspelling is the cause.
+        first = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    *within, key = first["loc"]
+    if first["type"] == "extra_forbidden":
+        known = (AgentEntry if within else SweepFile).model_fields
+        raise _checks.unknown("key of [[agents]]:" if within else "key of a sweep:", key, known)
+    place = " ".join(f"#{step + 1}" if isinstance(step, int) else step for step in first["loc"])
+    if first["type"] == "missing":
+        raise InputError(f"The sweep lacks the key {place!r}")
+    raise InputError(f"In the sweep, {place}: {first['msg']}; got {first['input']!r:.80}")
