@@ -1,7 +1,21 @@
-"""Ask/tell optimizers for landscapes that change."""
+"""Ask/tell optimizers for landscapes that change, and the means to plug in others."""
 
+from agents.detection import Detecting
+from agents.dynde import DynDE
 from agents.jde import JDE
 from agents.levy_jde import LevyJDE
+from agents.minimizer import from_minimizer
+from agents.mqso import MQSO
 from agents.random_search import RandomSearch
+from agents.reactions import Reacting
 
-__all__ = ["JDE", "LevyJDE", "RandomSearch"]
+__all__ = [
+    "JDE",
+    "MQSO",
+    "Detecting",
+    "DynDE",
+    "LevyJDE",
+    "RandomSearch",
+    "Reacting",
+    "from_minimizer",
+]

@@ -1,5 +1,6 @@
 """What our agents share: the box, the seed, and the checks of the ask/tell protocol."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,13 @@ def check_population(size: int, dimension: int) -> None:
         )
 
 
-def checked_costs(asked: int, points: Any, costs: ArrayLike) -> Floats:
+def checked_costs(asked: int, points: Any, costs: Any) -> Floats:
     """The costs of the `asked` points in hand, as float64."""
     if not asked:
         raise InputError("tell was called without ask: no points are waiting for their costs")
+    usual = type(costs) is np.ndarray and costs.dtype is _FLOAT64 and costs.shape == (asked,)
+    if usual and len(points) == asked and math.isfinite(sum(costs.tolist())):
+        return costs
     values = np.atleast_1d(_checks.real_array("Costs", costs))
     if values.shape != (asked,):
         raise InputError(

@@ -55,12 +55,6 @@ def below(stream: Stream, count: int) -> int:
     return int(uniform(stream) * count)
 
 
-@inlined
-def fill_uniform(stream: Stream, low: Floats, high: Floats, point: Floats) -> None:
-    for axis in range(len(point)):
-        point[axis] = min(low[axis] + uniform(stream) * (high[axis] - low[axis]), high[axis])
-
-
 @outlined
 def _restock_normals(stream: Stream) -> None:
     """Box and Muller's transform."""
@@ -111,3 +105,9 @@ def fill_ball(stream: Stream, radius: float, point: Floats) -> None:
     factor = radius / math.sqrt(total)
     for axis in range(len(point)):
         point[axis] *= factor
+
+
+@inlined
+def fill_unit_cube(stream: Stream, point: Floats) -> None:
+    for axis in range(len(point)):
+        point[axis] = uniform(stream)

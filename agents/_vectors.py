@@ -32,3 +32,9 @@ def lowest(costs: Floats, first: int, count: int) -> int:
         index = other if costs[other] < cost else index
         cost = costs[other] if costs[other] < cost else cost
     return index
+
+
+@inlined
+def from_unit_cube(unit: Floats, low: Floats, high: Floats, point: Floats) -> None:
+    for axis in range(len(point)):
+        point[axis] = min(low[axis] + unit[axis] * (high[axis] - low[axis]), high[axis])

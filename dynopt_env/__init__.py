@@ -1,5 +1,6 @@
 """Optimization in landscapes that change. Importing this package registers the benchmarks."""
 
+from dynopt_env.agent_checker import check_agent
 from dynopt_env.batch import Batch, step_batch
 from dynopt_env.env import DynamicEnv
 from dynopt_env.loop import Result, run
@@ -7,4 +8,4 @@ from dynopt_env.offline_error import OfflineError
 from dynopt_env.suites import benchmark_names
 
 __version__ = "0.1.0"
-__all__ = ["Batch", "DynamicEnv", "OfflineError", "Result", "benchmark_names", "run", "step_batch"]
+__all__ = ["Batch", "DynamicEnv", "OfflineError", "Result", "benchmark_names", "check_agent", "run", "step_batch"]

@@ -139,3 +139,8 @@ def points(values: object, dimension: int) -> Floats:
         )
     finite("Points", array)
     return array.astype(np.float64, copy=False)
+
+
+def batch_shaped(values: Any, dimension: int) -> Floats:
+    """What an agent asked, as a batch. An array of rank 2 is left for the env to check."""
+    return values if type(values) is np.ndarray and values.ndim == 2 else points(values, dimension)

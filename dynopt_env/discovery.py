@@ -50,7 +50,7 @@ def find_agent(agent: str | Factory) -> Factory:
     if not isinstance(agent, str):
         factory = agent
     elif ":" in agent:
-        factory = _import_attribute(agent)
+        factory = import_attribute(agent)
     else:
         entry = installed_agents()[agent_name(agent)]
         try:
@@ -66,7 +66,7 @@ def find_agent(agent: str | Factory) -> Factory:
     return factory
 
 
-def _import_attribute(reference: str) -> Any:
+def import_attribute(reference: str) -> Any:
     module_name, _, attribute = reference.rpartition(":")
     module_name = module_name.removesuffix(".py")
     if not all(part.isidentifier() for part in module_name.split(".")):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
@@ -18,6 +17,7 @@ from dynopt_env.offline_error import OfflineError
 from dynopt_env.suites import make_benchmark
 
 Progress = Callable[[int, int], object]
+MEASURES = ("offline_error", "best_error_before_change", "evaluations", "clipped", "seconds")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +85,7 @@ def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> None:
     dimension = (env.action_space.shape or (1,))[0]
     next_report = 0
     while True:
-        points = ask()
-        if type(points) is not np.ndarray or points.ndim != 2:
-            points = _checks.points(points, dimension)
+        points = _checks.batch_shaped(ask(), dimension)
         costs, changed, done = step(points)
         if done:
             break

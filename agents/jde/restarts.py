@@ -2,8 +2,8 @@
 
 import math
 
-from agents._random import below, fill_uniform, normal, uniform
-from agents._vectors import clamp, copy, distance_squared, lowest
+from agents._random import below, fill_unit_cube, normal, uniform
+from agents._vectors import clamp, copy, distance_squared, from_unit_cube, lowest
 from agents.jde.state import FIRST_CR, FIRST_F, State
 from dynopt_env._compiled.jit import inlined
 
@@ -33,7 +33,8 @@ def place_anew(state: State, i: int) -> None:
             moved = entry[axis] + 0.1 / (1 + i) * noise
             point[axis] = clamp(moved, state.low[axis], state.high[axis])
     else:
-        fill_uniform(stream, state.low, state.high, point)
+        fill_unit_cube(stream, point)
+        from_unit_cube(point, state.low, state.high, point)
 
 
 @inlined

@@ -15,9 +15,6 @@ from typing import Any, Protocol, TypeVar
 import numba
 import numpy as np
 from numba import types
-from numba.core import compiler, lowering
-from numba.core.compiler_machinery import register_pass
-from numba.core.typed_passes import NativeLowering
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
@@ -29,6 +26,8 @@ from numba.extending import (
     unbox,
 )
 
+from dynopt_env._compiled.pipeline import LeanCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Arguments that accept any float64 array of that rank, whether strided or read-only.
@@ -37,37 +36,12 @@ MATRIX = types.Array(types.float64, 2, "A", readonly=True)
 OUTPUT = types.Array(types.float64, 1, "C")
 
 
-class _CompactLower(lowering.Lower):
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        # Our loops run over a few axes. Unrolling them costs more than it saves, and triples the
-        # time to compile.
-        self.builder.function.attributes.add("optsize")
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _CompactLowering(NativeLowering):
-    _name = "dynopt_compact_lowering"
-    lowering_class = _CompactLower
-
-
-class _Compiler(compiler.Compiler):
-    def define_pipelines(self) -> Any:
-        (pipeline,) = super().define_pipelines()
-        pipeline.passes = [
-            (_CompactLowering if step is NativeLowering else step, text)
-            for step, text in pipeline.passes
-        ]
-        pipeline.finalize()
-        return [pipeline]
-
-
 # Without reference counts (`_nrt`) compiled code cannot allocate, and passing state is free.
 _OPTIONS = {
     "_nrt": False,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
-    "pipeline_class": _Compiler,
+    "pipeline_class": LeanCompiler,
 }
 
 

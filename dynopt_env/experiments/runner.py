@@ -19,7 +19,7 @@ MAX_JOBS = 1024
 
 
 @dataclass
-class Summary:
+class Tally:
     """A sweep's runs: those `planned`, those `skipped` as already stored, and the rest's fates."""
 
     planned: int
@@ -34,8 +34,8 @@ def sweep(
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[Summary], object] | None = None,
-) -> Summary:
+    progress: Callable[[Tally], object] | None = None,
+) -> Tally:
     """Run every benchmark × agent configuration × seed that the store `out` does not hold.
 
     Args:
@@ -51,20 +51,20 @@ def sweep(
     with Store(out, create=True) as store:
         numbers = store._register(plan.configurations)
         stored = sum(seed in plan.seeds for n in numbers for seed in store._seeds_done(n))
-        summary = Summary(plan.runs, stored)
-        report = progress or (lambda summary: None)
-        report(summary)
+        tally = Tally(plan.runs, stored)
+        report = progress or (lambda tally: None)
+        report(tally)
         if stored < plan.runs:
             agents = {configuration.agent for configuration in plan.configurations}
             workers = LocalWorkers(jobs) if scheduler is None else DaskWorkers(scheduler, agents)
             with contextlib.closing(workers):
                 _work_through(
-                    _missing(plan, numbers, store, summary), workers, store, summary, report
+                    _missing(plan, numbers, store, tally), workers, store, tally, report
                 )
-        return summary
+        return tally
 
 
-def _missing(plan: Plan, numbers: list[int], store: Store, summary: Summary) -> Iterator[Job]:
+def _missing(plan: Plan, numbers: list[int], store: Store, tally: Tally) -> Iterator[Job]:
     done_at_start = [store._seeds_done(number) for number in numbers]
     for number, configuration, done in zip(
         numbers, plan.configurations, done_at_start, strict=True
@@ -73,7 +73,7 @@ def _missing(plan: Plan, numbers: list[int], store: Store, summary: Summary) -> 
             if seed in done:
                 continue
             if store._has_run(number, seed):  # Another sweep got there first.
-                summary.skipped += 1
+                tally.skipped += 1
             else:
                 yield Job(number, seed, configuration)
 
@@ -82,8 +82,8 @@ def _work_through(
     jobs: Iterator[Job],
     workers: Workers,
     store: Store,
-    summary: Summary,
-    report: Callable[[Summary], object],
+    tally: Tally,
+    report: Callable[[Tally], object],
 ) -> None:
     running: dict[Future, Job] = {}
     ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
@@ -112,10 +112,10 @@ def _work_through(
                 submit(job)
             if unsaved:
                 store._save(unsaved)
-                summary.failures += [each for each in unsaved if isinstance(each, Failure)]
-                summary.finished += sum(isinstance(each, Success) for each in unsaved)
+                tally.failures += [each for each in unsaved if isinstance(each, Failure)]
+                tally.finished += sum(isinstance(each, Success) for each in unsaved)
                 unsaved.clear()
-                report(summary)
+                report(tally)
             if not running:
                 return
             collect(ended.get())

@@ -19,7 +19,7 @@ import numpy as np
 from dynopt_env._checks import Floats, InputError
 from dynopt_env.experiments.configuration import Configuration, to_json
 from dynopt_env.ledger import ErrorCurve
-from dynopt_env.loop import Result
+from dynopt_env.loop import MEASURES, Result
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = b"DYNO"
@@ -200,7 +200,7 @@ class Store:
                     self._query("INSERT INTO failures VALUES (?, ?, ?, ?)", *outcome)
                     continue
                 result = outcome.result
-                measures = (getattr(result, name) for name in Run._fields[2:-1])
+                measures = (getattr(result, name) for name in MEASURES)
                 row = (*key, *measures, outcome.version)
                 self._query("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *row)
                 arrays = (result.period_offline_errors, result.period_best_errors)

@@ -1,0 +1,1 @@
+"""Other libraries' optimizers as agents. Each library is imported only when it is used."""

@@ -1,0 +1,42 @@
+"""What the adapters share. Each wraps one run of its library in `Reacting`, which restarts it."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dynopt_env import _checks
+from dynopt_env._checks import InputError
+from dynopt_env.discovery import import_attribute
+
+Algorithm = str | Callable[..., Any]
+
+
+def find_algorithm(algorithm: Algorithm, by_name: Mapping[str, Any]) -> Any:
+    """One of the library's names in any letter case, `module:attribute`, or a factory."""
+    if callable(algorithm):
+        return algorithm
+    if isinstance(algorithm, str) and ":" in algorithm:
+        return import_attribute(algorithm)
+    for name in sorted(by_name, key=lambda name: name != algorithm):
+        if name.lower() == str(algorithm).lower():
+            return by_name[name]
+    raise _checks.unknown("algorithm", algorithm, by_name)
+
+
+def checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
+    if not isinstance(settings, Mapping | None):
+        raise InputError(f"settings must be a dict of the library's options, got {settings!r}")
+    return dict(settings or {})
+
+
+def library_seed(seed: int | None) -> int:
+    """A seed that every library takes: within 31 bits, and never 0, which some read as the clock."""
+    return int(np.random.default_rng(seed).integers(1, 2**31))
+
+
+def construct(build: Callable[..., Any], **keywords: Any) -> Any:
+    try:
+        return build(**keywords)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The library refused these settings: {error}") from error

@@ -1,0 +1,75 @@
+"""Optuna's samplers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from agents._base import bounds_of
+from agents.adapters._common import (
+    Algorithm,
+    checked_settings,
+    construct,
+    find_algorithm,
+    library_seed,
+)
+from agents.reactions import Reacting, Reaction
+from dynopt_env import _checks
+from dynopt_env._checks import Floats
+
+
+def optuna(
+    action_space: Box,
+    seed: int | None = None,
+    *,
+    algorithm: Algorithm = "TPESampler",
+    budget: int = 300,
+    settings: Mapping[str, Any] | None = None,
+    reaction: Reaction = "restart-from-best",
+) -> Reacting:
+    """A sampler from Optuna. The default costs milliseconds a point.
+
+    Args:
+        algorithm: A name in `optuna.samplers`, or a factory that takes `seed`.
+        budget: The trials of one study. Samplers slow with their history, so it then restarts.
+        settings: The sampler's own keywords.
+    """
+    library = _checks.optional_module("optuna", extra="optuna")
+    names = [name for name in library.samplers.__all__ if name.endswith("Sampler")]
+    build = find_algorithm(algorithm, {name: getattr(library.samplers, name) for name in names})
+    budget = _checks.integer("budget", budget, 1, _checks.MAX_PERIOD_LENGTH)
+    given = checked_settings(settings)
+    axes = {
+        f"x{axis}": library.distributions.FloatDistribution(low, high)
+        for axis, (low, high) in enumerate(np.column_stack(bounds_of(action_space)).tolist())
+    }
+
+    def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
+        sampler = construct(build, seed=library_seed(seed), **given)
+        verbosity = library.logging.get_verbosity()
+        library.logging.set_verbosity(library.logging.WARNING)
+        try:
+            study = library.create_study(sampler=sampler, study_name="dynopt")
+        finally:
+            library.logging.set_verbosity(verbosity)
+        if x0 is not None:
+            study.enqueue_trial(dict(zip(axes, x0.tolist(), strict=True)))
+        return _Run(study, axes, budget)
+
+    return Reacting(action_space, seed, agent=start, reaction=reaction)
+
+
+class _Run:
+    def __init__(self, study: Any, axes: dict[str, Any], budget: int) -> None:
+        self._study, self._axes, self._budget = study, axes, budget
+        self.stopped = False
+
+    def ask(self) -> Floats:
+        self._trial = self._study.ask(self._axes)
+        values = self._trial.params
+        return np.array([[values[name] for name in self._axes]])
+
+    def tell(self, points: Floats, costs: Floats) -> None:
+        self._study.tell(self._trial, costs.item())
+        self.stopped = self._trial.number + 1 >= self._budget

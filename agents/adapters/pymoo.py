@@ -1,0 +1,100 @@
+"""pymoo's single-objective algorithms."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from agents._base import bounds_of
+from agents.adapters._common import (
+    Algorithm,
+    checked_settings,
+    construct,
+    find_algorithm,
+    library_seed,
+)
+from agents.adapters.pycma import isolated_options
+from agents.reactions import Reacting, Reaction
+from dynopt_env import _checks
+from dynopt_env._checks import Floats
+
+# PatternSearch is left out because it ignores its seed.
+_MODULES = {
+    "DE": "de",
+    "GA": "ga",
+    "PSO": "pso",
+    "ES": "es",
+    "G3PCX": "g3pcx",
+    "CMAES": "cmaes",
+    "NelderMead": "nelder",
+}
+
+
+def _module(name: str) -> Any:
+    return _checks.optional_module(f"pymoo.{name}", extra="pymoo")
+
+
+def _build_named(name: str, **settings: Any) -> Any:
+    return getattr(_module(f"algorithms.soo.nonconvex.{_MODULES[name]}"), name)(**settings)
+
+
+def pymoo(
+    action_space: Box,
+    seed: int | None = None,
+    *,
+    algorithm: Algorithm = "PSO",
+    settings: Mapping[str, Any] | None = None,
+    reaction: Reaction = "restart-from-best",
+) -> Reacting:
+    """An algorithm from pymoo.
+
+    Args:
+        algorithm: DE, GA, PSO, ES, G3PCX, CMAES, NelderMead, or a factory.
+        settings: The algorithm's own keywords, such as `pop_size`.
+    """
+    build = find_algorithm(algorithm, {n: functools.partial(_build_named, n) for n in _MODULES})
+    given = checked_settings(settings)
+    low, high = bounds_of(action_space)
+    problem = _module("core.problem").Problem(n_var=len(low), n_obj=1, xl=low, xu=high)
+
+    def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
+        built = construct(build, **given)
+        if type(built).__name__ == "CMAES":  # It runs on pycma.
+            built.options |= isolated_options(seed)
+        if x0 is not None and hasattr(built, "x0"):
+            built.x0, x0 = x0, None
+        return _Run(built.setup(problem, seed=library_seed(seed), verbose=False), x0)
+
+    return Reacting(action_space, seed, agent=start, reaction=reaction)
+
+
+class _Run:
+    def __init__(self, algorithm: Any, x0: Floats | None) -> None:
+        self._algorithm = algorithm
+        self._problem = algorithm.problem
+        self._evaluator = algorithm.evaluator
+        self._static = _module("problems.static").StaticProblem(self._problem)
+        self._next()
+        if x0 is not None:
+            self._asked[0].X = x0
+
+    def _next(self) -> None:
+        self._asked: Any = None
+        while self._asked is None and self._algorithm.has_next():
+            self._asked = self._algorithm.ask()
+            if self._asked is None:
+                self._algorithm.tell()
+        self.stopped = self._asked is None
+
+    def ask(self) -> Floats:
+        points = np.atleast_2d(self._asked.get("X"))
+        return np.minimum(np.maximum(points, self._problem.xl), self._problem.xu)
+
+    def tell(self, points: Floats, costs: Floats) -> None:
+        self._static.kwargs = {"F": costs[:, None].copy()}
+        # Points that pymoo has met before are told again: the landscape may have changed.
+        self._evaluator.eval(self._static, self._asked, skip_already_evaluated=False)
+        self._algorithm.tell(infills=self._asked)
+        self._next()

@@ -1,0 +1,82 @@
+"""SciPy's optimizers, which call a function. `settings` holds their own keywords."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from agents.adapters._common import checked_settings, find_algorithm
+from agents.minimizer import from_minimizer
+from dynopt_env import _checks
+from dynopt_env._checks import Floats, InputError
+
+Objective = Callable[[Floats], float]
+
+_BOUNDED_METHODS = ["Nelder-Mead", "Powell", "L-BFGS-B", "TNC", "SLSQP", "COBYLA", "COBYQA"]
+
+
+def _call(function: Any, objective: Objective, settings: Any, **fixed: Any) -> None:
+    given = checked_settings(settings)
+    for name in given:
+        _checks.choice("SciPy setting", name, inspect.signature(function).parameters.keys() - fixed)
+    begun = False
+
+    def noting(x: Floats) -> float:
+        nonlocal begun
+        begun = True
+        return objective(x)
+
+    try:
+        function(noting, **fixed, **given)
+    except (TypeError, ValueError) as error:
+        if begun:
+            raise
+        raise InputError(f"SciPy refused these settings: {error}") from error
+
+
+def _inside(x0: Floats | None, bounds: Floats) -> Floats | None:
+    """SciPy rescales a start and refuses one that then rounds to outside the box."""
+    margin = 1e-12 * np.abs(bounds).max(axis=1)
+    return None if x0 is None else np.clip(x0, bounds[:, 0] + margin, bounds[:, 1] - margin)
+
+
+@from_minimizer
+def differential_evolution(
+    objective: Objective,
+    bounds: Floats,
+    rng: np.random.Generator,
+    x0: Floats | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> None:
+    """SciPy's differential evolution."""
+    start = _inside(x0, bounds)
+    _call(optimize.differential_evolution, objective, settings, bounds=bounds, rng=rng, x0=start)
+
+
+@from_minimizer
+def dual_annealing(
+    objective: Objective,
+    bounds: Floats,
+    rng: np.random.Generator,
+    x0: Floats | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> None:
+    """SciPy's dual annealing."""
+    _call(optimize.dual_annealing, objective, settings, bounds=bounds, rng=rng, x0=x0)
+
+
+@from_minimizer
+def minimize(
+    objective: Objective,
+    bounds: Floats,
+    rng: np.random.Generator,
+    x0: Floats | None = None,
+    method: str = "Nelder-Mead",
+    settings: Mapping[str, Any] | None = None,
+) -> None:
+    """A local method of SciPy's, from random starts."""
+    method = find_algorithm(method, {name: name for name in _BOUNDED_METHODS})
+    start = rng.uniform(*bounds.T) if x0 is None else x0
+    _call(optimize.minimize, objective, settings, x0=start, bounds=bounds, method=method)

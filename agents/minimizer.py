@@ -1,0 +1,100 @@
+"""Turns an optimizer that calls a function into one that asks and is told.
+
+The optimizer runs in a greenlet: a second stack in the same thread, which pauses inside each call
+of the objective. Nothing runs between a `tell` and the next `ask`, so nothing can be left running.
+"""
+
+import contextlib
+import functools
+import inspect
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import greenlet
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from agents._base import bounds_of
+from agents.reactions import Reacting, Reaction
+from dynopt_env._checks import Floats, InputError
+from dynopt_env.discovery import Factory
+
+Minimizer = Callable[..., object]
+
+
+class _Stop(BaseException):
+    """Unwinds the optimizer. SciPy swallows or rewraps ordinary exceptions."""
+
+
+def _objective(own: Callable[[], Any], dimension: int, x: ArrayLike) -> float:
+    point = np.array(x, np.float64, ndmin=2)  # A copy: optimizers reuse their arrays.
+    if point.shape != (1, dimension):
+        raise InputError(f"The objective takes one point of shape ({dimension},), got {np.shape(x)}")
+    if greenlet.getcurrent() is not own():
+        raise InputError("The objective must be called from the optimizer's own thread")
+    return greenlet.getcurrent().parent.switch(point)
+
+
+class _Call:
+    """One call of the minimizer, from its start to its return."""
+
+    def __init__(
+        self, minimize: Minimizer, space: Box, seed: int | None, options: dict[str, Any]
+    ) -> None:
+        self._low, self._high = bounds_of(space)
+        self._stack = greenlet.greenlet(minimize)
+        # A weak reference, so that an agent dropped without `close` still unwinds.
+        objective = functools.partial(_objective, weakref.ref(self._stack), len(self._low))
+        bounds = np.column_stack([self._low, self._high])
+        self._point = self._stack.switch(objective, bounds, np.random.default_rng(seed), **options)
+        self.stopped = self._stack.dead
+        if self.stopped:
+            raise InputError("The minimizer returned without calling the objective")
+
+    def ask(self) -> Floats:
+        return np.minimum(np.maximum(self._point, self._low), self._high)
+
+    def tell(self, points: Floats, costs: Floats) -> None:
+        self._point = self._stack.switch(costs.item())
+        self.stopped = self._stack.dead
+
+    def close(self) -> None:
+        if not self._stack.dead:
+            with contextlib.suppress(_Stop):
+                self._stack.throw(_Stop)
+
+
+def from_minimizer(minimize: Minimizer) -> Factory:
+    """An agent factory for `minimize(objective, bounds, rng, **options)`.
+
+    `objective` takes one point, clipped to the box, and returns its cost. `bounds` has a row of
+    (low, high) for each axis, and `rng` is a seeded NumPy Generator. When `minimize` returns it is
+    called again. The factory's `reaction` option is that of `Reacting`; a minimizer that has an
+    `x0` parameter gets the best point there.
+    """
+    if not callable(minimize):
+        raise InputError(f"from_minimizer needs a function, got {minimize!r}")
+    own = list(inspect.signature(minimize).parameters.values())[3:]
+    own = [p if p.kind is p.VAR_KEYWORD else p.replace(kind=p.KEYWORD_ONLY) for p in own]
+
+    def call(action_space: Box, seed: int | None = None, **options: Any) -> _Call:
+        return _Call(minimize, action_space, seed, options)
+
+    def factory(
+        action_space: Box,
+        seed: int | None = None,
+        *,
+        reaction: Reaction = "restart-from-best",
+        **options: Any,
+    ) -> Reacting:
+        return Reacting(action_space, seed, agent=call, reaction=reaction, **options)
+
+    # Both show the minimizer's own options, so that these are checked and their defaults stored.
+    function: Any
+    for function in (call, factory):
+        fixed = list(inspect.signature(function).parameters.values())[:-1]
+        function.__signature__ = inspect.Signature(fixed + own)
+    factory.__doc__ = minimize.__doc__
+    return factory

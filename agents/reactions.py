@@ -1,0 +1,110 @@
+"""Reactions to change, for optimizers that were written for a landscape that stays still."""
+
+import math
+from typing import Any, Literal, get_args
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from agents._base import CheckedAgent, bounds_of, checked_seed
+from dynopt_env import _checks
+from dynopt_env._checks import Floats
+from dynopt_env.discovery import (
+    Agent,
+    Factory,
+    close_agent,
+    find_agent,
+    make_agent,
+    option_defaults,
+)
+
+Reaction = Literal["ignore", "restart", "restart-from-best"]
+
+
+class Reacting(CheckedAgent):
+    """Runs `agent`, and at each change leaves it be or replaces it with a new one.
+
+    An agent whose `stopped` attribute turns true is replaced too, from a fresh start.
+
+    Args:
+        agent: A name or a factory. It gets the other options.
+        reaction: With "restart-from-best" the new agent starts at the best point since the last
+            change. A factory with an `x0` option gets the point there. Any other sees a box that
+            is stretched so that its first point lands on it.
+    """
+
+    def __init__(
+        self,
+        action_space: Box,
+        seed: int | None = None,
+        *,
+        agent: str | Factory,
+        reaction: Reaction = "restart-from-best",
+        **options: Any,
+    ) -> None:
+        self._reaction = _checks.choice("reaction", reaction, get_args(Reaction))
+        self._space, self._factory, self._options = action_space, find_agent(agent), options
+        self._low, self._high = bounds_of(action_space)
+        self._takes_x0 = "x0" in option_defaults(self._factory, options)
+        self._seeds = np.random.default_rng(np.random.SeedSequence(checked_seed(seed)).spawn(1)[0])
+        self._best: Floats | None = None
+        self._best_cost = math.inf
+        self._changed = False
+        self._agent: Agent = make_agent(self._factory, action_space, seed, options)
+
+    def on_change(self) -> None:
+        self._changed = self._reaction != "ignore"
+
+    def close(self) -> None:
+        close_agent(self._agent)
+
+    def _restart(self, start: Floats | None) -> None:
+        self.close()
+        if start is not None:
+            start = np.clip(start, self._low, self._high)
+        seed = int(self._seeds.integers(2**63))
+        extra = {"x0": start} if start is not None and self._takes_x0 else {}
+        self._agent = self._factory(self._space, seed=seed, **self._options | extra)
+        if start is not None and not self._takes_x0:
+            self._agent = _Anchored(self._agent, start, self._low, self._high)
+
+    def _propose(self) -> Floats:
+        if self._changed:
+            self._restart(self._best if self._reaction == "restart-from-best" else None)
+            self._changed, self._best_cost = False, math.inf
+        elif getattr(self._agent, "stopped", False):
+            self._restart(None)
+        return _checks.batch_shaped(self._agent.ask(), len(self._low))
+
+    def _learn(self, points: Floats, costs: Floats) -> None:
+        row = costs.argmin()
+        if costs[row] < self._best_cost:
+            self._best, self._best_cost = points[row].copy(), costs[row]
+        self._agent.tell(points, costs)
+
+
+class _Anchored:
+    """Maps each axis onto itself, in two linear pieces that send the first point to `start`."""
+
+    def __init__(self, agent: Agent, start: Floats, low: Floats, high: Floats) -> None:
+        self._agent, self._start, self._low, self._high = agent, start, low, high
+        self._knee: Floats | None = None
+
+    @property
+    def stopped(self) -> bool:
+        return getattr(self._agent, "stopped", False)
+
+    def ask(self) -> Floats:
+        self._asked = _checks.points(self._agent.ask(), len(self._low))
+        if self._knee is None:
+            margin = 1e-9 * (self._high - self._low)  # A knee on a wall would leave no piece.
+            self._knee = np.clip(self._asked[0], self._low + margin, self._high - margin)
+        wall = np.where(self._asked < self._knee, self._low, self._high)
+        share = (self._asked - self._knee) / (wall - self._knee)
+        return np.clip(self._start + share * (wall - self._start), self._low, self._high)
+
+    def tell(self, points: Floats, costs: Floats) -> None:
+        self._agent.tell(self._asked, costs)
+
+    def close(self) -> None:
+        close_agent(self._agent)

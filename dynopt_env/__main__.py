@@ -1,0 +1,3 @@
+from dynopt_env.cli import main
+
+main()

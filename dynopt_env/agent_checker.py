@@ -1,0 +1,88 @@
+"""Tries an agent on a small problem, and says what is wrong with it."""
+
+import contextlib
+import pickle
+import random
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from dynopt_env import _checks
+from dynopt_env._checks import Floats, InputError
+from dynopt_env.discovery import Factory, close_agent, find_agent, make_agent, notify_agent
+
+# Unlike on every axis and off centre, so that an agent which assumes a box is caught.
+_LOW, _HIGH = np.array([-3.0, 10.0, 0.25]), np.array([5.0, 40.0, 0.75])
+_PERIODS, _EVALUATIONS, _ROUNDS = 3, 60, 5
+
+
+def check_agent(factory: str | Factory, options: Mapping[str, Any] | None = None) -> None:
+    """Raise ValueError, in plain words, at the first fault in an agent.
+
+    The faults: a wrong shape, NaN or infinity, a point outside the box, use of the global random
+    state, and points that do not repeat under one seed. The agent's own exceptions pass through.
+    """
+    factory = find_agent(factory)
+    for seed in (0, 1):
+        first, second = (_asked_points(factory, seed, options or {}) for _ in range(2))
+        if not np.array_equal(first, second):
+            raise InputError(
+                f"The agent does not repeat: two runs with seed={seed} asked for different points. "
+                "Draw all random numbers from np.random.default_rng(seed), also when seed is 0, "
+                "and keep no state outside the agent."
+            )
+
+
+def _asked_points(factory: Factory, seed: int, options: Mapping[str, Any]) -> Floats:
+    asked: list[Floats] = []
+    with _global_random_state_watched():
+        agent = make_agent(factory, Box(_LOW, _HIGH, dtype=np.float64), seed, options)
+        try:
+            for period in range(_PERIODS):
+                target, evaluations, rounds = 0.3 + 0.2 * period, 0, 0
+                while evaluations < _EVALUATIONS or rounds < _ROUNDS:
+                    points = _checked(agent.ask(), len(asked) + 1)
+                    asked.append(points.copy())
+                    agent.tell(points, (((points - _LOW) / (_HIGH - _LOW) - target) ** 2).sum(1))
+                    evaluations, rounds = evaluations + len(points), rounds + 1
+                notify_agent(agent)
+        finally:
+            close_agent(agent)
+    return np.vstack(asked)
+
+
+def _checked(answer: Any, call: int) -> Floats:
+    try:
+        points = _checks.points(answer, len(_LOW))
+    except InputError as error:
+        raise InputError(f"Call {call} of ask returned something unusable. {error}") from None
+    for point in points[((points < _LOW) | (points > _HIGH)).any(axis=1)][:1]:
+        raise InputError(
+            f"Call {call} of ask returned {point.tolist()}, outside the box from {_LOW.tolist()} "
+            f"to {_HIGH.tolist()}. Clip to action_space.low and action_space.high."
+        )
+    return points
+
+
+@contextlib.contextmanager
+def _global_random_state_watched() -> Iterator[None]:
+    """Put fresh global states in place of the caller's, so that even reseeding shows."""
+    legacy: Any = np.random
+    theirs = legacy.get_state(legacy=False), random.getstate()
+    legacy.seed()
+    random.seed()
+    before = pickle.dumps(legacy.get_state(legacy=False)), random.getstate()
+    try:
+        yield
+        after = pickle.dumps(legacy.get_state(legacy=False)), random.getstate()
+    finally:
+        legacy.set_state(theirs[0])
+        random.setstate(theirs[1])
+    for name, old, new in zip(("np.random", "Python's random"), before, after, strict=True):
+        if old != new:
+            raise InputError(
+                f"The agent uses or reseeds the global random state of {name}, so its runs depend "
+                "on other code. Give it its own: rng = np.random.default_rng(seed)."
+            )

@@ -1,0 +1,31 @@
+"""The `dynopt` command. Results go to standard output, and everything else to standard error."""
+
+import sys
+
+import typer
+
+from dynopt_env._checks import InputError
+from dynopt_env.cli import experiments, listing, single
+
+app = typer.Typer(
+    help="Benchmarks and optimizers for landscapes that change.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("list")(listing.list_all)
+app.command("run")(single.run_agent)
+app.command("sweep")(experiments.run_sweep)
+app.command("report")(experiments.report)
+app.command("export")(experiments.export)
+app.command("plot")(single.plot)
+
+
+def main() -> None:
+    try:
+        app(prog_name="dynopt")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

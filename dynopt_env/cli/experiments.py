@@ -1,0 +1,85 @@
+"""The commands about a store: `dynopt sweep`, `dynopt report` and `dynopt export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from dynopt_env import _checks
+from dynopt_env._checks import InputError
+from dynopt_env.cli.terminal import file_errors, progress_bar
+
+StorePath = Annotated[Path, typer.Argument(help="The store that a sweep wrote.")]
+
+
+def run_sweep(
+    file: Annotated[Path, typer.Argument(help="A sweep file. The code that it names is imported.")],
+    out: Annotated[Path | None, typer.Option(help="The store, new or to be resumed.")] = None,
+    jobs: Annotated[int | None, typer.Option(help="Local processes; one a core if not given.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check and count only.")] = False,
+) -> None:
+    """Run every benchmark, agent configuration and seed of a sweep file."""
+    from dynopt_env.experiments import Store, load_sweep, sweep
+
+    if out is None and not dry_run:
+        raise InputError("Name the store with --out, such as --out results.db")
+    plan = load_sweep(file)
+    if out is None or dry_run:
+        print(f"{plan.runs:,} runs, {plan.evaluations:,} evaluations")
+        return
+    with file_errors(), progress_bar("runs") as update:
+
+        def show(tally: Any) -> None:
+            update(tally.skipped + tally.finished + len(tally.failures), tally.planned)
+
+        try:
+            tally = sweep(plan, out, jobs=jobs, scheduler=scheduler, progress=show)
+        except KeyboardInterrupt:
+            print("Stopped. Finished runs are stored; the same command resumes.", file=sys.stderr)
+            raise typer.Exit(130) from None
+    failed = len(tally.failures)
+    print(f"{tally.finished:,} finished, {tally.skipped:,} already stored, {failed:,} failed")
+    if failed:
+        first = tally.failures[0]
+        with Store(out) as store:
+            where = f"{store.configurations()[first.configuration]}, seed {first.seed}"
+        print(f"The first failure: {where}\n{first.traceback}", file=sys.stderr)
+        print("The report lists every failure, and the next sweep retries them.", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def report(
+    store: StorePath,
+    out: Annotated[Path, typer.Option(help="The folder for the pages and figures.")],
+    measure: Annotated[str, typer.Option(help="Or best_error_before_change.")] = "offline_error",
+    baseline: Annotated[
+        str | None, typer.Option(help="The label or name of the agent to test the others against.")
+    ] = None,
+) -> None:
+    """Write tables, statistical tests and figures, as HTML, Markdown and LaTeX."""
+    from dynopt_env.reports import write_report
+
+    with file_errors():
+        print(write_report(store, out, measure=measure, baseline=baseline))
+
+
+def export(
+    store: StorePath,
+    form: Annotated[str, typer.Option("--format", help="csv, or gmpb for F1.dat to F12.dat.")] = "csv",
+    out: Annotated[Path | None, typer.Option(help="The folder for --format gmpb.")] = None,
+    agent: Annotated[str | None, typer.Option(help="Whose runs, for --format gmpb.")] = None,
+) -> None:
+    """Print every run as CSV, or write the GMPB competition's files."""
+    from dynopt_env.experiments import export_csv, export_gmpb
+
+    with file_errors():
+        if _checks.choice("format", form.lower(), ("csv", "gmpb")) == "csv":
+            if out or agent:
+                raise InputError("--out and --agent go with --format gmpb; CSV is printed")
+            export_csv(store, sys.stdout)
+        elif out is None:
+            raise InputError("--format gmpb needs a folder: --out DIR")
+        else:
+            print(*export_gmpb(store, out, agent=agent), sep="\n")

@@ -1,0 +1,104 @@
+"""The commands about one benchmark: `dynopt run` and `dynopt plot`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dynopt_env import _checks
+from dynopt_env.cli.terminal import file_errors, keywords, progress_bar
+from dynopt_env.discovery import agent_name
+from dynopt_env.loop import MEASURES, run
+from dynopt_env.suites import benchmark_name
+
+Benchmark = Annotated[str, typer.Argument(help="A name that `dynopt list` shows.")]
+AgentOptions = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="An option of the agent; may be repeated."),
+]
+EnvOptions = Annotated[
+    list[str] | None,
+    typer.Option("--env", metavar="KEY=VALUE", help="A keyword of the benchmark; may be repeated."),
+]
+
+
+def run_agent(
+    benchmark: Benchmark,
+    agent: Annotated[str, typer.Option(help="A name that `dynopt list` shows, or module:Class.")],
+    seed: Annotated[int, typer.Option(help="The first run's seed.")] = 0,
+    runs: Annotated[int, typer.Option(help="How many runs, on consecutive seeds.")] = 1,
+    set_: AgentOptions = None,
+    env: EnvOptions = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON a run.")] = False,
+) -> None:
+    """Run one agent on one benchmark, and print its offline error."""
+    benchmark, agent = benchmark_name(benchmark), agent_name(agent)
+    options, environment = keywords("--set", set_), keywords("--env", env)
+    runs = _checks.integer("--runs", runs, 1, 1_000_000)
+    rows: list[dict] = []
+    with progress_bar(f"{agent} on {benchmark}") as update:
+        for run_seed in range(seed, seed + runs):
+            result = run(
+                benchmark,
+                agent,
+                seed=run_seed,
+                agent_options=options,
+                env_options=environment,
+                progress=lambda done, budget: update(len(rows) * budget + done, runs * budget),
+            )
+            rows.append({"seed": run_seed} | {name: getattr(result, name) for name in MEASURES})
+            if as_json:
+                setting = {"benchmark": benchmark, "environment": environment}
+                setting |= {"agent": agent, "options": options}
+                print(json.dumps(setting | rows[-1], default=str), flush=True)
+    if not as_json:
+        _print_summary(rows)
+
+
+def _print_summary(rows: list[dict]) -> None:
+    from dynopt_env.experiments.summaries import summarise
+
+    if len(rows) > 1:
+        print(f"mean ± standard error of {len(rows)} runs")
+    for name in ("offline_error", "best_error_before_change"):
+        summary = summarise([row[name] for row in rows])
+        spread = f" ± {summary.standard_error:.3g}" if len(rows) > 1 else ""
+        print(f"{name.replace('_', ' '):26}{summary.mean:.6g}{spread}")
+    for name in ("evaluations", "clipped"):
+        print(f"{name:26}{sum(row[name] for row in rows):,}")
+    print(f"{'seconds':26}{sum(row['seconds'] for row in rows):.2f}")
+
+
+def plot(
+    benchmark: Benchmark,
+    out: Annotated[Path, typer.Option(help="A .png, .svg, .pdf or .jpg; or a .gif with --agent.")],
+    surface: Annotated[bool, typer.Option("--surface", help="A surface, not contours.")] = False,
+    agent: Annotated[str | None, typer.Option(help="Animate this agent at work.")] = None,
+    seed: Annotated[int, typer.Option(help="Seeds the landscape and the agent.")] = 0,
+    frames: Annotated[int, typer.Option(help="The length of an animation.")] = 60,
+    set_: AgentOptions = None,
+    env: EnvOptions = None,
+) -> None:
+    """Draw a benchmark in two dimensions, or an agent that follows its changes."""
+    from dynopt_env.reports import animate, plot_landscape
+
+    options, environment = keywords("--set", set_), keywords("--env", env)
+    if agent is None and options:
+        raise _checks.InputError("--set needs --agent")
+    if agent is not None and surface:
+        raise _checks.InputError("An animation shows contours: leave out --surface")
+    with file_errors():
+        if agent is None:
+            plot_landscape(benchmark, out, surface=surface, seed=seed, env_options=environment)
+        else:
+            animate(
+                benchmark,
+                agent,
+                out,
+                seed=seed,
+                frames=frames,
+                agent_options=options,
+                env_options=environment,
+            )
+    print(out)

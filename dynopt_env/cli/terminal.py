@@ -1,0 +1,87 @@
+"""What the commands share: progress bars, KEY=VALUE options and errors of the disk."""
+
+import contextlib
+import sys
+import time
+import tomllib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import typer
+
+from dynopt_env._checks import InputError
+
+_LOG_SECONDS = 30
+
+
+def keywords(flag: str, pairs: list[str] | None) -> dict[str, Any]:
+    """Values are read as in a sweep file; what is not TOML is text."""
+    parsed: dict[str, Any] = {}
+    for pair in pairs or ():
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise InputError(f"{flag} takes KEY=VALUE, got {pair!r}")
+        if key in parsed:
+            raise InputError(f"{flag} gives {key!r} twice")
+        parsed[key] = _value(text)
+    return parsed
+
+
+def _value(text: str) -> Any:
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(f"value = {text}")["value"]
+    with contextlib.suppress(ValueError):
+        return float(text)  # TOML lacks .5
+    return text
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields `update(done, total)`. A log file gets a line now and then in place of the bar."""
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        refresh_per_second=4,
+        speed_estimate_period=600,
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    logged = time.monotonic()
+
+    def update(done: int, total: int) -> None:
+        nonlocal logged
+        if not bar.tasks:  # Starting here keeps work done earlier out of the estimate.
+            bar.add_task(label, total=total, completed=done)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done)
+        if not bar.console.is_terminal and time.monotonic() > logged + _LOG_SECONDS:
+            logged = time.monotonic()
+            bar.console.print(bar.get_renderable())
+
+    try:
+        yield update
+    finally:
+        if bar.tasks:
+            bar.stop()
+
+
+@contextlib.contextmanager
+def file_errors() -> Iterator[None]:
+    """A path that cannot work is a user's mistake. A disk that fails is not."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except (FileExistsError, FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
+        raise InputError(f"Cannot use {error.filename}: {error.strerror}") from None
+    except OSError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        raise typer.Exit(1) from None

@@ -1,0 +1,23 @@
+"""Descriptive statistics of a set of runs."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Summary(NamedTuple):
+    runs: int
+    mean: float
+    standard_error: float  # NaN for one run.
+    median: float
+    best: float
+    worst: float
+
+
+def summarise(errors: Iterable[float]) -> Summary:
+    values = np.fromiter(errors, np.float64)
+    spread = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
+    measures = (values.mean(), spread, np.median(values), values.min(), values.max())
+    return Summary(len(values), *map(float, measures))
