@@ -6,6 +6,7 @@ from agents.jde import JDE
 from agents.levy_jde import LevyJDE
 from agents.minimizer import from_minimizer
 from agents.mqso import MQSO
+from agents.peak_tracker import PeakTracker
 from agents.random_search import RandomSearch
 from agents.reactions import Reacting
 
@@ -15,6 +16,7 @@ __all__ = [
     "Detecting",
     "DynDE",
     "LevyJDE",
+    "PeakTracker",
     "RandomSearch",
     "Reacting",
     "from_minimizer",

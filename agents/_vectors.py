@@ -38,3 +38,11 @@ def lowest(costs: Floats, first: int, count: int) -> int:
 def from_unit_cube(unit: Floats, low: Floats, high: Floats, point: Floats) -> None:
     for axis in range(len(point)):
         point[axis] = min(low[axis] + unit[axis] * (high[axis] - low[axis]), high[axis])
+
+
+@inlined
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for axis in range(len(a)):
+        total += a[axis] * b[axis]
+    return total

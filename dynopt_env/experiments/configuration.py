@@ -36,8 +36,9 @@ def show(value: Any) -> str:
     return value if isinstance(value, str) else to_json(value)
 
 
-def describe(name: str, settings: Mapping[str, Any]) -> str:
-    listed = ", ".join(f"{key}={show(value)}" for key, value in sorted(settings.items()))
+def describe(name: str, settings: Mapping[str, Any], *, quoted: bool = False) -> str:
+    write = to_json if quoted else show
+    listed = ", ".join(f"{key}={write(value)}" for key, value in sorted(settings.items()))
     return f"{name} ({listed})" if listed else name
 
 

@@ -3,17 +3,17 @@
 import csv
 import os
 import re
-from collections import defaultdict
 from pathlib import Path
 from typing import TextIO
 
+from dynopt_env import _checks
 from dynopt_env._checks import InputError
-from dynopt_env.experiments.configuration import Configuration, canonical, describe, to_json
+from dynopt_env.experiments.configuration import to_json
+from dynopt_env.experiments.results import read_results
 from dynopt_env.experiments.store import Run, Store
 from dynopt_env.suites.catalogue import has_standard_settings
 
 _GMPB_RUNS = 31
-_GMPB_INSTANCES = [f"GMPB-F{number}" for number in range(1, 13)]
 
 
 def _as_text(cell: str) -> str:
@@ -51,43 +51,31 @@ def export_gmpb(
     """Write `F1.dat` to `F12.dat`: the offline errors of the 31 lowest seeds, one a line.
 
     Where the store has several configurations on GMPB, `agent` picks one by its label in the
-    report. Instances without runs get no file.
+    report. Instances that were not swept get no file.
     """
     with Store(path) as store:
-        chosen = _one_agent(store.configurations(), agent)
-        errors = defaultdict(list)
-        for run in store.runs():
-            if run.configuration in chosen:
-                errors[chosen[run.configuration].benchmark].append(run.offline_error)
-    if not errors:
-        raise InputError("The store has no finished run of that agent on GMPB")
-    for benchmark, values in errors.items():
-        if len(values) < _GMPB_RUNS:
-            raise InputError(
-                f"The competition asks for {_GMPB_RUNS} runs, and {benchmark} has {len(values)}"
-            )
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    files = [Path(folder, f"{name.removeprefix('GMPB-')}.dat") for name in errors]
-    for file, values in zip(files, errors.values(), strict=True):
-        file.write_text("".join(f"{value!r}\n" for value in values[:_GMPB_RUNS]))
-    return files
-
-
-def _one_agent(
-    configurations: dict[int, Configuration], agent: str | None
-) -> dict[int, Configuration]:
-    groups: dict[tuple[str, str], dict[int, Configuration]] = defaultdict(dict)
-    for number, c in configurations.items():
-        if c.benchmark in _GMPB_INSTANCES and has_standard_settings(c.benchmark, c.all_environment):
-            groups[c.agent, canonical(c.all_options)][number] = c
-    if not groups:
+        results = read_results(store)
+    cells = [
+        cell
+        for cell in results.cells
+        if cell.configuration.benchmark.startswith("GMPB-")
+        and has_standard_settings(cell.configuration.benchmark, cell.configuration.all_environment)
+    ]
+    labels = list(dict.fromkeys(cell.agent for cell in cells))
+    if not labels:
         raise InputError("The store has no runs on GMPB at the competition's settings")
-    firsts = [next(iter(group.values())) for group in groups.values()]
-    labels = [describe(c.agent, c.options) for c in firsts]
-    for names in (labels, [c.agent for c in firsts]):
-        matches = [
-            g for g, name in zip(groups.values(), names, strict=True) if agent in (None, name)
-        ]
-        if len(matches) == 1:
-            return matches[0]
-    raise InputError(f"Choose one agent of the store's: {'; '.join(labels)}")
+    if agent is None and len(labels) > 1:
+        raise InputError(f"The store has several agents on GMPB. Name one: {'; '.join(labels)}")
+    label = _checks.choice("agent on GMPB", results.agent_label(agent or labels[0]), labels)
+    files = {}
+    for cell in (cell for cell in cells if cell.agent == label):
+        if len(cell.errors) < _GMPB_RUNS:
+            raise InputError(
+                f"The competition asks for {_GMPB_RUNS} runs; {cell.benchmark} has {len(cell.errors)}"
+            )
+        name = cell.configuration.benchmark.removeprefix("GMPB-")
+        files[Path(folder, f"{name}.dat")] = list(cell.errors.values())[:_GMPB_RUNS]
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for file, errors in files.items():
+        file.write_text("".join(f"{error!r}\n" for error in errors))
+    return list(files)

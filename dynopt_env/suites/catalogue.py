@@ -108,6 +108,8 @@ def make_benchmark(name: str, options: Mapping[str, Any]) -> BenchmarkEnv:
 
 def has_standard_settings(name: str, settings: Mapping[str, Any], **required: Any) -> bool:
     """Whether `settings` give the benchmark as it is published: its defaults, and `required`."""
+    if name not in PRESETS:
+        return False
     standard = benchmark_settings(name, required)
     relevant = settings.keys() - {"out_of_bounds", "render_mode"}
     return all(settings[keyword] == standard.get(keyword) for keyword in relevant)
