@@ -20,8 +20,8 @@ class OfflineError(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
-        gym.Wrapper.__init__(self, env)
         self._base = base_env(env)
+        gym.Wrapper.__init__(self, env)
         if self._base.landscape.combine == "sum":
             raise InputError(
                 "Offline error is undefined: the optimum of a sum is not known exactly"

@@ -1,5 +1,9 @@
 import os
+import shutil
+import sys
+from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -13,3 +17,30 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def dynopt(monkeypatch, capsys, tmp_path):
+    """Runs the command line in this process and in an empty folder: (status, stdout, stderr)."""
+    from dynopt_env.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["dynopt", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def folder(monkeypatch, tmp_path):
+    """The current folder, holding `awkward_agents.py`."""
+    shutil.copy(Path(__file__).parent / "data/awkward_agents.py", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield tmp_path
+    sys.modules.pop("awkward_agents", None)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dynopt_env.landscapes import shapes
+from dynopt_env.suites import make_benchmark
 
 
 def sphere(z):
@@ -63,3 +64,9 @@ def near_and_far(landscape, rng, count=24):
     near = near + rng.standard_normal((count, n)) * 10 ** rng.uniform(-12, 0.5, (count, 1))
     far = rng.uniform(landscape.low, landscape.high, (count, n))
     return np.clip(np.vstack([near, far]), landscape.low, landscape.high)
+
+
+def landscape_of(name, seed=0, **options):
+    landscape = make_benchmark(name, options).landscape
+    landscape.reset(seed)
+    return landscape

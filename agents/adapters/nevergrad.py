@@ -1,8 +1,10 @@
 """Nevergrad's optimizers."""
 
+import contextlib
 import gc
 import threading
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,20 @@ from agents.adapters._common import Algorithm, find_algorithm, library_seed
 from agents.reactions import Reacting, Reaction
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
+
+
+@contextlib.contextmanager
+def _global_state_kept() -> Iterator[None]:
+    """Each new Array draws a seed from NumPy's global generator, and PSO makes one as it asks."""
+    legacy: Any = np.random
+    before = legacy.get_state(legacy=False)
+    try:
+        yield
+    finally:
+        # Restoring is slow, so it waits until the Mersenne Twister's position has moved.
+        position = before["state"].get("pos")
+        if position is None or position != legacy.get_state(legacy=False)["state"]["pos"]:
+            legacy.set_state(before)
 
 
 def nevergrad(
@@ -38,14 +54,12 @@ def nevergrad(
 
     def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
         first = np.random.default_rng(seed).uniform(low, high) if x0 is None else x0
-        legacy: Any = np.random
-        global_state = legacy.get_state(legacy=False)  # Making an Array draws from it.
-        parametrization = library.p.Array(init=first, lower=low, upper=high)
-        legacy.set_state(global_state)
-        parametrization.random_state = np.random.RandomState(library_seed(seed))
-        optimizer = build(parametrization, budget=budget)
-        if x0 is not None:
-            optimizer.suggest(x0)
+        with _global_state_kept():
+            parametrization = library.p.Array(init=first, lower=low, upper=high)
+            parametrization.random_state = np.random.RandomState(library_seed(seed))
+            optimizer = build(parametrization, budget=budget)
+            if x0 is not None:
+                optimizer.suggest(x0)
         return _Run(optimizer, budget)
 
     return Reacting(action_space, seed, agent=start, reaction=reaction)
@@ -58,7 +72,8 @@ class _Run:
         self.stopped = False
 
     def ask(self) -> Floats:
-        self._candidate = self._optimizer.ask()
+        with _global_state_kept():
+            self._candidate = self._optimizer.ask()
         return self._candidate.value[None]
 
     def tell(self, points: Floats, costs: Floats) -> None:

@@ -16,7 +16,7 @@ from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel
 @inlined
 def _absorb(state: State, k: int, first: int) -> None:
     search, status = state.searches[k], state.status[0]
-    parent = search.parent if search.kind == PROBE else k
+    parent = search.parent if search.kind == PROBE and not search.wide else k
     if search.kind == SCOUT:
         review_scouts(state, first)
     elif search.rows == 1:

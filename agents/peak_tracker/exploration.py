@@ -72,7 +72,7 @@ def start_explorer(state: State) -> int:
     copy(state.best[SCOUT_SLOT], state.mean[k])
     sigma = state.tuning.esigma * _clearance(state, state.mean[k]) / math.sqrt(len(state.low))
     sigma *= status.boldness * math.exp(t.espread * normal(state.stream))
-    restart(state, k, sigma, t.esize * status.boldness**t.bsize * state.status[0].effort ** (0.5 * state.tuning.c), 0.0)
+    restart(state, k, sigma, t.esize * max(status.boldness, 1.0) ** t.bsize * state.status[0].effort ** (0.5 * state.tuning.c), 0.0)
     state.searches[k].kind, state.searches[k].parent = EXPLORER, NONE
     return k
 
@@ -93,9 +93,12 @@ def start_probe(state: State) -> int:
     scale = t.pscale * status.probe_scale * math.exp(t.pspread * normal(state.stream))
     effort = t.psize * peak.effort * peak.probes ** (t.d * uniform(state.stream))
     sigma = scale * shift_sigma(state)
-    if uniform(state.stream) < t.pwide * min(1.0, status.elapsed / (1000 * len(state.low))):
-        sigma = t.pmax * math.exp(-1.5 * uniform(state.stream))
-        effort = 16.0 ** uniform(state.stream)
+    wide = uniform(state.stream) < min(0.8, t.pwide * status.ruggedness * min(1.0, status.elapsed / (1000 * len(state.low))))
+    state.searches[k].wide = wide
+    if wide:
+        status.ruggedness = max(1.0, status.ruggedness * math.exp(-t.rdown))
+        sigma = t.pmax * math.exp(-1.0 * uniform(state.stream))
+        effort = 16.0 ** (uniform(state.stream) ** (status.ruggedness ** (-0.5 * t.rsize)))
     restart(state, k, sigma, effort, 0.0)
     state.searches[k].kind, state.searches[k].parent = PROBE, parent
     return k
@@ -111,7 +114,7 @@ def review_explorer(state: State, k: int) -> None:
             forget(state, k)
     elif search.generations > 1 and captor(state, k) != NONE:
         if search.parent == NONE:
-            status.boldness = max(1.0, status.boldness * 0.99)
+            status.boldness = max(state.tuning.bmin, status.boldness * 0.99)
             status.scouting = min(1.3 * status.scouting, state.tuning.scouts)
         forget(state, k)
     elif search.cost < leading_cost(state) or search.sigma < state.tuning.settle * search.first_sigma or (search.held and search.stalled > state.tuning.patience):
@@ -146,7 +149,16 @@ def review_probe(state: State, k: int) -> None:
     peak = state.searches[parent]
     reach = t.preplace * probe.first_sigma * math.sqrt(len(state.low))
     reach = min(reach, 0.1 * t.f * math.sqrt(len(state.low)))
-    if peak.kind != PEAK or distance_squared(state.mean[k], state.best[parent]) > reach**2:
+    if probe.wide:
+        if probe.sigma < t.wend * probe.first_sigma or probe.generations > 100 + 20 * len(state.low):
+            if captor(state, k) != NONE:
+                forget(state, k)
+                return
+            if probe.cost - 0.5 * probe.gap < leading_cost(state):
+                state.status[0].ruggedness = min(t.rmax, state.status[0].ruggedness * math.exp(t.rup))
+            probe.population = 8
+            remember(state, k)
+    elif peak.kind != PEAK or distance_squared(state.mean[k], state.best[parent]) > reach**2:
         probe.kind = EXPLORER
     elif probe.cost < peak.cost:
         _take_over(state, k, parent)

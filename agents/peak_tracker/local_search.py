@@ -2,7 +2,7 @@ import math
 
 from agents._random import normal
 from agents._vectors import clamp, copy, dot
-from agents.peak_tracker.state import EXPLORER, MAX_POPULATION, State
+from agents.peak_tracker.state import EXPLORER, MAX_POPULATION, PROBE, State
 from dynopt_env._compiled.jit import inlined
 
 
@@ -111,13 +111,15 @@ def update(state: State, k: int, first: int) -> None:
         state.path[k, axis] *= 1 - rate
         state.path[k, axis] += math.sqrt(rate * (2 - rate) * mass) * draw
     search.generations += 1
-    bias = t.bias * (1 + t.bbias * math.log(state.status[0].boldness) * (search.kind == EXPLORER))
+    bias = t.bias * (1 + t.bbias * math.log(max(state.status[0].boldness, 1.0)) * (search.kind == EXPLORER))
     filled = 1 - (1 - rate) ** (2 * min(search.generations, 30))
     length = math.sqrt(dot(state.path[k], state.path[k]) / (n * filled))
-    search.sigma *= math.exp(min(1.0, rate / t.damping * (length * bias - 1)))
+    search.sigma *= math.exp(min(1.0, rate / (t.damping * (t.wdamp if search.kind == PROBE and search.wide else 1.0)) * (length * bias - 1)))
     if t.cov > 0:
         _adapt_matrix(state, k, first, mass)
     search.sigma = clamp(search.sigma, 1e-16, 0.3)
+    if search.kind == EXPLORER:
+        search.sigma = min(search.sigma, t.egrow * search.first_sigma)
 
     lowest = state.costs[first + state.ranking[0]]
     search.stalled += 1

@@ -86,7 +86,7 @@ def take_reevaluation(state: State, k: int, cost: float) -> None:
     usual = status.drop * search.sigma / shift_sigma(state) + status.severity * math.sqrt(search.unseen)
     vanished = status.drops_seen > 0 and cost - search.height > t.vanish * usual
     if search.new and status.drops_seen > 0:
-        status.boldness = clamp(status.boldness * math.exp(t.bup if vanished else -t.bdown), 1.0, t.bmax)
+        status.boldness = clamp(status.boldness * math.exp(t.bup if vanished else -t.bdown), t.bmin, t.bmax)
     if vanished and search.new and cost > leading_cost(state):
         forget(state, k)
     search.new = vanished

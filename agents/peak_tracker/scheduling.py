@@ -49,7 +49,7 @@ def choose(state: State) -> int:
     if lagging != NONE and status.spent_tracking <= t.track * others:
         status.spent_tracking += state.searches[lagging].population if best_ratio > 0 else 1
         return lagging
-    if status.leader != NONE and status.spent_probing < t.probe * status.spent_exploring:
+    if status.leader != NONE and status.spent_probing < t.probe * status.ruggedness * status.spent_exploring:
         if probe == NONE and trials < MAX_TRIALS:
             probe = start_probe(state)
         if probe != NONE:

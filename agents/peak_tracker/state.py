@@ -57,6 +57,14 @@ class Tuning(NamedTuple):
     bstart: float = 1.5
     bsize: float = 0.5
     bbias: float = 0.2
+    bmin: float = 0.6
+    egrow: float = 2.5
+    rup: float = 0.7
+    rdown: float = 0.03
+    rmax: float = 20.0
+    rsize: float = 0.5
+    wdamp: float = 2.5
+    wend: float = 0.05
     sdown: float = 0.05
     sup: float = 0.7
     pwide: float = 0.3
@@ -123,6 +131,7 @@ def new_state(low: Floats, high: Floats, seed: int | None, capacity: int, tuning
         cost_scale=float,
         effort=float,
         scouting=float,
+        ruggedness=float,
         boldness=float,
         keep_out=float,
         clearance=float,
@@ -133,7 +142,7 @@ def new_state(low: Floats, high: Floats, seed: int | None, capacity: int, tuning
     )
     status["shift"], status["longest_period"], status["leader"] = 0.03, math.inf, NONE
     status["boldness"] = tuning.bstart
-    status["effort"] = status["probe_scale"] = 1.0
+    status["ruggedness"] = status["effort"] = status["probe_scale"] = 1.0
     searches = records(
         slots,
         kind=int,
@@ -153,6 +162,7 @@ def new_state(low: Floats, high: Floats, seed: int | None, capacity: int, tuning
         drop=float,
         effort=float,
         slope=float,
+        wide=bool,
         new=bool,
         stalled=int,
         held=bool,

@@ -2,10 +2,22 @@
 
 import math
 
+from numpy.polynomial import Chebyshev, Polynomial
+
 from dynopt_env._compiled import lanes
 from dynopt_env._compiled.jit import inlined
 from dynopt_env._compiled.lanes import Lanes
 
+
+def _economised(taylor: list[float], high: float, terms: int) -> list[float]:
+    """Fewer terms for [0, high], by dropping the highest Chebyshev components."""
+    excess = Polynomial(taylor).convert(domain=[0, high], kind=Chebyshev)
+    excess.coef[:terms] = 0
+    return (taylor - excess.convert(kind=Polynomial).coef)[:terms].tolist()
+
+
+_SQUARED_SINE = [-((-4 * math.pi**2) ** k) / (2 * math.factorial(2 * k)) for k in range(1, 18)]
+_squared_sine_series = lanes.fused_polynomial(_economised(_SQUARED_SINE, 0.25, 11))
 _sine_series = lanes.polynomial(
     [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)]
 )
@@ -22,8 +34,7 @@ _SQRT2 = math.sqrt(2)
 def sin_pi_squared(x: Lanes) -> Lanes:
     """sin²(πx), which is (1 − cos 2πx)/2 without the cancellation near zero."""
     r = x - lanes.nearest_integer(x)
-    sine = r * _sine_series(r * r)
-    return sine * sine
+    return (r * r) * _squared_sine_series(r * r)
 
 
 @inlined

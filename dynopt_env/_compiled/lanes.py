@@ -1,11 +1,12 @@
 """Eight float64 values as one Numba value, which LLVM keeps in SIMD registers.
 
 Formulae over `Lanes` read like scalar ones and score eight points at once. Every lane runs the
-same IEEE operations, none fused or reordered, so a point's value cannot depend on its row.
+same IEEE operations in the same order, so a point's value cannot depend on its row.
 """
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -75,7 +76,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define_operator(getattr(operator, "i" + _name), _instruction)
 
 
-def _unary(emit: Callable[[Any, Any], Any]) -> Any:
+def _unary(emit: Callable[..., Any]) -> Any:
     return intrinsic(lambda context, x: (_LANES(x), _lowering(emit)))
 
 
@@ -83,15 +84,10 @@ def _binary(emit: Callable[[Any, Any, Any], Any], result: Any = _LANES) -> Any:
     return intrinsic(lambda context, a, b: (result(a, b), _lowering(emit)))
 
 
-def _llvm_function(name: str) -> Any:
-    def emit(builder: Any, x: Any) -> Any:
-        signature = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        function = cgutils.get_or_insert_function(
-            builder.module, signature, f"llvm.{name}.v{WIDTH}f64"
-        )
-        return builder.call(function, [x])
-
-    return _unary(emit)
+def _call_llvm(name: str, builder: Any, *vectors: Any) -> Any:
+    signature = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, vectors)
 
 
 def _select_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
@@ -117,9 +113,9 @@ def _exponent(builder: Any, x: Any) -> Any:
 
 
 spread = _unary(lambda builder, x: x)
-sqrt = _llvm_function("sqrt")
-absolute = _llvm_function("fabs")
-nearest_integer = _llvm_function("rint")
+sqrt = _unary(partial(_call_llvm, "sqrt"))
+absolute = _unary(partial(_call_llvm, "fabs"))
+nearest_integer = _unary(partial(_call_llvm, "rint"))
 minimum = _binary(lambda builder, a, b: _select_less(builder, a, b, a, b))
 maximum = _binary(lambda builder, a, b: _select_less(builder, b, a, a, b))
 any_less = _binary(_any_less, types.boolean)  # Also true if a lane holds NaN.
@@ -144,6 +140,18 @@ def polynomial(coefficients: list[float]) -> Any:
             terms = [builder.fadd(low, builder.fmul(high, x)) for low, high in pairs] + odd_one
             x = builder.fmul(x, x)
         return terms[0]
+
+    return _unary(emit)
+
+
+def fused_polynomial(coefficients: list[float]) -> Any:
+    """As `polynomial`, in half the instructions but one long chain: for loops that overlap."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        total = _DOUBLES([coefficients[-1]] * WIDTH)
+        for coefficient in reversed(coefficients[:-1]):
+            total = _call_llvm("fmuladd", builder, total, x, _DOUBLES([coefficient] * WIDTH))
+        return total
 
     return _unary(emit)
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
 from dynopt_env.experiments.configuration import Configuration, describe
+from dynopt_env.experiments.plan import Plan
 from dynopt_env.experiments.store import Failure, Store
 from dynopt_env.experiments.summaries import Summary, summarise
 
@@ -62,9 +63,13 @@ def _labels(entries: Iterable[tuple[Hashable, str, dict, dict]]) -> dict[Hashabl
     return labels
 
 
-def read_results(store: Store, measure: str = "offline_error") -> Results:
+def read_results(store: Store, measure: str = "offline_error", plan: Plan | None = None) -> Results:
+    """All that the store holds, or just the configurations and seeds of `plan`."""
     _checks.choice("measure", measure, ("offline_error", "best_error_before_change"))
     configurations = store.configurations()
+    if plan is not None:
+        numbers = store._register(plan.configurations)
+        configurations = dict(zip(numbers, plan.configurations, strict=True))
     if not configurations:
         raise InputError(f"The store {store.path} is empty")
     keyed = [(number, c.key, c) for number, c in configurations.items()]
@@ -74,7 +79,7 @@ def read_results(store: Store, measure: str = "offline_error") -> Results:
     versions = set()
     # A sweep that has begun since may have stored runs of configurations that we did not read.
     for run in store.runs():
-        if run.configuration in cells:
+        if run.configuration in cells and (plan is None or run.seed in plan.seeds):
             cells[run.configuration].errors[run.seed] = getattr(run, measure)
             versions.add(run.version)
     for failure in store.failures():

@@ -6,7 +6,9 @@ rounding cannot lift a point past the optimum.
 
 import math
 
-from dynopt_env._checks import Floats
+import numpy as np
+
+from dynopt_env._checks import MAX_DIMENSION, Floats
 from dynopt_env._compiled import lanes
 from dynopt_env._compiled.elementary import exp, log, sin_pi, sin_pi_squared
 from dynopt_env._compiled.jit import inlined
@@ -19,6 +21,8 @@ CONE, PEAK, SHARP_PEAK, SPHERE, RASTRIGIN, GRIEWANK, ACKLEY, WEIERSTRASS, RIPPLE
 
 # Columns of a rippled cone's shape parameters: τ, four η, and then a width for each axis.
 TAU, FIRST_ETA, FIRST_WIDTH = 0, 1, 5
+
+_GRIEWANK_TURNS = 0.5 / math.pi / np.sqrt(np.arange(1, MAX_DIMENSION + 1))
 
 
 @inlined
@@ -45,7 +49,7 @@ def _ripple(z: Floats) -> Lanes:
 def _griewank(z: Floats, q: Lanes) -> Lanes:
     product = lanes.spread(1.0)
     for axis in range(len(z)):
-        turns = lanes.load(z, axis) * (0.5 / math.pi / math.sqrt(axis + 1))
+        turns = lanes.load(z, axis) * _GRIEWANK_TURNS[axis]
         product *= lanes.maximum(1.0 - 2.0 * sin_pi_squared(turns), -1.0)
     return q * (1 / 4000) + (1.0 - product)
 

@@ -29,7 +29,8 @@ class Table(NamedTuple):
     parts: Any  # One record a component, in the order of `lowest`.
     centre: Floats
     matrix: Floats  # M·W of eq. 4.
-    partner: Any  # For each row of a paired matrix, the column of its other entry.
+    pair: Floats  # For each row of a paired matrix: its diagonal entry and its other one,
+    partner: Any  # which is in this column.
     shape_parameters: Floats
     region_low: Floats
     region_high: Floats
@@ -50,8 +51,10 @@ def new_table(
         count,
         shape=int,
         radial=bool,  # The value depends on the distance alone, so the rotation drops out.
-        stretch_squared=float,  # Of a radial component; otherwise a lower bound for `envelope`.
-        bounded=bool,  # `envelope` holds.
+        isotropic=bool,  # Σz² is the squared distance times `stretch_squared`.
+        stretch_squared=float,
+        bounded=bool,  # `envelope` holds, at the squared distance times `envelope_factor`.
+        envelope_factor=float,
         paired=bool,  # The matrix mixes each axis with at most one other.
         limit=float,
         scale=float,
@@ -68,6 +71,7 @@ def new_table(
         parts,
         centre=np.zeros((count, n)),
         matrix=np.zeros((count, n, n)),
+        pair=np.zeros((count, n, 2)),
         partner=np.zeros((count, n), np.uint32),
         shape_parameters=np.zeros((count, formulae.FIRST_WIDTH + n)),
         region_low=np.zeros((count, n)),
@@ -82,48 +86,60 @@ def new_table(
 
 
 @inlined
-def _distance_squared(table: Table, k: int) -> Lanes:
+def _distance_squared(table: Table, k: int, keep: bool) -> Lanes:
+    """With `keep`, also leaves x − centre in `shifted`."""
     total = lanes.spread(0.0)
     for axis in range(len(table.x)):
         difference = lanes.load(table.x, axis) - table.centre[k, axis]
+        if keep:
+            lanes.store(table.shifted, axis, difference)
         total += difference * difference
     return total
 
 
 @inlined
-def _transform(table: Table, k: int) -> Lanes:
-    """Fill z by eq. 4, and return Σz²."""
-    part = table.parts[k]
-    for axis in range(len(table.x)):
-        lanes.store(table.shifted, axis, lanes.load(table.x, axis) - table.centre[k, axis])
-    total = lanes.spread(0.0)
-    for row in range(len(table.x)):
-        if part.paired:
-            partner = table.partner[k, row]
-            z = table.matrix[k, row, row] * lanes.load(table.shifted, row)
-            if partner != row:
-                z += table.matrix[k, row, partner] * lanes.load(table.shifted, partner)
-        else:
+def _transform(table: Table, k: int, distance_squared: Lanes) -> Lanes:
+    """Fill z from `shifted` by eq. 4, and return Σz²."""
+    part, n = table.parts[k], len(table.x)
+    if part.paired:
+        for row in range(n):
+            z = table.pair[k, row, 0] * lanes.load(table.shifted, row)
+            z += table.pair[k, row, 1] * lanes.load(table.shifted, table.partner[k, row])
+            lanes.store(table.z, row, z)
+    else:
+        for row in range(n):
             z = lanes.spread(0.0)
-            for axis in range(len(table.x)):
+            for axis in range(n):
                 z += table.matrix[k, row, axis] * lanes.load(table.shifted, axis)
-        z = lanes.minimum(lanes.maximum(z, -part.limit), part.limit)
+            lanes.store(table.z, row, z)
+    if part.isotropic:
+        return part.stretch_squared * distance_squared
+    total = lanes.spread(0.0)
+    for row in range(n):
+        z = lanes.minimum(lanes.maximum(lanes.load(table.z, row), -part.limit), part.limit)
         lanes.store(table.z, row, z)
         total += z * z
     return total
 
 
 @inlined
-def _component(table: Table, k: int, distance_squared: Lanes) -> Lanes:
+def _component(table: Table, k: int, best: Lanes) -> Lanes:
+    """A component's value, or `best` if a bound shows that it is lower in no lane."""
     part = table.parts[k]
     if part.radial:
-        value = formulae.radial(part.shape, part.stretch_squared * distance_squared)
-    elif part.shape == formulae.PYTHON:
-        value = lanes.load(table.python_values, k)
-    else:
-        q = _transform(table, k)
-        value = formulae.general(part.shape, table.z, q, table.shape_parameters[k])
-    return part.scale * value + part.offset  # eq. 5
+        q = part.stretch_squared * _distance_squared(table, k, False)
+        return part.scale * formulae.radial(part.shape, q) + part.offset  # eq. 5
+    if part.shape == formulae.PYTHON:
+        return part.scale * lanes.load(table.python_values, k) + part.offset
+    distance_squared = _distance_squared(table, k, True)
+    if part.bounded:
+        q = part.envelope_factor * distance_squared
+        bound = part.scale * formulae.envelope(part.shape, q, len(table.x)) + part.offset
+        if not lanes.any_less(bound, best):
+            return best
+    q = _transform(table, k, distance_squared)
+    value = formulae.general(part.shape, table.z, q, table.shape_parameters[k])
+    return part.scale * value + part.offset
 
 
 @inlined
@@ -141,17 +157,9 @@ def _lowest(table: Table) -> Lanes:
     """The minimum over components, skipping those that provably win in no lane."""
     best = lanes.spread(table.start)
     for k in range(len(table.parts)):
-        part = table.parts[k]
-        if not lanes.any_less(part.lowest, best):
+        if not lanes.any_less(table.parts[k].lowest, best):
             break
-        distance_squared = _distance_squared(table, k)
-        if part.bounded:
-            q = part.stretch_squared * distance_squared
-            bound = part.scale * formulae.envelope(part.shape, q, len(table.x)) + part.offset
-            if not lanes.any_less(bound, best):
-                continue
-        value = _component(table, k, distance_squared)
-        best = lanes.minimum(_where_covered(table, k, value, math.inf), best)
+        best = lanes.minimum(_where_covered(table, k, _component(table, k, best), math.inf), best)
     return best
 
 
@@ -160,7 +168,7 @@ def _blend_weights(table: Table) -> None:
     """GDBG's weights, which give a component all the say at its own centre."""
     largest = lanes.spread(0.0)
     for k in range(len(table.parts)):
-        weight = exp(0.0 - lanes.sqrt(_distance_squared(table, k) * (0.5 / len(table.x))))
+        weight = exp(0.0 - lanes.sqrt(_distance_squared(table, k, False) * (0.5 / len(table.x))))
         lanes.store(table.weights, k, weight)
         largest = lanes.maximum(largest, weight)
     fifth_power = (largest * largest) * (largest * largest) * largest
@@ -184,7 +192,7 @@ def _sum(table: Table) -> Lanes:
         _blend_weights(table)
     total = lanes.spread(0.0)
     for k in range(len(table.parts)):
-        value = _component(table, k, _distance_squared(table, k)) - base
+        value = _component(table, k, lanes.spread(math.inf)) - base
         if blended:
             value *= lanes.load(table.weights, k)
         total += _where_covered(table, k, value, 0.0)

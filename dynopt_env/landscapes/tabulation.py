@@ -67,8 +67,8 @@ class Tabulator:
         stretch_squared = parameters.stretch**2
         least_stretch = stretch_squared.min(axis=1)
         unclipped = np.isinf(self._limit)
-        isotropic = least_stretch == stretch_squared.max(axis=1)
-        radial = (self._code <= formulae.SPHERE) & unclipped & isotropic
+        isotropic = unclipped & (least_stretch == stretch_squared.max(axis=1))
+        radial = (self._code <= formulae.SPHERE) & isotropic
         # Ripples shrink a squared length by at most the least width times e^(−4τ).
         ripples = parameters.shape_parameters
         shrinkage = ripples[:, formulae.FIRST_WIDTH :].min(axis=1)
@@ -76,11 +76,12 @@ class Tabulator:
         margin = _BOUND_MARGIN * np.where(self._code == formulae.RIPPLED, shrinkage, 1.0)
         matrix = parameters.rotation * parameters.stretch[:, None, :]
         mixes = (matrix != 0) & ~np.eye(parameters.dimension, dtype=bool)
-        partner = np.where(mixes.any(axis=2), mixes.argmax(axis=2), np.arange(parameters.dimension))
         columns = {
             "shape": self._code,
             "radial": radial,
-            "stretch_squared": np.where(radial, least_stretch, least_stretch * margin),
+            "isotropic": isotropic,
+            "stretch_squared": least_stretch,
+            "envelope_factor": least_stretch * margin,
             "bounded": lowest_at_centre & unclipped & ~radial & (self._code != formulae.PYTHON),
             "paired": mixes.sum(axis=2).max(axis=1) <= 1,
             "limit": self._limit,
@@ -92,7 +93,9 @@ class Tabulator:
             table.parts[name] = column[order]
         table.centre[:] = parameters.centre[order]
         table.matrix[:] = matrix[order]
-        table.partner[:] = partner[order]
+        table.pair[..., 0] = matrix.diagonal(axis1=1, axis2=2)[order]
+        table.pair[..., 1] = (matrix * mixes).sum(axis=2)[order]
+        table.partner[:] = mixes.argmax(axis=2)[order]
         table.shape_parameters[:] = ripples[order]
         table.region_low[:] = self._regions[order, 0]
         table.region_high[:] = self._regions[order, 1]

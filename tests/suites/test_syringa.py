@@ -1,7 +1,7 @@
 import numpy as np
 import oracles
 import pytest
-from oracles import near_and_far, parameter
+from oracles import landscape_of, near_and_far, parameter
 from scipy import stats
 
 from dynopt_env import benchmark_names
@@ -9,12 +9,6 @@ from dynopt_env.suites import make_benchmark
 
 NAMES = [name for name in benchmark_names() if name.startswith("Syringa")]
 CORNERS = {"Sphere": 5.0, "Rastrigin": 5.0, "Griewank": 100.0, "Ackley": 32.0}
-
-
-def landscape_of(name, seed=0, **options):
-    landscape = make_benchmark(name, options).landscape
-    landscape.reset(seed)
-    return landscape
 
 
 def paper_value(name, landscape, x):

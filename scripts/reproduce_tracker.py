@@ -1,0 +1,77 @@
+"""Runs the peak tracker's sweeps, and writes the tables of docs/peak-tracker.md."""
+
+from statistics import geometric_mean
+from typing import Any
+
+from studies import ROOT, SWEEPS, grid, measured, write_blocks
+
+from dynopt_env.experiments.results import Cell
+from dynopt_env.experiments.statistics import compare
+from dynopt_env.reports.markup import Strong
+from dynopt_env.reports.published import table
+from dynopt_env.reports.tables import figure, mean_and_error
+
+TRACKER = "peak-tracker"
+# Settings that tuning never saw.
+ELSEWHERE: list[tuple[str, dict[str, Any], str]] = [
+    ("GMPB-F2", {"dimension": 2, "period_length": 1000}, "mqso"),
+    ("GMPB-F2", {"dimension": 8, "components": 30, "shift": 3, "period_length": 3000}, "mqso"),
+    ("GMPB-F2", {"shift": 0, "period_length": 2000}, "mqso"),
+    ("GMPB-F2", {"shift": 15}, "mqso"),
+    ("GMPB-F2", {"period_length": 200}, "mqso"),
+    ("GMPB-F2", {"dimension": 40, "periods": 30}, "mqso"),
+    ("MPB-Scenario1", {}, "mqso"),
+    ("MPB-Scenario3", {}, "mqso"),
+    *((f"GDBG-{f}-T1", {"periods": 6}, "jde") for f in ("F1-10", "F2", "F3", "F4", "F5", "F6")),
+]
+
+
+def with_geometric_mean(rows: list[list[str]], ratios: list[float], column: int) -> list[list[str]]:
+    last = ["Geometric mean", *[""] * (len(rows[0]) - 1)]
+    last[column] = Strong(figure(geometric_mean(ratios), 3))
+    return [*rows, last]
+
+
+def records() -> str:
+    rows, ratios = [], []
+    for cell in measured(SWEEPS / "tracker-gmpb.toml").cells:
+        record = table("gmpb-cec2025")[cell.benchmark]
+        ratios.append(cell.summary.mean / float(record["best_offline_error"]))
+        theirs = [record["best_offline_error"], record["best_algorithm"]]
+        rows.append([cell.benchmark, mean_and_error(cell), *theirs, figure(ratios[-1], 3)])
+    header = ["Benchmark", "Tracker", "Record", "Held by", "Tracker ÷ record"]
+    return grid(header, with_geometric_mean(rows, ratios, 4))
+
+
+def duels(rows: list[dict[str, Cell]]) -> str:
+    pairs = [(row[TRACKER], next(c for c in row.values() if c.agent != TRACKER)) for row in rows]
+    tests = compare([(ours.errors, rival.errors) for ours, rival in pairs])
+    ratios = [ours.summary.mean / rival.summary.mean for ours, rival in pairs]
+    lines = [
+        [ours.benchmark, rival.configuration.agent, *map(mean_and_error, (ours, rival)), figure(ratio, 3), test.verdict]
+        for (ours, rival), ratio, test in zip(pairs, ratios, tests, strict=True)
+    ]
+    header = ["Benchmark", "Rival", "Tracker's error", "Rival's", "Ratio", "Tracker's result"]
+    return grid(header, with_geometric_mean(lines, ratios, 4) if len(lines) > 1 else lines, 2)
+
+
+def elsewhere() -> str:
+    rows: list[dict[str, Cell]] = []
+    for benchmark, environment, rival in ELSEWHERE:
+        agents = [{"name": TRACKER}, {"name": rival}]
+        sweep = {"benchmarks": benchmark, "environment": environment, "runs": 10, "agents": agents}
+        rows += measured(sweep).rows.values()
+    return duels(rows)
+
+
+def ablation() -> str:
+    results = measured(SWEEPS / "tracker-ablation.toml")
+    rows = [[a, *(mean_and_error(row[a]) for row in results.rows.values())] for a in results.agents]
+    return grid(["Agent", *results.rows], rows)
+
+
+if __name__ == "__main__":
+    blocks = {"records": records(), "ablation": ablation(), "elsewhere": elsewhere()}
+    for family in ("mpb", "syringa"):
+        blocks[family] = duels(list(measured(SWEEPS / f"tracker-{family}.toml").rows.values()))
+    write_blocks(ROOT / "docs/peak-tracker.md", blocks)

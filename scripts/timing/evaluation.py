@@ -1,0 +1,127 @@
+"""The cost of an evaluation."""
+
+import random
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from statistics import median
+from typing import Any
+
+import gmpb
+import gymnasium as gym
+import numpy as np
+from deap.benchmarks import movingpeaks
+from studies import grid
+
+from dynopt_env import OfflineError, benchmark_names, run, step_batch
+from dynopt_env.reports.tables import figure
+
+Probe = Callable[[], float]  # Does some work, and returns its microseconds per evaluation.
+
+
+def in_turns(probes: Mapping[Any, Probe], rounds: int) -> dict[Any, list[float]]:
+    """A machine's speed drifts, so what is to be compared takes turns. The first round warms up."""
+    samples = defaultdict(list)
+    for _ in range(rounds + 1):
+        for name, probe in probes.items():
+            samples[name].append(probe())
+    return {name: values[1:] for name, values in samples.items()}
+
+
+def ratio(numerators: list[float], denominators: list[float]) -> float:
+    return float(np.median(np.divide(numerators, denominators)))
+
+
+def calls(function: Callable[[Any], object], arguments: Any, evaluations_each: int = 1) -> Probe:
+    def probe() -> float:
+        start = time.perf_counter()
+        for argument in arguments:
+            function(argument)
+        return (time.perf_counter() - start) * 1e6 / (len(arguments) * evaluations_each)
+
+    return probe
+
+
+def stepping(name: str, batch: int | None, evaluations: int, **options: Any) -> Probe:
+    """Uniform points, singly or in batches. The changes that fall due are part of the time."""
+    env = OfflineError(gym.make(f"dynopt/{name}-v0", periods=10**6, **options))
+    env.reset(seed=0)
+    low, high = env.unwrapped.landscape.low, env.unwrapped.landscape.high  # type: ignore[attr-defined]
+    points = np.random.default_rng(0).uniform(low, high, (evaluations, len(low)))
+    if batch is None:
+        return calls(env.step, list(points))
+    return calls(lambda rows: step_batch(env, rows), np.split(points, evaluations // batch), batch)
+
+
+def whole_run(name: str, agent: str, options: dict | None = None, **settings: Any) -> Probe:
+    def probe() -> float:
+        start = time.perf_counter()
+        result = run(name, agent, agent_options=options, env_options=settings)
+        return (time.perf_counter() - start) * 1e6 / result.evaluations
+
+    return probe
+
+
+def beside_deap() -> str:
+    peer = movingpeaks.MovingPeaks(5, random=random.Random(0), **movingpeaks.SCENARIO_2)
+    name, points = "Syringa-MPB2-10", np.random.default_rng(0).uniform(0, 100, (20_000, 5))
+    probes = {
+        "A whole levy-jde run": whole_run(name, "levy-jde"),
+        "DEAP's MovingPeaks, a bare call": calls(peer, points.tolist()),
+        "step_batch of 1,000 points": stepping(name, 1000, 500_000),
+        "env.step": stepping(name, None, 50_000),
+    }
+    times = in_turns(probes, 9)
+    deap = times["DEAP's MovingPeaks, a bare call"]
+    rows = [[label, figure(median(t), 3), f"{figure(ratio(deap, t), 3)}×"] for label, t in times.items()]
+    rows.sort(key=lambda row: -float(row[1]))
+    return grid(["", "µs an evaluation", "Faster than DEAP"], rows)
+
+
+def syringa_runs() -> str:
+    probes = {
+        name: whole_run(name, "levy-jde", {"strength": 0.06 if "MPB" in name else 0.6}, periods=6)
+        for name in benchmark_names()
+        if name.startswith("Syringa")
+    }
+    times = in_turns(probes, 7)
+    families = defaultdict(list)
+    for name, values in times.items():
+        families[name.partition("-T")[0]].append(ratio(values, times["Syringa-MPB2-10"]))
+    rows = [[family, f"{max(ratios):.2f}"] for family, ratios in families.items()]
+    return grid(["Benchmark (the slowest of T1 to T3)", "Time ÷ Syringa-MPB2-10's"], rows)
+
+
+def against_size() -> str:
+    names, sizes = ("Syringa-MPB2-10", "Syringa-DCBG-Rastrigin-T1"), [(5, 10), (5, 100), (50, 10), (50, 100)]
+    rows = []
+    for n, count in sizes:
+        probes = {name: stepping(name, 1000, 20_000, dimension=n, components=count) for name in names}
+        rows.append([str(n), str(count), *(figure(median(t), 3) for t in in_turns(probes, 7).values())])
+    return grid(["Dimension", "Components", *(f"{name}, µs" for name in names)], rows, 0)
+
+
+def beside_gmpb() -> str:
+    peer = gmpb.GMPB(gmpb.GMPBConfig(d=5, m=10, change_frequency=5000, lb=-50, ub=50), seed=0)
+    points = np.random.default_rng(0).uniform(-50, 50, (5000, 5))
+    theirs = {
+        "batch": calls(peer.evaluate_batch, np.split(points, 100) * 2, 50),
+        "single": calls(peer.evaluate, list(points[:500])),
+    }
+    ours = {
+        "A batch of 50": stepping("GMPB-F2", 50, 100_000),
+        "One point": stepping("GMPB-F2", None, 20_000),
+        "A whole peak-tracker run, against their batch of 50": whole_run("GMPB-F2", "peak-tracker"),
+    }
+    times = in_turns(theirs | ours, 7)
+    rows = [
+        [label, *(figure(median(times[k]), 3) for k in (label, kind)), f"{figure(ratio(times[kind], times[label]), 3)}×"]
+        for label, kind in zip(ours, ("batch", "single", "batch"), strict=True)
+    ]
+    return grid(["", "Ours, µs an evaluation", "gmpb", "Faster by"], rows)
+
+
+def gdbg() -> str:
+    functions = ("F1-10", "F1-50", "F2", "F3", "F4", "F5", "F6")
+    times = in_turns({f: stepping(f"GDBG-{f}-T1", 50, 20_000) for f in functions}, 15)
+    return grid(["", *functions], [["µs an evaluation", *(figure(median(t), 3) for t in times.values())]])

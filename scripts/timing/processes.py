@@ -1,0 +1,90 @@
+"""What needs whole processes to measure: memory, start-up, and sweeps. POSIX only."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from studies import grid
+
+from dynopt_env import __version__, run
+from dynopt_env.experiments import Store, load_sweep
+from dynopt_env.experiments.store import Success
+
+RUN = ["run", "Syringa-MPB2-10", "--agent", "levy-jde", "--json"]
+# A child's peak memory starts at its parent's, so a small process goes between.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, "-m", "dynopt_env", *sys.argv[1:]], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+    lines: list[str]
+
+
+def dynopt(*arguments: object, **environment: str) -> Usage:
+    command = [sys.executable, "-c", _LAUNCHER, *map(str, arguments)]
+    start = time.perf_counter()
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
+    seconds = time.perf_counter() - start
+    *lines, peak = done.stdout.decode().splitlines()
+    return Usage(seconds, int(peak) / (1e6 if sys.platform == "darwin" else 1e3), lines)
+
+
+def against_periods() -> str:
+    dynopt(*RUN, "--env", "periods=1")
+    usages = [[dynopt(*RUN, "--env", f"periods={p}") for p in (60, 600)] for _ in range(3)]
+    rows = []
+    for periods, samples in zip((60, 600), zip(*usages, strict=True), strict=True):
+        seconds = median(json.loads(usage.lines[0])["seconds"] for usage in samples)
+        rows.append([str(periods), f"{seconds:.2f}", f"{max(u.megabytes for u in samples):.1f}"])
+    return grid(["Periods", "Seconds", "Peak memory, MB"], rows, 0)
+
+
+def first_result() -> str:
+    with tempfile.TemporaryDirectory() as cache:
+        cold, *warm = (dynopt(*RUN, NUMBA_CACHE_DIR=cache).seconds for _ in range(4))
+    return grid(["", "Seconds"], [["Cold", f"{cold:.1f}"], ["With the cache", f"{median(warm):.1f}"]])
+
+
+def _sweep_file(folder: str, text: str) -> Path:
+    path = Path(folder, "sweep.toml")
+    path.write_text(f'benchmarks = ["Syringa-MPB2-10"]\n{text}')
+    return path
+
+
+def two_jobs() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        file = _sweep_file(folder, 'runs = 140\nagents = [{ name = "levy-jde" }]')
+        one, two = (
+            dynopt("sweep", file, "--out", f"{folder}/{jobs}.db", "--jobs", jobs).seconds
+            for jobs in (1, 2)
+        )
+    return grid(["One job, s", "Two jobs, s", "Speed-up"], [[f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}×"]], 0)
+
+
+def large_store() -> str:
+    """The store holds copies of one real result, since only its size matters here."""
+    result = run("Syringa-MPB2-10", "levy-jde", env_options={"period_length": 100})
+    alphas = [round(0.002 * step, 3) for step in range(1, 1001)]
+    rows = []
+    for runs in (1, 100):
+        with tempfile.TemporaryDirectory() as folder:
+            agents = f'agents = [{{ name = "levy-jde", grid = {{ alpha = {alphas} }} }}]'
+            file, path = _sweep_file(folder, f"runs = {runs}\n{agents}"), Path(folder, "results.db")
+            with Store(path, create=True) as store:
+                numbers = store._register(load_sweep(file).configurations)
+                store._save(Success(n, s, result, __version__) for n in numbers for s in range(runs))
+            resume, export = dynopt("sweep", file, "--out", path), dynopt("export", path)
+            figures = (path.stat().st_size / 1e6, resume.seconds, export.seconds, export.megabytes)
+            rows.append([f"{len(export.lines) - 1:,}", *(f"{value:.1f}" for value in figures)])
+    return grid(["Runs", "File, MB", "Resuming, s", "Export, s", "Export's peak memory, MB"], rows, 0)

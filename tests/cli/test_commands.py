@@ -1,0 +1,76 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from dynopt_env import benchmark_names, run
+
+SMALL = ["--env", "periods=2", "--env", "period_length=1e2"]
+RUN = ["run", "gmpb-f1", "--agent", "levy-jde"]
+
+
+def test_list(dynopt):
+    status, out, _ = dynopt("list")
+    assert status == 0 and {*benchmark_names(), "jde", "cma"} <= set(out.split())
+
+
+def test_run_prints_json_or_the_mean_and_its_standard_error(dynopt):
+    command = [*RUN, *SMALL, "--set", "alpha=.5", "--set", "accept=always", "--seed", 3, "--runs", 3]
+    status, out, _ = dynopt(*command, "--json")
+    lines = [json.loads(line) for line in out.splitlines()]
+    options = {"alpha": 0.5, "accept": "always"}
+    assert status == 0 and [line["seed"] for line in lines] == [3, 4, 5]
+    assert (lines[0]["benchmark"], lines[0]["options"], lines[0]["evaluations"]) == ("GMPB-F1", options, 200)
+    settings = {"periods": 2, "period_length": 100}
+    alone = run("GMPB-F1", "levy-jde", seed=5, agent_options=options, env_options=settings)
+    errors = [line["offline_error"] for line in lines]
+    assert errors[2] == alone.offline_error
+    assert f"{np.mean(errors):.6g} ± {stats.sem(errors):.3g}" in dynopt(*command)[1]
+
+
+def test_an_agent_in_the_current_folder(folder, dynopt):
+    assert dynopt("run", "GMPB-F1", "--agent", "awkward_agents:awkward", *SMALL)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "GMPB-F13", "--agent", "jde"], "Did you mean"),
+        (["run", "GMPB-F1", "--agent", "jed"], "Did you mean 'jde'"),
+        (["run", "GMPB-F1"], "--agent"),
+        ([*RUN, "--set", "alpha=3"], "(0, 2]"),
+        ([*RUN, "--set", "alpha"], "KEY=VALUE"),
+        ([*RUN, "--env", "periods=many"], "periods"),
+        ([*RUN, "--env", "benchmark=GMPB-F2"], "benchmark"),
+        ([*RUN, "--runs", "0"], "--runs"),
+        ([*RUN, "--seed", "-1"], "seed"),
+        (["sweep", "none.toml", "--out", "r.db"], "Cannot read none.toml"),
+        (["sweep", "none.toml"], "--out"),
+        (["report", "none.db", "--out", "r"], "none.db"),
+        (["export", "."], "Cannot open"),
+        (["plot", "GMPB-F1", "--out", "a.txt"], ".png"),
+        (["plot", "GMPB-F1", "--agent", "jde", "--out", "a.png"], ".gif"),
+    ],
+)
+def test_a_mistake_gives_one_message_and_status_2(dynopt, tmp_path, arguments, message):
+    status, out, error = dynopt(*arguments)
+    assert (status, out) == (2, "") and message in error and "Traceback" not in error
+    assert not list(tmp_path.iterdir())
+
+
+def test_from_a_sweep_file_to_a_report(folder, dynopt):
+    (folder / "armed").touch()
+    (folder / "s.toml").write_text(
+        'benchmarks = ["GMPB-F8"]\nruns = 2\nenvironment = { periods = 2 }\n'
+        'agents = [{ name = "jde" }, { name = "awkward_agents:awkward", options = { fault = "raise" } }]'
+    )
+    assert dynopt("sweep", "s.toml", "--dry-run")[:2] == (0, "4 runs, 4,000 evaluations\n")
+    status, out, error = dynopt("sweep", "s.toml", "--out", "r.db", "--jobs", 1)
+    assert status == 1 and "3 finished" in out and "RuntimeError" in error
+    rows = list(csv.DictReader(dynopt("export", "r.db")[1].splitlines()))
+    assert [(row["seed"], row["evaluations"]) for row in rows] == [("0", "1000"), ("1", "1000"), ("0", "1000")]
+    assert dynopt("report", "r.db", "--out", "out", "--baseline", "awkward_agents:awkward")[0] == 0
+    assert "Against awkward" in (folder / "out/index.html").read_text("utf-8")
+    assert dynopt("report", "r.db", "--out", "s.toml")[0] == 2

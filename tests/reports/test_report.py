@@ -1,0 +1,132 @@
+import csv
+import io
+import re
+import sqlite3
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import stats
+from support import sweep_of
+
+from dynopt_env import run
+from dynopt_env.experiments import Store, export_csv, export_gmpb, load_sweep, sweep
+from dynopt_env.experiments.results import read_results
+from dynopt_env.experiments.store import Success
+from dynopt_env.reports import animate, charts, plot_landscape, write_report
+from dynopt_env.reports.markup import latex_text
+from dynopt_env.reports.published import published_for
+
+HOSTILE = "=<script>alert(1)</script> a_b 5% ../x | $^$ \\input{y}"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.texts = set(), [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def exported(path):
+    text = io.StringIO()
+    export_csv(path, text)
+    return list(csv.DictReader(io.StringIO(text.getvalue())))
+
+
+def test_a_report_shows_the_figures_the_gaps_and_users_text_as_text(folder):
+    (folder / "armed").touch()
+    levy = {"name": "levy-jde", "grid": {"alpha": [1.0, 0.5], "levy_count": [1, 2]}}
+    awkward = {"name": "awkward_agents:awkward", "options": {"label": HOSTILE, "fault": "raise"}}
+    sweep(sweep_of("jde", levy, awkward, runs=6), "r.db", jobs=1)
+    with sqlite3.connect("r.db") as database:
+        database.execute("UPDATE configurations SET agent = ? WHERE agent = 'jde'", [HOSTILE])
+    page = Page(write_report("r.db", "out"))
+
+    rows = exported("r.db")
+    assert len(rows) == 35 and rows[0]["agent"] == "'" + HOSTILE
+    assert not any(cell.startswith("=") for row in rows for cell in row.values())
+    errors = [float(row["offline_error"]) for row in rows[:6]]
+    (shown,) = {text for text in page.texts if text.startswith(f"{np.mean(errors):#.4g} ±")}
+    assert float(shown.split("±")[1]) == pytest.approx(stats.sem(errors), rel=0.05)
+
+    text = "".join(page.texts)
+    assert HOSTILE in page.texts and "script" not in page.tags
+    assert "(5 of 6 runs)" in text and "RuntimeError: <b>broken</b> 100%" in text
+    assert "too few runs" in page.texts
+    files = [link for link in page.links if not link.startswith("#")]
+    assert len(files) == 6 and all((folder / "out" / link).is_file() for link in files)
+    assert all(re.fullmatch(r"figures/[A-Za-z0-9-]+\.(png|pdf)", link) for link in files)
+    markdown, latex = ((folder / "out" / name).read_text("utf-8") for name in ("report.md", "report.tex"))
+    assert shown in markdown and shown.replace("±", r"$\pm$") in latex
+    assert "<script>" not in markdown and r"a\_b 5% ../x \| \$^\$" in markdown
+    assert r"\input" not in latex and not re.search(r"(?<!\\)[%_]", latex) and latex.isascii()
+
+    with Store("r.db") as store:
+        cells = read_results(store).cells
+    (grid,) = charts.two_option_grids(cells)
+    assert (grid.across, grid.across_values, grid.down_values) == ("alpha", [0.5, 1], [1, 2])
+    assert cells[2].configuration.options == {"alpha": 1, "levy_count": 2}
+    assert grid.means[1, 1] == cells[2].summary.mean
+
+
+def test_a_store_without_a_finished_run_still_reports(folder):
+    sweep(sweep_of("awkward_agents:threads_as_error", runs=1), "r.db", jobs=1)
+    assert "failed" in Page(write_report("r.db", "out")).texts
+
+
+def test_latex_spells_out_what_it_cannot_set():
+    assert latex_text("[é] α 中\n") == r"{[}é] $\alpha$ (U+4E2D)"
+
+
+@pytest.mark.parametrize(
+    ("benchmark", "environment", "measure", "value"),
+    [
+        ("GMPB-F2", {}, "offline_error", 1.274),
+        ("GMPB-F2", {"periods": 100, "shift": 1}, "offline_error", 1.274),
+        ("GMPB-F2", {"shift": 2}, "offline_error", None),
+        ("GMPB-F2", {}, "best_error_before_change", None),
+        ("MPB-Scenario2", {}, "offline_error", None),
+        ("MPB-Scenario2", {"correlation": 0}, "offline_error", 1.75),
+        ("GDBG-F3-T1", {}, "best_error_before_change", 11.3927),
+        ("Syringa-MPB2-10", {"periods": 59}, "offline_error", None),
+    ],
+)
+def test_published_figures_show_only_at_their_settings(benchmark, environment, measure, value):
+    plan = load_sweep(sweep_of("random", benchmarks=benchmark, environment=environment))
+    entry = published_for(plan.configurations[0], measure)
+    assert (entry and entry.value) == value
+
+
+def test_the_competitions_files(tmp_path):
+    path = tmp_path / "r.db"
+    plan = load_sweep(sweep_of("random", "jde", benchmarks="GMPB-*", environment={}))
+    results = [run("GMPB-F1", "random", seed=s, env_options={"periods": 1}) for s in range(32)]
+    with Store(path, create=True) as store:
+        numbers = store._register(plan.configurations)
+        store._save(Success(n, s, results[s], "0") for n in numbers[::2] for s in range(32))
+    for agent, message in [(None, "several agents"), ("jde", "asks for 31 runs")]:
+        with pytest.raises(ValueError, match=message):
+            export_gmpb(path, tmp_path / "out", agent=agent)
+    files = export_gmpb(path, tmp_path / "out", agent="random")
+    assert [file.name for file in files] == [f"F{number}.dat" for number in range(1, 13)]
+    assert np.loadtxt(files[11]).tolist() == [result.offline_error for result in results[:31]]
+
+
+@pytest.mark.parametrize("surface", [False, True])
+def test_a_landscape_is_drawn(tmp_path, surface):
+    plot_landscape("gmpb-f1", tmp_path / "a.png", surface=surface)
+    assert len(Image.open(tmp_path / "a.png").getcolors(10**6)) > 100
+
+
+def test_an_animation_has_its_frames(tmp_path):
+    animate("MPB-Scenario2", "mqso", tmp_path / "a.gif", frames=4)
+    with Image.open(tmp_path / "a.gif") as image:
+        assert image.n_frames == 4

@@ -1,0 +1,72 @@
+import ast
+import os
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, dynopt_process
+
+PROJECT = """
+[build-system]
+requires = ["hatchling"]
+build-backend = "hatchling.build"
+
+[project]
+name = "sample-agents"
+version = "1"
+
+[project.entry-points."dynopt.agents"]
+sample = "sample_agents:Corner"
+broken = "sample_agents.broken:Agent"
+jde = "sample_agents.broken:Agent"
+"""
+AGENT = '''
+class Corner:
+    """Stays in a corner."""
+    def __init__(self, space, seed): self.space = space
+    def ask(self): return self.space.low
+    def tell(self, points, costs): pass
+'''
+SMALL = ["--env", "periods=1", "--env", "period_length=9"]
+
+
+def test_a_plug_in_shows_up_and_a_broken_one_harms_no_other(tmp_path):
+    package = tmp_path / "source/sample_agents"
+    package.mkdir(parents=True)
+    (package.parent / "pyproject.toml").write_text(PROJECT)
+    (package / "__init__.py").write_text(AGENT)
+    (package / "broken.py").write_text("1 / 0")
+    pip = [sys.executable, "-m", "pip", "install", "--no-index", "--no-build-isolation", "--no-deps"]
+    subprocess.run([*pip, "--target", tmp_path / "site", package.parent], check=True)
+    options = {"env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    listed = dynopt_process("list", **options).stdout
+    assert "Stays in a corner." in listed and listed.count("ZeroDivisionError") == 1
+    for agent, status in [("sample", 0), ("jde", 0), ("broken", 2)]:
+        assert dynopt_process("run", "GMPB-F1", "--agent", agent, *SMALL, **options).returncode == status
+
+
+def test_the_core_imports_no_extra_and_nothing_meant_for_people():
+    code = (
+        "import sys, dynopt_env; assert 'agents' not in sys.modules;"
+        "dynopt_env.run('GMPB-F8', 'jde', env_options={'periods': 2}); print(*sys.modules)"
+    )
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    unwanted = {"cma", "nevergrad", "optuna", "pymoo", "distributed", "typer", "rich", "matplotlib"}
+    assert "agents" in loaded and not loaded & unwanted
+
+
+LAYERS = ["landscapes", "env", "loop", "experiments", "reports", "cli"]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_one_way(layer):
+    package = ROOT / "dynopt_env"
+    files = [*package.glob(f"{layer}/**/*.py"), *package.glob(f"{layer}.py")]
+    forbidden = ["agents", *(f"dynopt_env.{above}" for above in LAYERS[LAYERS.index(layer) + 1 :])]
+    forbidden += ["gymnasium"] * (layer == "landscapes")
+    assert files
+    for file in files:
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                module = getattr(node, "module", None) or node.names[0].name
+                assert not module.startswith(tuple(forbidden)), file

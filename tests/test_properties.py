@@ -1,0 +1,189 @@
+"""What must hold on every benchmark, and on landscapes that users put together."""
+
+import copy
+import pickle
+
+import numpy as np
+import oracles
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import uniform_points
+
+from dynopt_env import DynamicEnv, OfflineError, benchmark_names, step_batch
+from dynopt_env import landscapes as kit
+from dynopt_env.suites import make_benchmark
+
+PERIODS = 3
+seeds = st.integers(0, 2**32)
+lengths = st.integers(1, 17)
+cuts = st.lists(st.integers(1, 50), max_size=5, unique=True)
+rules = st.sampled_from([kit.SmallStep(), kit.LargeStep(), kit.Gaussian(), kit.Uniform()])
+
+
+def pyramid(z):
+    return -np.abs(z).max()
+
+
+def trough(z):
+    return np.abs(z).sum()
+
+
+HILLS = [kit.PEAK, kit.CONE, kit.Shape(pyramid, origin_is="max")]
+BASINS = [kit.SPHERE, kit.RASTRIGIN, kit.GRIEWANK, kit.ACKLEY, kit.Shape(trough, origin_is="min")]
+
+
+@st.composite
+def custom_landscapes(draw, combinations=("max", "min")):
+    n, combine = draw(st.integers(1, 6)), draw(st.sampled_from(combinations))
+    components = []
+    for _ in range(draw(st.integers(1, 4))):
+        shape = draw(st.sampled_from(HILLS + BASINS))
+        low, high = (0.5, 9) if (shape in HILLS) == (combine == "max") else (-9, -0.5)
+        # The first covers the whole box. The others' centres stay within their regions.
+        region = (-3, 4) if components and draw(st.booleans()) else None
+        within = kit.Parameter(-3, 4, draw(rules), columns=n)
+        controller = kit.Controller(
+            rotation=draw(st.sampled_from([None, kit.PlaneAngles, kit.SharedRotation]).map(
+                lambda kind: kind and kind(kit.LargeStep())
+            )),
+            centre=within if region else draw(st.sampled_from([kit.Drift(30), kit.FollowRotation(5)])),
+            stretch=kit.Parameter(0.2, 3, draw(rules), columns=draw(st.sampled_from([None, n]))),
+            scale=kit.Parameter(low, high, draw(rules)),
+            offset=kit.Parameter(-20, 20, draw(rules)),
+        )
+        components += [kit.Component(shape, controller, region)] * draw(st.integers(1, 3))
+    return kit.Landscape(
+        components, dimension=n, bounds=(-5, 6), combine=combine, maximize=combine == "max"
+    )
+
+
+def drivers(thing):
+    """Every Parameter that a controller holds, however deep."""
+    if isinstance(thing, kit.Parameter):
+        return [thing]
+    if isinstance(thing, dict):
+        thing = tuple(thing.values())
+    if isinstance(thing, tuple):
+        return [found for part in thing for found in drivers(part)]
+    return drivers(vars(thing)) if hasattr(thing, "__dict__") else []
+
+
+def check_landscapes(landscape, seed):
+    landscape.reset(seed)
+    rng, sign = np.random.default_rng(seed), 1 if landscape.maximize else -1
+    parameters = drivers(tuple(controller for controller, _, _ in landscape._groups))
+    assert parameters
+    for _ in range(PERIODS):
+        position, value = landscape.optimum
+        assert landscape.evaluate(position)[0] == value
+        beside = position + rng.standard_normal((16, len(position))) * np.logspace(-16, -1, 16)[:, None]
+        points = np.vstack([beside, oracles.near_and_far(landscape, rng)])
+        fitness = landscape.evaluate(points)
+        assert (sign * fitness <= sign * value).all()
+        assert fitness.tolist() == [landscape.evaluate(point)[0] for point in points]
+
+        centre, rotation = landscape.parameters.centre, landscape.parameters.rotation
+        assert ((landscape.low <= centre) & (centre <= landscape.high)).all()
+        assert np.allclose(rotation @ rotation.transpose(0, 2, 1), np.eye(len(position)), atol=1e-13)
+        before = [parameter.values.copy() for parameter in parameters]
+        landscape.change()
+        for parameter, old in zip(parameters, before, strict=True):
+            assert ((parameter.low <= parameter.values) & (parameter.values <= parameter.high)).all()
+            if share := {kit.SmallStep: 0.04, kit.LargeStep: 0.1}.get(type(parameter.rule)):
+                most = share * (parameter.high - parameter.low) * parameter.rule.severity
+                assert (np.abs(parameter.values - old) <= most + 1e-12).all()
+
+
+def snapshot(env):
+    p = env.unwrapped.landscape.parameters
+    return [values.tolist() for values in (p.centre, p.stretch, p.rotation, p.scale, p.offset)]
+
+
+def check_episode(base, seed, cuts):
+    single, batched, idle = (OfflineError(copy.deepcopy(base)) for _ in range(3))
+    for env in (single, batched, idle):
+        env.reset(seed=seed)
+    length, budget = base.period_length, base.budget
+    points = uniform_points(single, budget, seed)
+    rewards, optima, landscapes = [], [], []
+    for count, point in enumerate(points, start=1):
+        optima.append(single.unwrapped.optimum.value * (1 if base.maximize else -1))
+        landscapes.append(snapshot(single))
+        expected = single.unwrapped.landscape.evaluate(point)[0]
+        observation, reward, terminated, truncated, _ = single.step(point)
+        assert observation.tolist() == [expected, count % length == 0]
+        assert reward == (expected if base.maximize else -expected)
+        assert (terminated, truncated) == (False, count == budget)
+        assert (snapshot(single) != landscapes[-1]) == (count % length == 0 and count < budget)
+        rewards.append(reward)
+
+    costs = []
+    for part in np.split(points, sorted(cut for cut in cuts if cut < budget)):
+        assert snapshot(batched) == landscapes[len(costs)]
+        batch = step_batch(batched, part)
+        assert batch.changed == ((len(costs) + len(part)) // length > len(costs) // length)
+        costs.extend(batch.costs)
+    assert batch.done and costs == [-reward for reward in rewards]
+    assert batched.offline_error == single.offline_error
+
+    for period in range(PERIODS):  # Another agent meets the same landscapes.
+        assert snapshot(idle) == landscapes[period * length]
+        step_batch(idle, np.zeros((length, points.shape[1])))
+
+    best = np.maximum.accumulate(np.reshape(rewards, (PERIODS, length)), axis=1)
+    errors = np.reshape(optima, (PERIODS, length)) - best
+    assert single.offline_error == pytest.approx(errors.mean(axis=1).mean(), rel=1e-12)  # eq. 15
+    assert single.period_offline_errors == pytest.approx(errors.mean(axis=1), rel=1e-12)
+    assert single.period_best_errors.tolist() == errors[:, -1].tolist()
+    assert single.best_error_before_change == pytest.approx(errors[:, -1].mean(), rel=1e-12)
+    assert single.current_error == errors[-1, -1]
+    assert single.error_curve.current_error.tolist() == errors.ravel().tolist()
+
+
+@pytest.mark.parametrize("name", benchmark_names())
+@settings(max_examples=3)
+@given(seed=seeds, length=lengths, cuts=cuts)
+def test_benchmarks(name, seed, length, cuts):
+    env = make_benchmark(name, {"periods": PERIODS, "period_length": length})
+    check_landscapes(env.landscape, seed)
+    check_episode(env, seed, cuts)
+
+
+@given(landscape=custom_landscapes(), seed=seeds, length=lengths, cuts=cuts)
+def test_custom_landscapes(landscape, seed, length, cuts):
+    check_landscapes(landscape, seed)
+    check_episode(DynamicEnv(landscape, period_length=length, periods=PERIODS), seed, cuts)
+
+
+@settings(max_examples=60)
+@given(landscape=custom_landscapes(("max", "min", "sum")), seed=seeds)
+def test_custom_landscapes_follow_equations_4_and_5(landscape, seed):
+    landscape.reset(seed)
+    landscape.change()
+    points = oracles.near_and_far(landscape, np.random.default_rng(seed), 8)
+    expected = [oracles.model_value(landscape, point) for point in points]
+    assert landscape.evaluate(points) == pytest.approx(expected, rel=1e-11, abs=1e-10)
+
+
+@pytest.mark.parametrize("name", benchmark_names())
+def test_copies_taken_mid_episode_carry_on_alike(name):
+    env = OfflineError(make_benchmark(name, {"periods": 3, "period_length": 1000}))
+    env.reset(seed=3)
+    points = uniform_points(env, 2300)
+    step_batch(env, points[:1203])
+    copies = [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
+    outcomes = [
+        (each.step(points[0])[1], step_batch(each, points).costs.tolist(), each.offline_error)
+        for each in (env, *copies)
+    ]
+    assert outcomes[0] == outcomes[1] == outcomes[2]
+
+
+@pytest.mark.parametrize("name", benchmark_names())
+def test_one_dimension_one_component_and_one_evaluation_a_period(name):
+    sizes = {"dimension": 1, "components": 1, "period_length": 1, "periods": 14}
+    env = OfflineError(make_benchmark(name, sizes))
+    env.reset(seed=0)
+    assert step_batch(env, uniform_points(env, 14)).done
+    assert 0 <= env.offline_error < np.inf
