@@ -19,7 +19,7 @@ from dynopt_env._checks import Floats
 
 @contextlib.contextmanager
 def _global_state_kept() -> Iterator[None]:
-    """Each new Array draws a seed from NumPy's global generator, and PSO makes one as it asks."""
+    """Each new Array draws a seed from NumPy's global generator, and PSO makes them as it runs."""
     legacy: Any = np.random
     before = legacy.get_state(legacy=False)
     try:
@@ -74,7 +74,7 @@ class _Run:
     def ask(self) -> Floats:
         with _global_state_kept():
             self._candidate = self._optimizer.ask()
-        return self._candidate.value[None]
+            return self._candidate.value[None]
 
     def tell(self, points: Floats, costs: Floats) -> None:
         self._optimizer.tell(self._candidate, costs.item())

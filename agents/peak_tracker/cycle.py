@@ -1,86 +1,120 @@
-import math
+"""Ask and tell. A batch is the next generations of one or more searches, end to end.
+
+Costs wait until the next ask. A notice of change comes after them, and then they are dropped,
+since they may be of two landscapes.
+"""
 
 from agents._base import all_finite
 from agents._random import fill_unit_cube
 from agents._vectors import copy, from_unit_cube
-from agents.peak_tracker.clock import note_change, rows_before_change
-from agents.peak_tracker.exploration import review_explorer, review_probe, review_scouts
+from agents.peak_tracker.anticipation import note_change, rows_before_change
+from agents.peak_tracker.exploration import review_explorer, review_scouts
+from agents.peak_tracker.learning import leading_cost
 from agents.peak_tracker.local_search import sample, update
-from agents.peak_tracker.memory import begin_period, captor, forget, hold_wide, leading_cost, take_reevaluation
-from agents.peak_tracker.scheduling import choose
-from agents.peak_tracker.state import BATCH_ROWS, EXPLORER, FREE, NONE, PEAK, PROBE, SCOUT, SCOUT_SLOT, State
+from agents.peak_tracker.memory import begin_period, forget, is_captured, take_reevaluation
+from agents.peak_tracker.probes import review_probe, review_wide_probe
+from agents.peak_tracker.scheduling import choose, rows_needed
+from agents.peak_tracker.state import (
+    BATCH_ROWS,
+    EXPLORER,
+    FREE,
+    NONE,
+    PEAK,
+    PROBE,
+    SCOUT_SLOT,
+    WIDE_PROBE,
+    State,
+)
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel
 
 
 @inlined
 def _absorb(state: State, k: int, first: int) -> None:
-    search, status = state.searches[k], state.status[0]
-    parent = search.parent if search.kind == PROBE and not search.wide else k
-    if search.kind == SCOUT:
+    search, status, learned = state.searches[k], state.status[0], state.learned[0]
+    beneficiary = search.parent if search.kind == PROBE else k
+    if k == SCOUT_SLOT:
         review_scouts(state, first)
     elif search.rows == 1:
         take_reevaluation(state, k, state.costs[first])
     else:
         update(state, k, first)
-        if status.cost_scale == 0.0:
-            status.cost_scale = 0.2 * search.spread
-        if search.kind != PROBE:
-            hold_wide(state, k)
+        if learned.first_scale == 0.0:
+            learned.first_scale = 0.2 * search.spread
         if search.kind == EXPLORER:
             review_explorer(state, k)
         elif search.kind == PROBE:
             review_probe(state, k)
-        elif search.generations > 1 and k != status.leader and captor(state, k) != NONE:
+        elif search.kind == WIDE_PROBE:
+            review_wide_probe(state, k)
+        elif search.generations > 1 and k != status.leader and is_captured(state, k):
             forget(state, k)
-    if state.searches[parent].kind == PEAK and state.searches[parent].cost < leading_cost(state):
-        status.leader = parent
+    gainer = state.searches[beneficiary]
+    if gainer.kind == PEAK and gainer.cost < leading_cost(state):
+        status.leader = beneficiary
 
 
-@kernel()
-def propose(handle: Handle) -> int:
-    state = handle.state
-    status = state.status[0]
-    first = 0
+@inlined
+def _close_batch(state: State) -> None:
+    status, first = state.status[0], 0
     for place in range(status.queued):
-        k = state.queue[place]
-        search = state.searches[k]
-        if search.kind != FREE and search.rows > 0 and not status.changed:
-            _absorb(state, k, first)
-        first += abs(search.rows)
-        search.rows = 0
+        search = state.searches[state.queue[place]]
+        if not (status.changed or search.superseded or search.kind == FREE):
+            _absorb(state, state.queue[place], first)
+        first += search.rows
+        search.rows, search.superseded = 0, False
     status.elapsed += first
     status.evaluations += first
     if status.changed:
         note_change(state, first)
         begin_period(state)
-    status.changed, status.queued, rows = False, 0, 0
-    room = rows_before_change(state) if status.leader != NONE else math.inf
-    if room <= 0:
-        state.queue[0], state.searches[SCOUT_SLOT].rows, status.queued, rows = SCOUT_SLOT, -1, 1, 1
-        copy(state.best[status.leader], state.asked[0])
-    while rows == 0 or rows < min(room, BATCH_ROWS, status.elapsed // (40 * len(state.low))):
+    status.changed, status.queued = False, 0
+
+
+@inlined
+def _enqueue(state: State, k: int, rows: int) -> None:
+    state.searches[k].rows = rows
+    state.queue[state.status[0].queued] = k
+    state.status[0].queued += 1
+
+
+@inlined
+def _fill_batch(state: State, room: float) -> int:
+    # Just after a change each result decides the next step. Later, longer batches save calls.
+    enough = min(room, BATCH_ROWS, state.status[0].elapsed // (40 * len(state.low)))
+    filled = 0
+    while filled == 0 or filled < enough:
         k = choose(state)
         if k == NONE:
             break
-        stale = state.searches[k].kind == PEAK and state.searches[k].cost == math.inf
-        if not stale and rows + state.searches[k].population > room:
-            if rows > 0:
+        rows = rows_needed(state, k)
+        if filled + rows > room:
+            if filled > 0:
                 break
-            k = SCOUT_SLOT
-            state.searches[k].population = int(room)
-        search = state.searches[k]
-        search.rows = 1 if stale else search.population
-        if stale:
-            copy(state.mean[k], state.asked[rows])
-        elif search.kind == SCOUT:
-            for row in range(rows, rows + search.rows):
+            k, rows = SCOUT_SLOT, int(room)
+        _enqueue(state, k, rows)
+        if k == SCOUT_SLOT:
+            for row in range(filled, filled + rows):
                 fill_unit_cube(state.stream, state.asked[row])
+        elif rows == 1:
+            copy(state.mean[k], state.asked[filled])
         else:
-            sample(state, k, rows)
-        state.queue[status.queued] = k
-        status.queued += 1
-        rows += search.rows
+            sample(state, k, filled)
+        filled += rows
+    return filled
+
+
+@kernel()
+def propose(handle: Handle) -> int:
+    state = handle.state
+    _close_batch(state)
+    room, rows = rows_before_change(state), 1
+    if room > 0:
+        rows = _fill_batch(state, room)
+    else:  # The change may come at any point now: wait for it on the best one.
+        _enqueue(state, SCOUT_SLOT, 1)
+        state.searches[SCOUT_SLOT].superseded = True
+        copy(state.best[state.status[0].leader], state.asked[0])
     for row in range(rows):
         from_unit_cube(state.asked[row], state.low, state.high, state.batch[row])
     return rows

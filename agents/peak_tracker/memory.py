@@ -1,26 +1,25 @@
+"""The known peaks: how one is added, merged, forgotten and carried through a change."""
+
 import math
 
 from agents._vectors import clamp, copy, distance_squared
+from agents.peak_tracker.learning import leading_cost, learn_from_peak, shift_sigma
 from agents.peak_tracker.local_search import restart, step_length
-from agents.peak_tracker.state import FREE, MAX_TRIALS, NONE, PEAK, PROBE, SCOUT, State
-from dynopt_env._compiled.jit import inlined
+from agents.peak_tracker.state import EXPLORER, FREE, NONE, PEAK, State
+from dynopt_env._compiled.jit import inlined, outlined
 
-
-@inlined
-def shift_sigma(state: State) -> float:
-    return state.tuning.restep * state.status[0].shift / math.sqrt(len(state.low))
-
-
-@inlined
-def leading_cost(state: State) -> float:
-    leader = state.status[0].leader
-    return math.inf if leader == NONE else state.searches[leader].cost
+CAPTURE_IN_STEPS, CAPTURE_IN_CLEARANCES = 0.75, 0.55
+GAP_EXPECTED = 0.35  # The gap is optimistic; about this share of it is real.
+REFINED = 0.35  # As a share of the sigma after a change.
+SHAPE_KEPT = 0.5
+VANISHED = 1.85  # A rise in cost of this many times the usual shows a false peak.
+BOLDER, MEEKER, LEAST_BOLDNESS, MOST_BOLDNESS = 1.42, 0.88, 0.65, 2.2
 
 
 @inlined
 def known_cost(state: State, k: int) -> float:
-    search = state.searches[k]
-    return search.cost if search.cost < math.inf else search.height
+    peak = state.searches[k]
+    return peak.cost if peak.cost < math.inf else peak.height
 
 
 @inlined
@@ -34,141 +33,102 @@ def free_slot(state: State) -> int:
 
 
 @inlined
-def remember(state: State, k: int) -> None:
-    search, status = state.searches[k], state.status[0]
-    search.kind, search.sharp, search.probes = PEAK, False, 0
-    search.drop, search.effort, search.first_cost = status.drop, status.effort, math.inf
-    search.slope, search.new = 0.0, True
-    peaks, worst = 0, NONE
-    for other in range(status.slots):
-        if state.searches[other].kind == PEAK:
-            peaks += 1
-            if other != k and (worst == NONE or known_cost(state, other) > known_cost(state, worst)):
-                worst = other
-    if peaks > len(state.searches) - MAX_TRIALS - 1:
-        forget(state, k if known_cost(state, k) >= known_cost(state, worst) else worst)
-
-
-@inlined
 def forget(state: State, k: int) -> None:
     state.searches[k].kind = FREE
     if state.status[0].leader == k:
         state.status[0].leader = NONE
 
 
-@inlined
-def captor(state: State, k: int) -> int:
-    """A better peak, known more exactly, that search k has come within a step of."""
-    search = state.searches[k]
-    reach = min(state.tuning.capture * step_length(state, k), state.tuning.cmax * state.status[0].clearance)
-    floor = 0.2 * state.tuning.b * min(state.status[0].shift, 0.03)
+@outlined
+def remember(state: State, k: int) -> None:
+    """Make a trial a peak. If the memory is then over full, its worst goes."""
+    peak = state.searches[k]
+    peak.kind, peak.sharp, peak.doubtful, peak.probes = PEAK, False, True, 0
+    peak.drop, peak.slope = state.learned[0].drop, 0.0
+    peaks, worst = 0, k
+    for other in range(state.status[0].slots):
+        if state.searches[other].kind == PEAK:
+            peaks += 1
+            worst = other if known_cost(state, other) > known_cost(state, worst) else worst
+    if peaks > state.capacity:
+        forget(state, worst)
+
+
+@outlined
+def is_captured(state: State, k: int) -> bool:
+    """Whether a search is within a step of a peak that is both better and known more exactly."""
+    search, learned = state.searches[k], state.learned[0]
+    reach = min(CAPTURE_IN_STEPS * step_length(state, k), CAPTURE_IN_CLEARANCES * learned.clearance)
+    same_place = 0.1 * min(learned.shift, 0.03)
     for other in range(state.status[0].slots):
         peak = state.searches[other]
         if peak.kind == PEAK and other != k and known_cost(state, other) <= search.cost:
-            gap_squared = distance_squared(state.mean[k], state.best[other])
-            if gap_squared < max(reach, floor) ** 2 and (
-                peak.sigma <= search.sigma or gap_squared < floor**2
-            ):
-                return other
-    return NONE
+            radius = max(reach, same_place) if peak.sigma <= search.sigma else same_place
+            if distance_squared(state.mean[k], state.best[other]) < radius**2:
+                return True
+    return False
 
 
 @inlined
+def embolden(state: State, factor: float) -> None:
+    learned = state.learned[0]
+    learned.boldness = clamp(learned.boldness * factor, LEAST_BOLDNESS, MOST_BOLDNESS)
+
+
+@outlined
 def take_reevaluation(state: State, k: int, cost: float) -> None:
-    search, status = state.searches[k], state.status[0]
-    search.cost = search.first_cost = cost
-    drop = math.sqrt(search.drop * status.drop) if search.drop > 0 else status.drop
-    if status.drops_seen == 0:
-        drop = abs(cost - search.height)
-    search.gap = state.tuning.kdrop * drop * search.sigma / shift_sigma(state)
-    search.hope = cost - search.gap
-    t = state.tuning
-    usual = status.drop * search.sigma / shift_sigma(state) + status.severity * math.sqrt(search.unseen)
-    vanished = status.drops_seen > 0 and cost - search.height > t.vanish * usual
-    if search.new and status.drops_seen > 0:
-        status.boldness = clamp(status.boldness * math.exp(t.bup if vanished else -t.bdown), t.bmin, t.bmax)
-    if vanished and search.new and cost > leading_cost(state):
+    """A peak's first cost after a change says what to hope for, and whether it is still there."""
+    peak, learned = state.searches[k], state.learned[0]
+    peak.cost = peak.first_cost = cost
+    shifts_away = peak.sigma / shift_sigma(state)
+    if learned.drops_seen == 0:
+        peak.gap = abs(cost - peak.height) * shifts_away
+    else:
+        own = peak.drop if peak.drop > 0 else learned.drop
+        peak.gap = math.sqrt(own) * math.sqrt(learned.drop) * shifts_away
+    peak.hope = cost - peak.gap
+    usual = learned.drop * shifts_away + learned.severity * math.sqrt(peak.unseen)
+    vanished = learned.drops_seen > 0 and cost - peak.height > VANISHED * usual
+    if peak.doubtful and learned.drops_seen > 0:
+        embolden(state, BOLDER if vanished else MEEKER)
+    if vanished and peak.doubtful and cost > leading_cost(state):
         forget(state, k)
-    search.new = vanished
+    peak.doubtful = vanished
 
 
 @inlined
-def _blend(old: float, new: float, seen: int) -> float:
-    if seen > 3 and old > 0:
-        new = min(new, 4 * old)
-    return old + (new - old) * max(0.05, 1 / seen)
+def _take_stock(state: State, k: int) -> None:
+    peak = state.searches[k]
+    height = peak.cost - GAP_EXPECTED * peak.gap
+    refined = peak.generations > 0 and peak.sigma < REFINED * shift_sigma(state)
+    if refined and peak.sharp:
+        learn_from_peak(state, k, height)
+    peak.height, peak.unseen, peak.sharp = height, 0, refined
+    # The mean averages out ripples, unless it has strayed from the best point altogether.
+    if distance_squared(state.best[k], state.mean[k]) > (2 * step_length(state, k)) ** 2:
+        copy(state.best[k], state.mean[k])
 
 
-@inlined
-def _learn_from(state: State, k: int) -> None:
-    search, status, t = state.searches[k], state.status[0], state.tuning
-    height = search.cost - t.expect * search.gap
-    refined = search.generations > 0 and search.sigma < 0.35 * shift_sigma(state)
-    near = search.cost - leading_cost(state) <= t.near * status.severity or status.severities_seen < 3
-    if refined and near and search.first_cost < math.inf and search.sharp:
-        moved = math.sqrt(distance_squared(state.best[k], state.anchor[k]))
-        if step_length(state, k) < 0.15 * status.shift or k == status.leader:
-            status.shifts_seen += 1
-            limit = 1.0 + max(0.05, 3 / status.shifts_seen)
-            ratio = (moved / status.shift) ** max(0.1, 1 / status.shifts_seen)
-            status.shift = max(status.shift * clamp(ratio, 1 / limit, limit), 1e-6)
-        drop = search.first_cost - height
-        status.drops_seen += 1
-        status.drop = _blend(status.drop, drop, status.drops_seen)
-        search.drop = 0.5 * (search.drop + drop) if search.drop > 0 else drop
-        status.severities_seen += 1
-        change = 1.25 * abs(height - search.height)
-        status.severity = _blend(status.severity, change, status.severities_seen)
-    search.height, search.unseen, search.sharp = height, 0, refined
-    if search.generations > 0:
-        if distance_squared(state.best[k], state.mean[k]) > (2 * step_length(state, k)) ** 2:
-            copy(state.best[k], state.mean[k])
-        search.effort = max(1.0, search.effort * t.down)
-
-
-@inlined
+@outlined
 def begin_period(state: State) -> None:
     status = state.status[0]
     for k in range(status.slots):
-        search = state.searches[k]
-        if search.kind == PEAK and search.cost < math.inf:
-            _learn_from(state, k)
-        elif search.kind == PROBE:
-            search.kind = FREE
-        elif search.kind == SCOUT:
-            continue
-        else:
-            search.sharp = False
-        search.cost = math.inf
-    if status.leader != NONE:
-        status.effort += 0.1 * (state.searches[status.leader].effort - status.effort)
+        if state.searches[k].kind == PEAK:
+            if state.searches[k].cost < math.inf:
+                _take_stock(state, k)
+            else:
+                state.searches[k].sharp = False
     for k in range(status.slots):
         search = state.searches[k]
         if search.kind == PEAK:
-            search.unseen += 1
-            search.probes = 0
+            search.unseen, search.probes = search.unseen + 1, 0
             copy(state.mean[k], state.anchor[k])
             copy(state.mean[k], state.best[k])
-            sigma = math.sqrt(search.sigma**2 + shift_sigma(state) ** 2)
-            restart(state, k, sigma, search.effort, state.tuning.keep)
-    status.elapsed, status.leader = 0, NONE
-    status.spent_tracking = 0.0
-    status.spent_exploring = status.spent_probing = 0.0
-
-
-@inlined
-def cost_scale(state: State) -> float:
-    status = state.status[0]
-    return status.drop + status.severity if status.drops_seen else status.cost_scale
-
-
-@inlined
-def hold_wide(state: State, k: int) -> None:
-    search, t = state.searches[k], state.tuning
-    lag = search.cost - leading_cost(state) - t.allow * cost_scale(state)
-    steepness = state.status[0].drop / state.status[0].shift
-    if lag > 0 and steepness > 0:
-        n = len(state.low)
-        floor = min(t.floor * lag / steepness, state.status[0].clearance) / math.sqrt(n)
-        if search.sigma < floor:
-            search.sigma, search.held = floor, True
+            # Moves add up like a random walk, so a neglected peak is sought more widely.
+            restart(state, k, math.hypot(search.sigma, shift_sigma(state)), 1.0, SHAPE_KEPT)
+        elif search.kind == EXPLORER:
+            search.cost = math.inf
+        elif search.kind > EXPLORER:
+            search.kind = FREE
+    status.leader, status.elapsed = NONE, 0
+    status.spent_tracking = status.spent_exploring = status.spent_probing = 0

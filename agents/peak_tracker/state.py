@@ -9,96 +9,43 @@ from agents._random import Stream, new_stream
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import records
 
-# What a slot holds. An explorer looks for a new peak; a probe restarts on a known one.
-FREE, SCOUT, PEAK, EXPLORER, PROBE = range(5)
-SCOUT_SLOT = 0
-NONE = -1
+# What a slot holds. The kinds after PEAK are trials: searches that may yet become peaks.
+FREE, SCOUTS, PEAK, EXPLORER, PROBE, WIDE_PROBE = range(6)
+SCOUT_SLOT, NONE = 0, -1
 
-MAX_TRIALS = 8  # Explorers and probes under way at once.
+MAX_TRIALS = 8
 MAX_POPULATION = 128
-BATCH_ROWS = 64  # A batch stops growing here.
+BATCH_ROWS = 64  # No search joins a batch that is already this long.
+FEWEST_SCOUTS = 8
+_FIRST_SHIFT = 0.03
+_FIRST_BOLDNESS = 1.7
 
 
-class Tuning(NamedTuple):
-    base: float = 8.0
-    bias: float = 0.9
-    damping: float = 1.0
-    cpath: float = 1.0
-    cov: float = 0.5
-    keep: float = 0.5
-    restep: float = 0.8
-    kappa: float = 0.5
-    kdrop: float = 1.5
-    zsev: float = 2.0
-    theta: float = 1.0
-    tol: float = 0.02
-    margin: float = 0.3
-    ratio: float = 3.0
-    loose: float = 0.4
-    track: float = 1.0
-    probe: float = 0.3
-    capture: float = 0.8
-    settle: float = 0.05
-    esigma: float = 0.25
-    esize: float = 1.0
-    scouts: float = 100.0
-    floor: float = 0.8
-    allow: float = 3.0
-    patience: float = 8.0
-    mlsl: float = 0.5
-    keepout: float = 0.7
-    espread: float = 0.4
-    cmax: float = 0.5
-    near: float = 4.0
-    vanish: float = 2.5
-    bup: float = 0.15
-    bdown: float = 0.1
-    bmax: float = 3.0
-    bstart: float = 1.5
-    bsize: float = 0.5
-    bbias: float = 0.2
-    bmin: float = 0.6
-    egrow: float = 2.5
-    rup: float = 0.7
-    rdown: float = 0.03
-    rmax: float = 20.0
-    rsize: float = 0.5
-    wdamp: float = 2.5
-    wend: float = 0.05
-    sdown: float = 0.05
-    sup: float = 0.7
-    pwide: float = 0.3
-    pmax: float = 0.12
-    pscale: float = 1.0
-    pspread: float = 0.8
-    psize: float = 1.5
-    pend: float = 0.1
-    pnear: float = 0.5
-    preplace: float = 3.0
-    up: float = 1.3
-    down: float = 0.97
-    expect: float = 0.3
-    a: float = 1.0
-    b: float = 1.0
-    c: float = 1.0
-    d: float = 1.0
-    e: float = 1.0
-    f: float = 1.0
+class Parts(NamedTuple):
+    covariance: bool
+    probes: bool
+    scouts: bool
+    tracking: bool
+    anticipation: bool
 
 
 class State(NamedTuple):
-    tuning: Tuning
+    parts: Parts
+    capacity: int
     low: Floats
     high: Floats
     stream: Stream
     status: Any
+    learned: Any
+    # A row for each slot.
     searches: Any
     mean: Floats
     best: Floats
     anchor: Floats  # Where a peak was thought to be when the period began.
     path: Floats
     matrix: Floats
-    queue: Any  # The slots in the batch in hand, in its order.
+    # The slots in the batch in hand, and then a row for each of its points.
+    queue: Any
     draws: Floats
     steps: Floats
     asked: Floats
@@ -106,78 +53,98 @@ class State(NamedTuple):
     batch: Floats
     ranking: Any
     weights: Floats
-    scratch: Floats
 
 
-def new_state(low: Floats, high: Floats, seed: int | None, capacity: int, tuning: Tuning) -> State:
-    n, slots, rows = len(low), capacity + MAX_TRIALS + 1, BATCH_ROWS + MAX_POPULATION
+def _new_status() -> Any:
     status = records(
         1,
         changed=bool,
         queued=int,
         slots=int,  # All from here on are free.
-        leader=int,
-        elapsed=int,
+        leader=int,  # The peak with the lowest cost of this period.
         evaluations=int,
+        elapsed=int,  # This and the next three count evaluations since the last change.
+        spent_tracking=int,
+        spent_exploring=int,
+        spent_probing=int,
+        scouted=int,  # Towards the next explorer.
+        keep_out=float,  # If not zero, scouts nearer than this to a peak are passed over.
+    )
+    status["slots"], status["leader"] = 1, NONE
+    return status
+
+
+def _new_learned(dimension: int) -> Any:
+    learned = records(
+        1,
+        shift=float,  # How far a peak moves at a change,
+        drop=float,  # what that costs at its old place,
+        severity=float,  # and how much its best cost changes.
+        shifts_seen=int,
+        drops_seen=int,
+        first_scale=float,  # Of costs, until a change has given a better one.
+        clearance=float,  # From a random point to the nearest known peak.
+        scouting=float,  # Scouts to an explorer.
+        boldness=float,  # Widens explorers where narrow ones find false peaks.
+        ruggedness=float,  # Favours wide probes where they pay.
         changes=int,
         shortest_period=float,
         longest_period=float,
-        shift=float,
-        shifts_seen=int,
-        drop=float,
-        drops_seen=int,
-        severity=float,
-        severities_seen=int,
-        cost_scale=float,
-        effort=float,
-        scouting=float,
-        ruggedness=float,
-        boldness=float,
-        keep_out=float,
-        clearance=float,
-        probe_scale=float,
-        spent_tracking=float,
-        spent_exploring=float,
-        spent_probing=float,
     )
-    status["shift"], status["longest_period"], status["leader"] = 0.03, math.inf, NONE
-    status["boldness"] = tuning.bstart
-    status["ruggedness"] = status["effort"] = status["probe_scale"] = 1.0
+    learned["shift"], learned["clearance"] = _FIRST_SHIFT, math.sqrt(dimension / 6)
+    learned["scouting"], learned["boldness"] = FEWEST_SCOUTS, _FIRST_BOLDNESS
+    learned["ruggedness"], learned["longest_period"] = 1.0, math.inf
+    return learned
+
+
+def _new_searches(slots: int) -> Any:
     searches = records(
         slots,
         kind=int,
         rows=int,  # In the batch in hand.
+        superseded=bool,  # Those rows no longer bear on this search.
         population=int,
         generations=int,
         sigma=float,
         first_sigma=float,
-        cost=float,
-        first_cost=float,
-        spread=float,
-        gap=float,
-        hope=float,
-        height=float,
-        unseen=int,
-        sharp=bool,
+        cost=float,  # The lowest of this period; infinite before its first evaluation.
+        spread=float,  # From a generation's best cost to its median.
+        gap=float,  # How much lower the cost may yet go.
+        hope=float,  # How low it should go, to judge by earlier changes.
+        parent=int,  # The peak that a probe started on.
+        # The rest describe a peak.
+        first_cost=float,  # At its anchor.
+        height=float,  # Its best cost when last seen,
+        unseen=int,  # this many changes ago.
+        sharp=bool,  # The anchor is exact enough to measure a shift from.
+        doubtful=bool,  # It has not yet come through a change.
         drop=float,
-        effort=float,
-        slope=float,
-        wide=bool,
-        new=bool,
-        stalled=int,
-        held=bool,
-        probes=int,
-        parent=int,
+        slope=float,  # The steepest rise in cost that scouts have seen from it.
+        probes=int,  # In this period.
     )
-    searches["kind"][0], searches["population"][0], searches["cost"][0] = SCOUT, 8, math.inf
-    status["slots"], status["scouting"], status["clearance"] = 1, 8.0, math.sqrt(n / 6)
+    searches["kind"][SCOUT_SLOT], searches["cost"] = SCOUTS, math.inf
+    return searches
+
+
+def _rank_weights() -> Floats:
+    """Row μ holds the usual logarithmic weights of the best μ points."""
+    parents = np.arange(MAX_POPULATION // 2 + 1)
+    weights = np.maximum(np.log(parents[:, None] + 0.5) - np.log(parents + 1), 0)
+    weights[1:] /= weights[1:].sum(axis=1, keepdims=True)
+    return weights
+
+
+def new_state(low: Floats, high: Floats, seed: int | None, capacity: int, parts: Parts) -> State:
+    n, slots, rows = len(low), 1 + capacity + MAX_TRIALS, BATCH_ROWS + MAX_POPULATION
     return State(
-        tuning,
+        parts,
+        capacity,
         low,
         high,
         new_stream(seed),
-        status,
-        searches,
+        _new_status(),
+        _new_learned(n),
+        _new_searches(slots),
         mean=np.zeros((slots, n)),
         best=np.zeros((slots, n)),
         anchor=np.zeros((slots, n)),
@@ -190,14 +157,5 @@ def new_state(low: Floats, high: Floats, seed: int | None, capacity: int, tuning
         costs=np.zeros(rows),
         batch=np.zeros((rows, n)),
         ranking=np.zeros(MAX_POPULATION, np.int64),
-        weights=rank_weights(),
-        scratch=np.zeros((2, n)),
+        weights=_rank_weights(),
     )
-
-
-def rank_weights() -> Floats:
-    """Row μ holds the usual logarithmic weights of the best μ points."""
-    counts = np.arange(MAX_POPULATION // 2 + 1)[:, None]
-    weights = np.maximum(np.log(counts + 0.5) - np.log(np.arange(1, MAX_POPULATION + 1)), 0)
-    weights[1:] /= weights[1:].sum(axis=1, keepdims=True)
-    return weights

@@ -10,23 +10,16 @@ import hashlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba import types
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    NativeValue,
-    infer_getattr,
-    intrinsic,
-    lower_getattr,
-    models,
-    register_model,
-    unbox,
-)
 
+from dynopt_env._compiled.handle import Handle, HandleType, pack
 from dynopt_env._compiled.pipeline import LeanCompiler
+
+__all__ = ["MATRIX", "OUTPUT", "VECTOR", "Handle", "Kernel", "inlined", "kernel", "outlined", "records"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,6 +29,7 @@ MATRIX = types.Array(types.float64, 2, "A", readonly=True)
 OUTPUT = types.Array(types.float64, 1, "C")
 
 
+# Compiled code must not index an array from its end: see `pipeline`.
 # Without reference counts (`_nrt`) compiled code cannot allocate, and passing state is free.
 _OPTIONS = {
     "_nrt": False,
@@ -58,63 +52,6 @@ def outlined(function: Function) -> Function:
 def records(count: int, /, **fields: Any) -> Any:
     """Zeroed records, whose fields compiled code reads and writes as attributes."""
     return np.zeros(count, np.dtype(list(fields.items()), align=True))
-
-
-class Handle(Protocol):
-    """A kernel's first argument. Python passes the address of the packed NamedTuple."""
-
-    state: Any
-
-
-class _HandleType(types.Type):
-    def __init__(self, state: Any) -> None:
-        self.state = state
-        super().__init__(name=f"Handle({state})")
-
-    @property
-    def key(self) -> Any:
-        return self.state
-
-
-register_model(_HandleType)(models.OpaqueModel)
-
-
-@unbox(_HandleType)
-def _unbox_handle(kind: Any, address: Any, c: Any) -> Any:
-    return NativeValue(c.pyapi.long_as_voidptr(address))
-
-
-def _state_pointer(context: Any, builder: Any, kind: Any, handle: Any) -> Any:
-    return builder.bitcast(handle, context.get_value_type(kind.state).as_pointer())
-
-
-@infer_getattr
-class _HandleAttributes(AttributeTemplate):
-    key = _HandleType
-
-    def resolve_state(self, kind: Any) -> Any:
-        return kind.state
-
-
-@lower_getattr(_HandleType, "state")
-def _load_state(context: Any, builder: Any, kind: Any, handle: Any) -> Any:
-    return builder.load(_state_pointer(context, builder, kind, handle))
-
-
-@intrinsic
-def _store_state(context: Any, handle: Any, state: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[1], _state_pointer(context, builder, handle, values[0]))
-        return context.get_dummy_value()
-
-    return types.none(handle, state), lower
-
-
-def _packed_words(state: Any) -> int:
-    """An array packs into five words and two an axis, and a scalar into at most one."""
-    if isinstance(state, tuple):
-        return sum(map(_packed_words, state))
-    return 5 + 2 * state.ndim if isinstance(state, np.ndarray) else 1
 
 
 @functools.cache
@@ -144,11 +81,6 @@ def _entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[..., A
     return dispatcher.overloads[signature].entry_point
 
 
-@_cached
-def _pack(handle: Handle, state: Any) -> None:
-    _store_state(handle, state)
-
-
 class Kernel:
     """A compiled function of a handle and typed arguments. It compiles when first bound."""
 
@@ -164,11 +96,9 @@ class Kernel:
         Numba's dispatch would cost 2.5 µs a call, so nothing checks the arguments: the caller
         must pass float64 arrays of the declared rank.
         """
-        kind = _HandleType(numba.typeof(state))
-        packed = np.zeros(_packed_words(state), np.int64)
-        address = packed.ctypes.data
-        _entry_point(_pack, (kind, kind.state))(address, state)
-        bound = _Bound(_entry_point(self._dispatcher, (kind, *self._arguments)), address)
+        entry_point = _entry_point(self._dispatcher, (HandleType(state), *self._arguments))
+        packed = pack(state)
+        bound = _Bound(entry_point, packed.ctypes.data)
         bound.recipe, bound.packed = (self, state), packed
         return bound
 
