@@ -31,7 +31,9 @@ class _Stop(BaseException):
 def _objective(own: Callable[[], Any], dimension: int, x: ArrayLike) -> float:
     point = np.array(x, np.float64, ndmin=2)  # A copy: optimizers reuse their arrays.
     if point.shape != (1, dimension):
-        raise InputError(f"The objective takes one point of shape ({dimension},), got {np.shape(x)}")
+        raise InputError(
+            f"The objective takes one point of shape ({dimension},), got {np.shape(x)}"
+        )
     if greenlet.getcurrent() is not own():
         raise InputError("The objective must be called from the optimizer's own thread")
     return greenlet.getcurrent().parent.switch(point)

@@ -104,7 +104,10 @@ def _prevent_convergence(state: State) -> None:
         for axis in range(len(state.low)):
             least, most = 1.0, 0.0
             for i in members:
-                least, most = min(least, state.position[i, axis]), max(most, state.position[i, axis])
+                least, most = (
+                    min(least, state.position[i, axis]),
+                    max(most, state.position[i, axis]),
+                )
             if most - least >= state.exclusion_radius:
                 return
         worst = swarm if state.best_cost[swarm] > state.best_cost[worst] else worst

@@ -8,4 +8,13 @@ from dynopt_env.offline_error import OfflineError
 from dynopt_env.suites import benchmark_names
 
 __version__ = "0.1.0"
-__all__ = ["Batch", "DynamicEnv", "OfflineError", "Result", "benchmark_names", "check_agent", "run", "step_batch"]
+__all__ = [
+    "Batch",
+    "DynamicEnv",
+    "OfflineError",
+    "Result",
+    "benchmark_names",
+    "check_agent",
+    "run",
+    "step_batch",
+]

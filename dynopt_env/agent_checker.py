@@ -2,14 +2,13 @@
 
 import contextlib
 import pickle
-import random
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from dynopt_env import _checks
+from dynopt_env import _checks, _global_random
 from dynopt_env._checks import Floats, InputError
 from dynopt_env.discovery import Factory, close_agent, find_agent, make_agent, notify_agent
 
@@ -69,17 +68,11 @@ def _checked(answer: Any, call: int) -> Floats:
 @contextlib.contextmanager
 def _global_random_state_watched() -> Iterator[None]:
     """Put fresh global states in place of the caller's, so that even reseeding shows."""
-    legacy: Any = np.random
-    theirs = legacy.get_state(legacy=False), random.getstate()
-    legacy.seed()
-    random.seed()
-    before = pickle.dumps(legacy.get_state(legacy=False)), random.getstate()
-    try:
+    with _global_random.restored():
+        _global_random.reseed()
+        before = [pickle.dumps(state) for state in _global_random.states()]
         yield
-        after = pickle.dumps(legacy.get_state(legacy=False)), random.getstate()
-    finally:
-        legacy.set_state(theirs[0])
-        random.setstate(theirs[1])
+        after = [pickle.dumps(state) for state in _global_random.states()]
     for name, old, new in zip(("np.random", "Python's random"), before, after, strict=True):
         if old != new:
             raise InputError(

@@ -13,7 +13,9 @@ from dynopt_env.experiments.results import Results
 from dynopt_env.experiments.sweep_file import read_toml
 
 QUICK = {"runs": 6, "environment": {"periods": 4, "period_length": 10_000}}
-QUICK_REMARK = "QUICK VERSION: 6 runs of 4 periods of 10,000 evaluations, not the paper's experiment"
+QUICK_REMARK = (
+    "QUICK VERSION: 6 runs of 4 periods of 10,000 evaluations, not the paper's experiment"
+)
 
 
 def main() -> None:

@@ -48,7 +48,13 @@ def duels(rows: list[dict[str, Cell]]) -> str:
     tests = compare([(ours.errors, rival.errors) for ours, rival in pairs])
     ratios = [ours.summary.mean / rival.summary.mean for ours, rival in pairs]
     lines = [
-        [ours.benchmark, rival.configuration.agent, *map(mean_and_error, (ours, rival)), figure(ratio, 3), test.verdict]
+        [
+            ours.benchmark,
+            rival.configuration.agent,
+            *map(mean_and_error, (ours, rival)),
+            figure(ratio, 3),
+            test.verdict,
+        ]
         for (ours, rival), ratio, test in zip(pairs, ratios, tests, strict=True)
     ]
     header = ["Benchmark", "Rival", "Tracker's error", "Rival's", "Ratio", "Tracker's result"]

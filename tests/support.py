@@ -33,7 +33,12 @@ def dynopt_process(*arguments, **options):
 def sweep_of(*agents, runs=3, benchmarks="MPB-Scenario2", **more):
     entries = [{"name": agent} if isinstance(agent, str) else agent for agent in agents]
     environment = {"periods": 2, "period_length": 100}
-    return {"benchmarks": benchmarks, "runs": runs, "environment": environment, "agents": entries} | more
+    return {
+        "benchmarks": benchmarks,
+        "runs": runs,
+        "environment": environment,
+        "agents": entries,
+    } | more
 
 
 def stored(path):

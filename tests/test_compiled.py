@@ -79,4 +79,7 @@ def test_the_cache_is_never_stale_and_never_needed(tmp_path):
     (tmp_path / "sample/helper.py").write_text(PACKAGE["helper.py"].replace("1", "2"))
     assert answer(NUMBA_CACHE_DIR=str(tmp_path / "cache")) == b"2"
     nowhere = str(tmp_path / "sample/helper.py/cache")
-    assert answer(NUMBA_CACHE_DIR=nowhere, NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator") == b"2"
+    assert (
+        answer(NUMBA_CACHE_DIR=nowhere, NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator")
+        == b"2"
+    )

@@ -36,13 +36,24 @@ def test_a_plug_in_shows_up_and_a_broken_one_harms_no_other(tmp_path):
     (package.parent / "pyproject.toml").write_text(PROJECT)
     (package / "__init__.py").write_text(AGENT)
     (package / "broken.py").write_text("1 / 0")
-    pip = [sys.executable, "-m", "pip", "install", "--no-index", "--no-build-isolation", "--no-deps"]
+    pip = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-index",
+        "--no-build-isolation",
+        "--no-deps",
+    ]
     subprocess.run([*pip, "--target", tmp_path / "site", package.parent], check=True)
     options = {"env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     listed = dynopt_process("list", **options).stdout
     assert "Stays in a corner." in listed and listed.count("ZeroDivisionError") == 1
     for agent, status in [("sample", 0), ("jde", 0), ("broken", 2)]:
-        assert dynopt_process("run", "GMPB-F1", "--agent", agent, *SMALL, **options).returncode == status
+        assert (
+            dynopt_process("run", "GMPB-F1", "--agent", agent, *SMALL, **options).returncode
+            == status
+        )
 
 
 def test_the_core_imports_no_extra_and_nothing_meant_for_people():

@@ -44,10 +44,14 @@ def custom_landscapes(draw, combinations=("max", "min")):
         region = (-3, 4) if components and draw(st.booleans()) else None
         within = kit.Parameter(-3, 4, draw(rules), columns=n)
         controller = kit.Controller(
-            rotation=draw(st.sampled_from([None, kit.PlaneAngles, kit.SharedRotation]).map(
-                lambda kind: kind and kind(kit.LargeStep())
-            )),
-            centre=within if region else draw(st.sampled_from([kit.Drift(30), kit.FollowRotation(5)])),
+            rotation=draw(
+                st.sampled_from([None, kit.PlaneAngles, kit.SharedRotation]).map(
+                    lambda kind: kind and kind(kit.LargeStep())
+                )
+            ),
+            centre=within
+            if region
+            else draw(st.sampled_from([kit.Drift(30), kit.FollowRotation(5)])),
             stretch=kit.Parameter(0.2, 3, draw(rules), columns=draw(st.sampled_from([None, n]))),
             scale=kit.Parameter(low, high, draw(rules)),
             offset=kit.Parameter(-20, 20, draw(rules)),
@@ -77,7 +81,9 @@ def check_landscapes(landscape, seed):
     for _ in range(PERIODS):
         position, value = landscape.optimum
         assert landscape.evaluate(position)[0] == value
-        beside = position + rng.standard_normal((16, len(position))) * np.logspace(-16, -1, 16)[:, None]
+        beside = (
+            position + rng.standard_normal((16, len(position))) * np.logspace(-16, -1, 16)[:, None]
+        )
         points = np.vstack([beside, oracles.near_and_far(landscape, rng)])
         fitness = landscape.evaluate(points)
         assert (sign * fitness <= sign * value).all()
@@ -85,11 +91,15 @@ def check_landscapes(landscape, seed):
 
         centre, rotation = landscape.parameters.centre, landscape.parameters.rotation
         assert ((landscape.low <= centre) & (centre <= landscape.high)).all()
-        assert np.allclose(rotation @ rotation.transpose(0, 2, 1), np.eye(len(position)), atol=1e-13)
+        assert np.allclose(
+            rotation @ rotation.transpose(0, 2, 1), np.eye(len(position)), atol=1e-13
+        )
         before = [parameter.values.copy() for parameter in parameters]
         landscape.change()
         for parameter, old in zip(parameters, before, strict=True):
-            assert ((parameter.low <= parameter.values) & (parameter.values <= parameter.high)).all()
+            assert (
+                (parameter.low <= parameter.values) & (parameter.values <= parameter.high)
+            ).all()
             if share := {kit.SmallStep: 0.04, kit.LargeStep: 0.1}.get(type(parameter.rule)):
                 most = share * (parameter.high - parameter.low) * parameter.rule.severity
                 assert (np.abs(parameter.values - old) <= most + 1e-12).all()

@@ -31,7 +31,7 @@ def checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 def library_seed(seed: int | None) -> int:
-    """A seed that every library takes: within 31 bits, and never 0, which some read as the clock."""
+    """A seed that every library takes: 31 bits, and never 0, which some read as the clock."""
     return int(np.random.default_rng(seed).integers(1, 2**31))
 
 

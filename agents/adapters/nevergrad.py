@@ -1,10 +1,8 @@
 """Nevergrad's optimizers."""
 
-import contextlib
 import gc
 import threading
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,22 +11,8 @@ from gymnasium.spaces import Box
 from agents._base import bounds_of
 from agents.adapters._common import Algorithm, find_algorithm, library_seed
 from agents.reactions import Reacting, Reaction
-from dynopt_env import _checks
+from dynopt_env import _checks, _global_random
 from dynopt_env._checks import Floats
-
-
-@contextlib.contextmanager
-def _global_state_kept() -> Iterator[None]:
-    """Each new Array draws a seed from NumPy's global generator, and PSO makes them as it runs."""
-    legacy: Any = np.random
-    before = legacy.get_state(legacy=False)
-    try:
-        yield
-    finally:
-        # Restoring is slow, so it waits until the Mersenne Twister's position has moved.
-        position = before["state"].get("pos")
-        if position is None or position != legacy.get_state(legacy=False)["state"]["pos"]:
-            legacy.set_state(before)
 
 
 def nevergrad(
@@ -45,7 +29,9 @@ def nevergrad(
         algorithm: A name in Nevergrad's registry, or a factory `(parametrization, budget)`.
         budget: What the optimizer is told that it has. It restarts when that is spent.
     """
-    library = _checks.optional_module("nevergrad", extra="nevergrad")
+    # Nevergrad draws from the global generators as it is imported, and for each new Array.
+    with _global_random.restored():
+        library = _checks.optional_module("nevergrad", extra="nevergrad")
     build = find_algorithm(algorithm, library.optimizers.registry)
     budget = _checks.integer("budget", budget, 1, _checks.MAX_PERIOD_LENGTH)
     low, high = bounds_of(action_space)
@@ -54,7 +40,7 @@ def nevergrad(
 
     def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
         first = np.random.default_rng(seed).uniform(low, high) if x0 is None else x0
-        with _global_state_kept():
+        with _global_random.restored():
             parametrization = library.p.Array(init=first, lower=low, upper=high)
             parametrization.random_state = np.random.RandomState(library_seed(seed))
             optimizer = build(parametrization, budget=budget)
@@ -72,9 +58,8 @@ class _Run:
         self.stopped = False
 
     def ask(self) -> Floats:
-        with _global_state_kept():
-            self._candidate = self._optimizer.ask()
-            return self._candidate.value[None]
+        self._candidate = self._optimizer.ask()
+        return self._candidate.value[None]
 
     def tell(self, points: Floats, costs: Floats) -> None:
         self._optimizer.tell(self._candidate, costs.item())

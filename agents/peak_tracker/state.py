@@ -85,6 +85,7 @@ def _new_learned(dimension: int) -> Any:
         first_scale=float,  # Of costs, until a change has given a better one.
         clearance=float,  # From a random point to the nearest known peak.
         scouting=float,  # Scouts to an explorer.
+        usual_surprise=float,  # How far the best of them falls short of being explained.
         boldness=float,  # Widens explorers where narrow ones find false peaks.
         ruggedness=float,  # Favours wide probes where they pay.
         changes=int,
@@ -93,6 +94,7 @@ def _new_learned(dimension: int) -> Any:
     )
     learned["shift"], learned["clearance"] = _FIRST_SHIFT, math.sqrt(dimension / 6)
     learned["scouting"], learned["boldness"] = FEWEST_SCOUTS, _FIRST_BOLDNESS
+    learned["usual_surprise"] = 1.0
     learned["ruggedness"], learned["longest_period"] = 1.0, math.inf
     return learned
 

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from dynopt_env._compiled import lanes
@@ -13,7 +14,7 @@ def _economised(taylor: list[float], high: float, terms: int) -> list[float]:
     """Fewer terms for [0, high], by dropping the highest Chebyshev components."""
     excess = Polynomial(taylor).convert(domain=[0, high], kind=Chebyshev)
     excess.coef[:terms] = 0
-    return (taylor - excess.convert(kind=Polynomial).coef)[:terms].tolist()
+    return np.subtract(taylor, excess.convert(kind=Polynomial).coef)[:terms].tolist()
 
 
 _SQUARED_SINE = [-((-4 * math.pi**2) ** k) / (2 * math.factorial(2 * k)) for k in range(1, 18)]

@@ -19,7 +19,17 @@ from numba import types
 from dynopt_env._compiled.handle import Handle, HandleType, pack
 from dynopt_env._compiled.pipeline import LeanCompiler
 
-__all__ = ["MATRIX", "OUTPUT", "VECTOR", "Handle", "Kernel", "inlined", "kernel", "outlined", "records"]
+__all__ = [
+    "MATRIX",
+    "OUTPUT",
+    "VECTOR",
+    "Handle",
+    "Kernel",
+    "inlined",
+    "kernel",
+    "outlined",
+    "records",
+]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -16,7 +16,9 @@ StorePath = Annotated[Path, typer.Argument(help="The store that a sweep wrote.")
 def run_sweep(
     file: Annotated[Path, typer.Argument(help="A sweep file. The code that it names is imported.")],
     out: Annotated[Path | None, typer.Option(help="The store, new or to be resumed.")] = None,
-    jobs: Annotated[int | None, typer.Option(help="Local processes; one a core if not given.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(help="Local processes; one a core if not given.")
+    ] = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check and count only.")] = False,
 ) -> None:
@@ -67,7 +69,9 @@ def report(
 
 def export(
     store: StorePath,
-    form: Annotated[str, typer.Option("--format", help="csv, or gmpb for F1.dat to F12.dat.")] = "csv",
+    form: Annotated[
+        str, typer.Option("--format", help="csv, or gmpb for F1.dat to F12.dat.")
+    ] = "csv",
     out: Annotated[Path | None, typer.Option(help="The folder for --format gmpb.")] = None,
     agent: Annotated[str | None, typer.Option(help="Whose runs, for --format gmpb.")] = None,
 ) -> None:

@@ -71,7 +71,8 @@ def export_gmpb(
     for cell in (cell for cell in cells if cell.agent == label):
         if len(cell.errors) < _GMPB_RUNS:
             raise InputError(
-                f"The competition asks for {_GMPB_RUNS} runs; {cell.benchmark} has {len(cell.errors)}"
+                f"The competition asks for {_GMPB_RUNS} runs; "
+                f"{cell.benchmark} has {len(cell.errors)}"
             )
         name = cell.configuration.benchmark.removeprefix("GMPB-")
         files[Path(folder, f"{name}.dat")] = list(cell.errors.values())[:_GMPB_RUNS]

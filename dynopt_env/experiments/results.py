@@ -73,7 +73,9 @@ def read_results(store: Store, measure: str = "offline_error", plan: Plan | None
     if not configurations:
         raise InputError(f"The store {store.path} is empty")
     keyed = [(number, c.key, c) for number, c in configurations.items()]
-    benchmarks = _labels((k[:2], c.benchmark, c.environment, c.all_environment) for _, k, c in keyed)
+    benchmarks = _labels(
+        (k[:2], c.benchmark, c.environment, c.all_environment) for _, k, c in keyed
+    )
     agents = _labels((k[2:], c.agent, c.options, c.all_options) for _, k, c in keyed)
     cells = {n: Cell(n, c, benchmarks[key[:2]], agents[key[2:]]) for n, key, c in keyed}
     versions = set()

@@ -58,9 +58,7 @@ def sweep(
             agents = {configuration.agent for configuration in plan.configurations}
             workers = LocalWorkers(jobs) if scheduler is None else DaskWorkers(scheduler, agents)
             with contextlib.closing(workers):
-                _work_through(
-                    _missing(plan, numbers, store, tally), workers, store, tally, report
-                )
+                _work_through(_missing(plan, numbers, store, tally), workers, store, tally, report)
         return tally
 
 

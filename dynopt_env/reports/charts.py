@@ -34,11 +34,11 @@ def error_curves(store: Store, cells: list[Cell]) -> Figure:
     panels = figure.subplots(1, 2, sharey=True)
     everything = []
     for cell in cells:
-        total = 0.0
+        total: Any = 0.0
         for seed in cell.errors:
             curve = store.trace(cell.number, seed).error_curve
             total += np.array([curve.current_error, curve.mean_error])
-        means = np.asarray(total) / len(cell.errors)
+        means = total / len(cell.errors)
         everything.append(means)
         for axes, errors, width in zip(panels, means, (0.7, 1.4), strict=True):
             axes.plot(curve.evaluations, errors, linewidth=width)
@@ -112,7 +112,7 @@ def _values_of(family: list[Cell], option: str) -> list[Any]:
 def heat_map(grid: Grid, benchmark: str, measure: str) -> Figure:
     figure = Figure(figsize=(9, min(9, 1.6 + 0.5 * len(grid.down_values))), layout="constrained")
     axes: Axes = figure.subplots()
-    image = axes.imshow(grid.means, cmap="viridis_r", aspect="auto", origin="lower")
+    image: Any = axes.imshow(grid.means, cmap="viridis_r", aspect="auto", origin="lower")
     for axis, name, values in (
         (axes.xaxis, grid.across, grid.across_values),
         (axes.yaxis, grid.down, grid.down_values),

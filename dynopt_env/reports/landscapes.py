@@ -29,7 +29,9 @@ _MOST_FRAMES = 2000
 _POINTS_SHOWN = 60
 
 
-def _environment(benchmark: str | gym.Env, options: Options, **defaults: int) -> tuple[gym.Env, str]:
+def _environment(
+    benchmark: str | gym.Env, options: Options, **defaults: int
+) -> tuple[gym.Env, str]:
     if isinstance(benchmark, str):
         env = make_benchmark(benchmark, {"dimension": 2, **defaults, **(options or {})})
         return env, benchmark_name(benchmark)
@@ -105,12 +107,16 @@ class _Camera(gym.Wrapper):
         super().__init__(env)
         self._base, self._errors = base_env(env), OfflineError(env)
         # In the middle of each stretch, since at its end the landscape may have just changed.
-        self._moments = {max(1, (2 * i + 1) * self._base.budget // (2 * frames)) for i in range(frames)}
+        self._moments = {
+            max(1, (2 * i + 1) * self._base.budget // (2 * frames)) for i in range(frames)
+        }
         self._points: deque[Floats] = deque(maxlen=_POINTS_SHOWN)
         self._canvas = FigureCanvasAgg(Figure(figsize=(3.6, 3.95), dpi=100))
         self._axes = self._canvas.figure.add_axes((0.01, 0.01, 0.98, 0.89))
         self._canvas.figure.text(0.5, 0.96, title, ha="center", fontsize=9, parse_math=False)
-        self._caption = self._canvas.figure.text(0.5, 0.917, "", ha="center", family="monospace", size=9)
+        self._caption = self._canvas.figure.text(
+            0.5, 0.917, "", ha="center", family="monospace", size=9
+        )
         self._period = -1
         self.frames: list[Image.Image] = []
 
@@ -130,7 +136,9 @@ class _Camera(gym.Wrapper):
             draw_contours(self._axes, landscape, 200)
             (self._dots,) = self._axes.plot([], [], "o", color="white", mec="black", markersize=4)
         self._dots.set_data(*np.transpose(self._points))
-        self._caption.set_text(f"period {self._period + 1}   error {self._errors.current_error:7.3f}")
+        self._caption.set_text(
+            f"period {self._period + 1}   error {self._errors.current_error:7.3f}"
+        )
         self._canvas.draw()
         frame = Image.fromarray(np.array(self._canvas.buffer_rgba())[..., :3])
         self.frames.append(frame.quantize(64, Image.Quantize.FASTOCTREE))

@@ -31,7 +31,8 @@ def to_html(table: Table) -> str:
     body = "\n".join(line("td", row) for row in table.rows)
     notes = "".join(f"<p>{html.escape(note)}</p>\n" for note in table.notes)
     return (
-        f'<h2 id="{table.name}">{html.escape(table.title)}</h2>\n{notes}<div class="scroll"><table>\n'
+        f'<h2 id="{table.name}">{html.escape(table.title)}</h2>\n{notes}'
+        '<div class="scroll"><table>\n'
         f"<thead>{line('th', table.header)}</thead>\n<tbody>\n{body}\n</tbody></table></div>\n"
     )
 
@@ -89,7 +90,9 @@ def to_latex(table: Table) -> str:
         else:
             wraps, plain, ragged, width = len(title) > 18, "r", "left", "2.3cm"
         columns += rf">{{\ragged{ragged}\arraybackslash}}p{{{width}}}" if wraps else plain
-    header, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in [table.header, *table.rows])
+    header, *rows = (
+        " & ".join(map(latex_text, row)) + r" \\" for row in [table.header, *table.rows]
+    )
     caption = latex_text(" ".join([f"{table.title}.", *table.notes]))
     lines = [
         rf"\begin{{longtable}}{{{columns}}}",

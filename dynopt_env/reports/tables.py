@@ -68,7 +68,9 @@ def _overview(results: Results) -> Table:
 
     title = f"Mean {results.measure.replace('_', ' ')} ± standard error"
     if len(results.agents) <= _MOST_COLUMNS:
-        rows = [[name, *(entry(row, a) for a in results.agents)] for name, row in results.rows.items()]
+        rows = [
+            [name, *(entry(row, a) for a in results.agents)] for name, row in results.rows.items()
+        ]
         notes = ["The lowest mean of each benchmark is bold."]
         return Table("overview", title, ["Benchmark", *results.agents], rows, notes)
     rows = [
@@ -90,7 +92,17 @@ def _details(results: Results, baseline: str, tests: dict[int, Comparison]) -> T
             verdict = [figure(test.p_value, 2), test.verdict] if test else [_NOTHING] * 2
             start = [cell.benchmark, cell.agent, runs, _marked(cell, row)]
             rows.append([*start, *map(figure, spread), *verdict])
-    header = ["Benchmark", "Agent", "Runs", "Mean ± s.e.", "Median", "Best", "Worst", "p", "Verdict"]
+    header = [
+        "Benchmark",
+        "Agent",
+        "Runs",
+        "Mean ± s.e.",
+        "Median",
+        "Best",
+        "Worst",
+        "p",
+        "Verdict",
+    ]
     notes = [f"The verdict is against {baseline}, and p is after Holm's correction."]
     return Table("details", "Every configuration", header, rows, notes, 2)
 
@@ -128,10 +140,14 @@ def _ranks(results: Results) -> Iterator[Table]:
         scope = "all benchmarks" if len(names) == len(results.rows) else "; ".join(names)
         notes = [f"Each agent's rank by mean error, averaged over {scope}."]
         if math.isnan(p_value):
-            notes.append("Too few for Friedman's test, which needs three agents and two benchmarks.")
+            notes.append(
+                "Too few for Friedman's test, which needs three agents and two benchmarks."
+            )
         else:
             rough = len(names) <= 10 or len(agents) <= 6
-            notes.append(f"Friedman's test gives p = {p_value:.2g}{', roughly at this size' * rough}.")
+            notes.append(
+                f"Friedman's test gives p = {p_value:.2g}{', roughly at this size' * rough}."
+            )
         rows = [[agents[i], f"{ranks[i]:.2f}"] for i in np.argsort(ranks, kind="stable")]
         name = "ranks" if number == 1 else f"ranks-{number}"
         yield Table(name, "Friedman ranks", ["Agent", "Mean rank"], rows, notes)
@@ -161,4 +177,6 @@ def _failures(results: Results) -> Table:
         if cell.failures
     ]
     notes = ["Failed runs are left out of every figure. The next sweep retries them."]
-    return Table("failures", "Failed runs", ["Benchmark", "Agent", "First error", "Runs"], rows, notes, 3)
+    return Table(
+        "failures", "Failed runs", ["Benchmark", "Agent", "First error", "Runs"], rows, notes, 3
+    )

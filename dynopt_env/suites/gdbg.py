@@ -5,6 +5,7 @@ SEAL 2008.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,7 +22,7 @@ from dynopt_env.landscapes.shapes import CompiledShape
 from dynopt_env.suites.catalogue import Preset, register
 
 CYCLE = 12
-STEPS = {"T1": SmallStep, "T2": LargeStep, "T3": Gaussian}
+STEPS: dict[str, Callable[..., Rule]] = {"T1": SmallStep, "T2": LargeStep, "T3": Gaussian}
 NOISE = {"T5": 0.0, "T6": 0.8}
 FUNCTIONS = {
     "F2": [shapes.SPHERE],

@@ -7,13 +7,17 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
-from studies.paper_tables import setting, short
 
 from dynopt_env.experiments.results import Cell, Results
 from dynopt_env.reports.landscapes import draw_surface
 from dynopt_env.suites import make_benchmark
+from studies.paper_tables import setting, short
 
-FIGURE_1 = ["DRPBG-10-T1", *(f"DCBG-{s}-T1" for s in ("Sphere", "Rastrigin", "Griewank", "Ackley")), "MPB2-10"]
+FIGURE_1 = [
+    "DRPBG-10-T1",
+    *(f"DCBG-{s}-T1" for s in ("Sphere", "Rastrigin", "Griewank", "Ackley")),
+    "MPB2-10",
+]
 
 
 def _save(figure: Figure, path: Path) -> None:
@@ -46,8 +50,12 @@ def _errors(rows: list[dict[str, Cell]], title: str, path: Path) -> None:
         for count in (1, 2, 3):
             cells = [cell for cell in row.values() if setting(cell)[1] == count]
             alphas, means, errors = np.array([(setting(c)[0], *c.summary[1:3]) for c in cells]).T
-            axes.errorbar(alphas + 0.02 * (count - 2), means, errors, elinewidth=0.6, label=f"{count} Lévy")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+            axes.errorbar(
+                alphas + 0.02 * (count - 2), means, errors, elinewidth=0.6, label=f"{count} Lévy"
+            )
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
     figure.suptitle(title)
     _save(figure, path)
 
@@ -60,4 +68,6 @@ def draw_all(results: Results, folder: Path, remark: str) -> None:
     rest = sorted((name for name in results.rows if name not in harmed), key=lambda n: "MPB" in n)
     title = f"Offline error, mean ± standard error{remark}"
     for number, names in ((2, sorted(harmed)), (3, rest)):
-        _errors([results.rows[name] for name in names], title, folder / f"paper-figure-{number}.png")
+        _errors(
+            [results.rows[name] for name in names], title, folder / f"paper-figure-{number}.png"
+        )

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from studies import grid
 
 from dynopt_env.experiments.results import Cell, Results
 from dynopt_env.experiments.statistics import compare
@@ -14,6 +13,7 @@ from dynopt_env.reports.markup import Strong
 from dynopt_env.reports.published import table
 from dynopt_env.reports.tables import figure, finished, mean_and_error
 from dynopt_env.suites.syringa import SHAPES, default_f_max
+from studies import grid
 
 Measure = Callable[[Mapping[str, Any]], Results]  # Runs a sweep; `runs` and `seed` are optional.
 
@@ -55,7 +55,10 @@ def write_csv(results: Results, path: Path) -> None:
 
 
 def table_2(results: Results) -> str:
-    best = {cell.configuration.benchmark: cell for cell in (finished(r)[0] for r in results.rows.values())}
+    best = {
+        cell.configuration.benchmark: cell
+        for cell in (finished(r)[0] for r in results.rows.values())
+    }
     rows = []
     for name, paper in table("syringa-table-2").items():
         cell, published = best[name], float(paper["paper_offline_error"])
@@ -63,14 +66,18 @@ def table_2(results: Results) -> str:
         theirs = [_shown(paper["paper_alpha"], paper["paper_levy_count"]), figure(published)]
         marked = (Strong if 0.5 <= ratio <= 2 else str)(figure(ratio, 3))
         rows.append([short(cell), *theirs, _shown(*setting(cell)), mean_and_error(cell), marked])
-    return grid(["Benchmark", "Paper: α, count", "Error", "Ours: α, count", "Error", "Ours ÷ paper"], rows)
+    return grid(
+        ["Benchmark", "Paper: α, count", "Error", "Ours: α, count", "Error", "Ours ÷ paper"], rows
+    )
 
 
 def counts(results: Results) -> str:
     rows = []
     for row in results.rows.values():
         means = [
-            float(np.mean([cell.summary.mean for cell in row.values() if setting(cell)[1] == count]))
+            float(
+                np.mean([cell.summary.mean for cell in row.values() if setting(cell)[1] == count])
+            )
             for count in range(4)
         ]
         marked = [(Strong if mean == min(means) else str)(figure(mean)) for mean in means]
@@ -83,7 +90,9 @@ def confirmation(results: Results, measure: Measure) -> str:
     chosen = [hybrids(row)[0].configuration for row in results.rows.values()]
     agents = [{"name": c.agent, "options": c.options, "benchmarks": [c.benchmark]} for c in chosen]
     seeds_used = len(results.cells[0].errors)
-    fresh = measure({"benchmarks": "Syringa-*", "seed": seeds_used, "agents": [{"name": "jde"}, *agents]})
+    fresh = measure(
+        {"benchmarks": "Syringa-*", "seed": seeds_used, "agents": [{"name": "jde"}, *agents]}
+    )
     pairs = [(hybrids(row)[0], row["jde"]) for row in fresh.rows.values()]
     tests = compare([(hybrid.errors, plain.errors) for hybrid, plain in pairs])
     rows = [
@@ -97,7 +106,9 @@ def confirmation(results: Results, measure: Measure) -> str:
         ]
         for (hybrid, plain), test in zip(pairs, tests, strict=True)
     ]
-    return grid(["Benchmark", "α, count", "Plain jDE", "Hybrid", "Ratio", "p", "Hybrid's result"], rows)
+    return grid(
+        ["Benchmark", "α, count", "Plain jDE", "Hybrid", "Ratio", "p", "Hybrid's result"], rows
+    )
 
 
 def readings(measure: Measure) -> str:

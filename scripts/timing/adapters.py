@@ -21,6 +21,10 @@ BOX = Box(-5.0, 5.0, (5,), np.float64)
 SEEDS = range(5)
 
 
+def build(name: str, seed: int) -> Any:
+    return find_agent(name)(BOX, seed=seed)
+
+
 def sphere(points: Any) -> Any:
     return (np.asarray(points) ** 2).sum(axis=-1)
 
@@ -61,7 +65,7 @@ def timed_round(agent: Any) -> tuple[float, int]:
 
 
 def ask_and_tell(name: str, bare_round: Callable[[Any], None], rounds: int, seed: int) -> Any:
-    ours, twin = (find_agent(name)(BOX, seed=seed) for _ in range(2))
+    ours, twin = build(name, seed), build(name, seed)
     totals = np.zeros(3)
     for _ in range(rounds):
         start = perf_counter()
@@ -71,7 +75,7 @@ def ask_and_tell(name: str, bare_round: Callable[[Any], None], rounds: int, seed
 
 
 def calling(name: str, minimize: Callable[..., object], seed: int) -> Any:
-    ours = find_agent(name)(BOX, seed=seed)
+    ours = build(name, seed)
     totals, resumed = np.zeros(3), perf_counter()
 
     def objective(point: Any) -> float:
@@ -103,7 +107,9 @@ def overheads() -> str:
         "optuna": (bare_optuna, 80),
         "pymoo": (bare_pymoo, 25),
     }
-    samples = {name: [ask_and_tell(name, *how, s) for s in SEEDS] for name, how in libraries.items()}
+    samples = {
+        name: [ask_and_tell(name, *how, s) for s in SEEDS] for name, how in libraries.items()
+    }
     samples |= {name: [calling(name, how, s) for s in SEEDS] for name, how in minimizers.items()}
     rows = []
     for name, totals in samples.items():

@@ -73,7 +73,9 @@ def beside_deap() -> str:
     }
     times = in_turns(probes, 9)
     deap = times["DEAP's MovingPeaks, a bare call"]
-    rows = [[label, figure(median(t), 3), f"{figure(ratio(deap, t), 3)}×"] for label, t in times.items()]
+    rows = [
+        [label, figure(median(t), 3), f"{figure(ratio(deap, t), 3)}×"] for label, t in times.items()
+    ]
     rows.sort(key=lambda row: -float(row[1]))
     return grid(["", "µs an evaluation", "Faster than DEAP"], rows)
 
@@ -93,11 +95,18 @@ def syringa_runs() -> str:
 
 
 def against_size() -> str:
-    names, sizes = ("Syringa-MPB2-10", "Syringa-DCBG-Rastrigin-T1"), [(5, 10), (5, 100), (50, 10), (50, 100)]
+    names, sizes = (
+        ("Syringa-MPB2-10", "Syringa-DCBG-Rastrigin-T1"),
+        [(5, 10), (5, 100), (50, 10), (50, 100)],
+    )
     rows = []
     for n, count in sizes:
-        probes = {name: stepping(name, 1000, 20_000, dimension=n, components=count) for name in names}
-        rows.append([str(n), str(count), *(figure(median(t), 3) for t in in_turns(probes, 7).values())])
+        probes = {
+            name: stepping(name, 1000, 20_000, dimension=n, components=count) for name in names
+        }
+        rows.append(
+            [str(n), str(count), *(figure(median(t), 3) for t in in_turns(probes, 7).values())]
+        )
     return grid(["Dimension", "Components", *(f"{name}, µs" for name in names)], rows, 0)
 
 
@@ -115,7 +124,11 @@ def beside_gmpb() -> str:
     }
     times = in_turns(theirs | ours, 7)
     rows = [
-        [label, *(figure(median(times[k]), 3) for k in (label, kind)), f"{figure(ratio(times[kind], times[label]), 3)}×"]
+        [
+            label,
+            *(figure(median(times[k]), 3) for k in (label, kind)),
+            f"{figure(ratio(times[kind], times[label]), 3)}×",
+        ]
         for label, kind in zip(ours, ("batch", "single", "batch"), strict=True)
     ]
     return grid(["", "Ours, µs an evaluation", "gmpb", "Faster by"], rows)
@@ -124,4 +137,6 @@ def beside_gmpb() -> str:
 def gdbg() -> str:
     functions = ("F1-10", "F1-50", "F2", "F3", "F4", "F5", "F6")
     times = in_turns({f: stepping(f"GDBG-{f}-T1", 50, 20_000) for f in functions}, 15)
-    return grid(["", *functions], [["µs an evaluation", *(figure(median(t), 3) for t in times.values())]])
+    return grid(
+        ["", *functions], [["µs an evaluation", *(figure(median(t), 3) for t in times.values())]]
+    )

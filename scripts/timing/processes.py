@@ -53,7 +53,9 @@ def against_periods() -> str:
 def first_result() -> str:
     with tempfile.TemporaryDirectory() as cache:
         cold, *warm = (dynopt(*RUN, NUMBA_CACHE_DIR=cache).seconds for _ in range(4))
-    return grid(["", "Seconds"], [["Cold", f"{cold:.1f}"], ["With the cache", f"{median(warm):.1f}"]])
+    return grid(
+        ["", "Seconds"], [["Cold", f"{cold:.1f}"], ["With the cache", f"{median(warm):.1f}"]]
+    )
 
 
 def _sweep_file(folder: str, text: str) -> Path:
@@ -69,7 +71,11 @@ def two_jobs() -> str:
             dynopt("sweep", file, "--out", f"{folder}/{jobs}.db", "--jobs", jobs).seconds
             for jobs in (1, 2)
         )
-    return grid(["One job, s", "Two jobs, s", "Speed-up"], [[f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}×"]], 0)
+    return grid(
+        ["One job, s", "Two jobs, s", "Speed-up"],
+        [[f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}×"]],
+        0,
+    )
 
 
 def large_store() -> str:
@@ -83,8 +89,12 @@ def large_store() -> str:
             file, path = _sweep_file(folder, f"runs = {runs}\n{agents}"), Path(folder, "results.db")
             with Store(path, create=True) as store:
                 numbers = store._register(load_sweep(file).configurations)
-                store._save(Success(n, s, result, __version__) for n in numbers for s in range(runs))
+                store._save(
+                    Success(n, s, result, __version__) for n in numbers for s in range(runs)
+                )
             resume, export = dynopt("sweep", file, "--out", path), dynopt("export", path)
             figures = (path.stat().st_size / 1e6, resume.seconds, export.seconds, export.megabytes)
             rows.append([f"{len(export.lines) - 1:,}", *(f"{value:.1f}" for value in figures)])
-    return grid(["Runs", "File, MB", "Resuming, s", "Export, s", "Export's peak memory, MB"], rows, 0)
+    return grid(
+        ["Runs", "File, MB", "Resuming, s", "Export, s", "Export's peak memory, MB"], rows, 0
+    )

@@ -94,7 +94,9 @@ def test_a_library_that_stops_is_restarted(name, options):
     assert agent._agent is not first
 
 
-@pytest.mark.parametrize("name", ["nevergrad", "optuna", "pymoo", "scipy-de", "scipy-minimize", "cma"])
+@pytest.mark.parametrize(
+    "name", ["nevergrad", "optuna", "pymoo", "scipy-de", "scipy-minimize", "cma"]
+)
 def test_after_a_change_the_search_resumes_at_the_best_point(name):
     agent = find_agent(name)(BOX, seed=0)
     points = agent.ask()

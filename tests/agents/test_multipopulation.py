@@ -27,7 +27,9 @@ def test_radii_are_relative_to_the_box(factory):
     unit, wide = factory(Box(0, 1, (2,), np.float64), 0), factory(Box(0, 64, (2,), np.float64), 0)
     for _ in range(30):
         small = tell(unit, lambda points: np.sin(9 * points).sum(axis=1))
-        assert (tell(wide, lambda points: np.sin(9 * (points / 64)).sum(axis=1)) == 64 * small).all()
+        assert (
+            tell(wide, lambda points: np.sin(9 * (points / 64)).sum(axis=1)) == 64 * small
+        ).all()
 
 
 def test_quantum_particles_fill_a_ball_about_the_best():
@@ -97,4 +99,6 @@ def test_a_trial_is_best_2_with_four_distinct_donors():
     x = tell(agent)
     for i, trial in enumerate(agent.ask()):
         donors = itertools.permutations(np.delete(x, i, axis=0), 4)
-        assert any(np.allclose(trial, x[0] + 0.01 * (a + b - c - d), 0, 1e-9) for a, b, c, d in donors)
+        assert any(
+            np.allclose(trial, x[0] + 0.01 * (a + b - c - d), 0, 1e-9) for a, b, c, d in donors
+        )

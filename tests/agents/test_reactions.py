@@ -67,7 +67,10 @@ def test_the_detector_is_not_blinded_by_a_plain_and_costs_little():
 
     def error(agent, notify, /, **options):
         given = settings | {"notify_changes": notify}
-        runs = (run("MPB-Scenario3", agent, seed=s, env_options=given, agent_options=options) for s in range(5))
+        runs = (
+            run("MPB-Scenario3", agent, seed=s, env_options=given, agent_options=options)
+            for s in range(5)
+        )
         return np.mean([result.offline_error for result in runs])
 
     told, detecting = error("peak-tracker", True), error(Detecting, False, agent="peak-tracker")

@@ -17,12 +17,27 @@ def test_list(dynopt):
 
 
 def test_run_prints_json_or_the_mean_and_its_standard_error(dynopt):
-    command = [*RUN, *SMALL, "--set", "alpha=.5", "--set", "accept=always", "--seed", 3, "--runs", 3]
+    command = [
+        *RUN,
+        *SMALL,
+        "--set",
+        "alpha=.5",
+        "--set",
+        "accept=always",
+        "--seed",
+        3,
+        "--runs",
+        3,
+    ]
     status, out, _ = dynopt(*command, "--json")
     lines = [json.loads(line) for line in out.splitlines()]
     options = {"alpha": 0.5, "accept": "always"}
     assert status == 0 and [line["seed"] for line in lines] == [3, 4, 5]
-    assert (lines[0]["benchmark"], lines[0]["options"], lines[0]["evaluations"]) == ("GMPB-F1", options, 200)
+    assert (lines[0]["benchmark"], lines[0]["options"], lines[0]["evaluations"]) == (
+        "GMPB-F1",
+        options,
+        200,
+    )
     settings = {"periods": 2, "period_length": 100}
     alone = run("GMPB-F1", "levy-jde", seed=5, agent_options=options, env_options=settings)
     errors = [line["offline_error"] for line in lines]
@@ -64,13 +79,18 @@ def test_from_a_sweep_file_to_a_report(folder, dynopt):
     (folder / "armed").touch()
     (folder / "s.toml").write_text(
         'benchmarks = ["GMPB-F8"]\nruns = 2\nenvironment = { periods = 2 }\n'
-        'agents = [{ name = "jde" }, { name = "awkward_agents:awkward", options = { fault = "raise" } }]'
+        'agents = [{ name = "jde" }, '
+        '{ name = "awkward_agents:awkward", options = { fault = "raise" } }]'
     )
     assert dynopt("sweep", "s.toml", "--dry-run")[:2] == (0, "4 runs, 4,000 evaluations\n")
     status, out, error = dynopt("sweep", "s.toml", "--out", "r.db", "--jobs", 1)
     assert status == 1 and "3 finished" in out and "RuntimeError" in error
     rows = list(csv.DictReader(dynopt("export", "r.db")[1].splitlines()))
-    assert [(row["seed"], row["evaluations"]) for row in rows] == [("0", "1000"), ("1", "1000"), ("0", "1000")]
+    assert [(row["seed"], row["evaluations"]) for row in rows] == [
+        ("0", "1000"),
+        ("1", "1000"),
+        ("0", "1000"),
+    ]
     assert dynopt("report", "r.db", "--out", "out", "--baseline", "awkward_agents:awkward")[0] == 0
     assert "Against awkward" in (folder / "out/index.html").read_text("utf-8")
     assert dynopt("report", "r.db", "--out", "s.toml")[0] == 2

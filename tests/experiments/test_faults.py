@@ -90,7 +90,9 @@ def test_a_full_disk_loses_no_stored_run(expected):
         resource.setrlimit(resource.RLIMIT_FSIZE, (120_000, 120_000))
 
     stopped = dynopt_process(*COMMAND, preexec_fn=limit_files)
-    assert stopped.returncode == 1 and "disk" in stopped.stderr and "Traceback" not in stopped.stderr
+    assert (
+        stopped.returncode == 1 and "disk" in stopped.stderr and "Traceback" not in stopped.stderr
+    )
     assert 0 < runs_in("r.db") < 48 and stored("r.db").items() <= expected.items()
     sweep("s.toml", "r.db", jobs=2)
     assert stored("r.db") == expected
@@ -118,7 +120,11 @@ def test_a_worker_killed_once_costs_nothing(folder):
 
 def test_workers_have_one_blas_thread(folder, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "8")
-    assert sweep(sweep_of("awkward_agents:threads_as_error"), "r.db", jobs=1).failures[0].traceback.endswith(": 1\n")
+    assert (
+        sweep(sweep_of("awkward_agents:threads_as_error"), "r.db", jobs=1)
+        .failures[0]
+        .traceback.endswith(": 1\n")
+    )
 
 
 def test_a_dask_cluster_without_our_folder_gives_the_same_results(expected, tmp_path_factory):

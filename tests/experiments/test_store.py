@@ -42,12 +42,16 @@ def test_a_version_1_store_opens_whole_and_resumes(version_1):
 
 
 def test_an_option_added_by_a_later_release_does_not_split_the_runs(version_1):
-    execute(version_1, "UPDATE configurations SET all_options = json_remove(all_options, '$.scope')")
+    execute(
+        version_1, "UPDATE configurations SET all_options = json_remove(all_options, '$.scope')"
+    )
     assert sweep(FIXTURE | {"agents": FIXTURE["agents"][:1]}, version_1).skipped == 2
 
 
 def test_a_default_changed_by_a_later_release_does(version_1):
-    execute(version_1, "UPDATE configurations SET all_options = json_set(all_options, '$.strength', 1)")
+    execute(
+        version_1, "UPDATE configurations SET all_options = json_set(all_options, '$.strength', 1)"
+    )
     assert sweep(FIXTURE | {"agents": FIXTURE["agents"][:1]}, version_1, jobs=1).finished == 2
     with Store(version_1) as store:
         labels = [label for label in read_results(store).agents if label.startswith("levy")]

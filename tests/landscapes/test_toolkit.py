@@ -58,13 +58,20 @@ def test_plane_rotations_multiply_in_the_papers_order():
     product = np.eye(4)
     for (i, j), angle in zip(planes, angles, strict=True):
         turn = np.eye(4)
-        turn[[i, j, i, j], [i, j, j, i]] = np.cos(angle), np.cos(angle), -np.sin(angle), np.sin(angle)
+        turn[[i, j, i, j], [i, j, j, i]] = (
+            np.cos(angle),
+            np.cos(angle),
+            -np.sin(angle),
+            np.sin(angle),
+        )
         product = product @ turn
     assert rotate(identities(1, 4), planes, angles)[0] == pytest.approx(product)
 
 
 def test_a_rule_of_ones_own_sees_its_range_and_period():
-    rising = kit.Parameter(0, 10, lambda values, change: values + change.period * change.span / 4, start=4)
+    rising = kit.Parameter(
+        0, 10, lambda values, change: values + change.period * change.span / 4, start=4
+    )
     env = env_of(kit.Component(kit.SPHERE, kit.Controller(offset=rising)), combine="min")
     env.reset(seed=0)
     values = []

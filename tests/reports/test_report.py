@@ -64,7 +64,9 @@ def test_a_report_shows_the_figures_the_gaps_and_users_text_as_text(folder):
     files = [link for link in page.links if not link.startswith("#")]
     assert len(files) == 6 and all((folder / "out" / link).is_file() for link in files)
     assert all(re.fullmatch(r"figures/[A-Za-z0-9-]+\.(png|pdf)", link) for link in files)
-    markdown, latex = ((folder / "out" / name).read_text("utf-8") for name in ("report.md", "report.tex"))
+    markdown, latex = (
+        (folder / "out" / name).read_text("utf-8") for name in ("report.md", "report.tex")
+    )
     assert shown in markdown and shown.replace("±", r"$\pm$") in latex
     assert "<script>" not in markdown and r"a\_b 5% ../x \| \$^\$" in markdown
     assert r"\input" not in latex and not re.search(r"(?<!\\)[%_]", latex) and latex.isascii()

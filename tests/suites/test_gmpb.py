@@ -17,7 +17,9 @@ CASES = json.loads((ROOT / "tests/data/gmpb-values.json").read_text())["cases"]
 @pytest.mark.parametrize("case", CASES)
 def test_values_match_edolab(case):
     def controller(group):
-        group.centre, group.offset, group.rotation = (case[k] for k in ("centres", "heights", "rotations"))
+        group.centre, group.offset, group.rotation = (
+            case[k] for k in ("centres", "heights", "rotations")
+        )
         group.shape_parameters = np.column_stack([case["tau"], case["eta"], case["widths"]])
 
     count, dimension = np.shape(case["centres"])
