@@ -55,7 +55,7 @@ def find_agent(agent: str | Factory) -> Factory:
         entry = installed_agents()[agent_name(agent)]
         try:
             factory = entry.load()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(
                 f"The agent {agent!r} ({entry.value}) failed to load: {error!r}"
             ) from error

@@ -28,7 +28,8 @@ def main() -> None:
 
     def measure(sweep: Mapping[str, Any]) -> Results:
         environment = size["environment"] | sweep.get("environment", {})
-        sized = {**sweep, "runs": size["runs"], "environment": environment}
+        runs = min(size["runs"], sweep.get("runs", size["runs"]))
+        sized = {**sweep, "runs": runs, "environment": environment}
         return measured(sized, folder / "quick.db" if quick else STORE)
 
     results = measure(whole)

@@ -115,7 +115,7 @@ def readings(measure: Measure) -> str:
     def cell(benchmark: str, options: dict[str, Any], environment: dict[str, Any]) -> str:
         base = {"alpha": 1.5, "levy_count": 3, "strength": 0.06 if "MPB" in benchmark else 0.6}
         agents = [{"name": "levy-jde", "options": base | options}]
-        sweep = {"benchmarks": benchmark, "environment": environment, "agents": agents}
+        sweep = {"benchmarks": benchmark, "runs": 10, "environment": environment, "agents": agents}
         return mean_and_error(measure(sweep).cells[0])
 
     def with_f_max(benchmark: str, factor: float) -> str:

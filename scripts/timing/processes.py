@@ -66,7 +66,7 @@ def _sweep_file(folder: str, text: str) -> Path:
 
 def two_jobs() -> str:
     with tempfile.TemporaryDirectory() as folder:
-        file = _sweep_file(folder, 'runs = 140\nagents = [{ name = "levy-jde" }]')
+        file = _sweep_file(folder, 'runs = 110\nagents = [{ name = "levy-jde" }]')
         one, two = (
             dynopt("sweep", file, "--out", f"{folder}/{jobs}.db", "--jobs", jobs).seconds
             for jobs in (1, 2)
