@@ -50,8 +50,7 @@ def checked_costs(asked: int, points: Any, costs: Any) -> Floats:
         )
     if len(points) != asked and not (asked == 1 and np.ndim(points) == 1):
         raise InputError(f"tell needs the {asked} points that were asked, got {len(points)}")
-    _checks.finite("Costs", values)
-    return values.astype(np.float64, copy=False)
+    return _checks.finite_floats("Costs", values)
 
 
 class CheckedAgent:

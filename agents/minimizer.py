@@ -76,9 +76,14 @@ def from_minimizer(minimize: Minimizer) -> Factory:
     called again. The factory's `reaction` option is that of `Reacting`; a minimizer that has an
     `x0` parameter gets the best point there.
     """
-    if not callable(minimize):
-        raise InputError(f"from_minimizer needs a function, got {minimize!r}")
-    own = list(inspect.signature(minimize).parameters.values())[3:]
+    try:
+        signature = inspect.signature(minimize)
+        signature.bind_partial("objective", "bounds", "rng")
+    except (TypeError, ValueError):
+        raise InputError(
+            f"from_minimizer needs a function of (objective, bounds, rng), got {minimize!r}"
+        ) from None
+    own = list(signature.parameters.values())[3:]
     own = [p if p.kind is p.VAR_KEYWORD else p.replace(kind=p.KEYWORD_ONLY) for p in own]
 
     def call(action_space: Box, seed: int | None = None, **options: Any) -> _Call:

@@ -80,6 +80,17 @@ def optional_module(name: str, *, extra: str) -> Any:
         ) from error
 
 
+def accepts(function: Callable[..., Any], count: int) -> bool:
+    """Whether a call with `count` arguments fits, as far as the signature tells."""
+    try:
+        inspect.signature(function).bind(*[None] * count)
+    except TypeError:
+        return False
+    except ValueError:
+        pass
+    return True
+
+
 def keyword_defaults(function: Callable[..., Any]) -> dict[str, Any]:
     """The keyword-only parameters of `function`, with their defaults."""
     parameters = inspect.signature(function).parameters.values()
@@ -116,12 +127,25 @@ def finite(name: str, values: NDArray[Any]) -> None:
         raise InputError(f"{name} must be finite, got {cause} at index {index}")
 
 
+def finite_floats(name: str, values: NDArray[Any]) -> Floats:
+    floats = values.astype(np.float64, copy=False)  # First, since a long double may overflow.
+    finite(name, floats)
+    return floats
+
+
+def within(batch: Floats, low: Floats, high: Floats, remedy: str) -> None:
+    for outside in batch[((batch < low) | (batch > high)).any(axis=1)][:1]:
+        raise InputError(
+            f"The point {outside.tolist()} is outside the box, whose bounds are {low.tolist()} "
+            f"and {high.tolist()}. {remedy}"
+        )
+
+
 def point(values: object, dimension: int) -> Floats:
     array = real_array("A point", values)
     if array.shape != (dimension,):
         raise InputError(f"A point must have shape ({dimension},), got shape {array.shape}")
-    finite("A point", array)
-    return array.astype(np.float64, copy=False)
+    return finite_floats("A point", array)
 
 
 def points(values: object, dimension: int) -> Floats:
@@ -137,8 +161,7 @@ def points(values: object, dimension: int) -> Floats:
         raise InputError(
             f"The batch has {array.size:,} coordinates; the limit is {MAX_BATCH_ENTRIES:,}"
         )
-    finite("Points", array)
-    return array.astype(np.float64, copy=False)
+    return finite_floats("Points", array)
 
 
 def batch_shaped(values: Any, dimension: int) -> Floats:

@@ -55,13 +55,9 @@ def _asked_points(factory: Factory, seed: int, options: Mapping[str, Any]) -> Fl
 def _checked(answer: Any, call: int) -> Floats:
     try:
         points = _checks.points(answer, len(_LOW))
+        _checks.within(points, _LOW, _HIGH, "Clip to action_space.low and action_space.high.")
     except InputError as error:
         raise InputError(f"Call {call} of ask returned something unusable. {error}") from None
-    for point in points[((points < _LOW) | (points > _HIGH)).any(axis=1)][:1]:
-        raise InputError(
-            f"Call {call} of ask returned {point.tolist()}, outside the box from {_LOW.tolist()} "
-            f"to {_HIGH.tolist()}. Clip to action_space.low and action_space.high."
-        )
     return points
 
 

@@ -51,6 +51,8 @@ def _step_each(env: gym.Env, base: DynamicEnv, points: ArrayLike) -> tuple[Float
     else:
         base._require_running()
         batch = _checks.points(points, space.shape[0] if space.shape else 1)
+        if isinstance(space, gym.spaces.Box):
+            base._require_inside(batch, space)
     period = base.evaluations // base.period_length
     costs = []
     for point in batch:

@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Callable, Mapping
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -83,6 +84,9 @@ def import_attribute(reference: str) -> Any:
         ) from error
     except SyntaxError as error:
         raise InputError(f"Cannot import {reference!r}: {error}") from error
+    local, file = Path(f"{module_name}.py"), getattr(found, "__file__", None)
+    if local.is_file() and local.resolve() != Path(file or "").resolve():
+        raise InputError(f"Rename {local}: an installed module is also called {module_name!r}")
     for part in attribute.split("."):
         if not hasattr(found, part):
             names = (name for name in dir(found) if not name.startswith("_"))

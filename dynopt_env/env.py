@@ -151,15 +151,13 @@ class DynamicEnv(gym.Env[Floats, Floats]):
         self._require_running()
         landscape = self.landscape
         batch = _checks.points(points, landscape.dimension)
-        if self.out_of_bounds == "raise":
-            outside = ((batch < landscape.low) | (batch > landscape.high)).any(axis=1)
-            for point in batch[outside][:1]:
-                raise InputError(
-                    f"The point {point.tolist()} is outside the bounds {self.action_space}; "
-                    'out_of_bounds="clip" would accept it'
-                )
+        self._require_inside(batch, self.action_space)
         landscape._require_cover(batch)
         return batch
+
+    def _require_inside(self, batch: Floats, box: Any) -> None:
+        if self.out_of_bounds == "raise":
+            _checks.within(batch, box.low, box.high, 'out_of_bounds="clip" would accept it.')
 
     def _evaluate_in_stretches(self, points: Floats) -> tuple[Floats, bool, bool]:
         """Split a batch wherever the ledger takes a sample or the landscape changes."""

@@ -17,7 +17,7 @@ def moving_peaks() -> str:
         for cell in measured(SWEEPS / f"baselines-{family}.toml").cells:
             beside = [f"{mean} ± {error}", figure(cell.summary.mean / mean, 3)]
             ours = [cell.benchmark, cell.agent, str(cell.summary.runs), mean_and_error(cell)]
-            rows.append(ours + (beside if cell.agent == "mqso" else ["–", "–"]))
+            rows.append(ours + (beside if cell.agent.startswith("mqso") else ["–", "–"]))
     return grid(["Benchmark", "Agent", "Runs", "Ours", "Published", "Ours ÷ published"], rows, 2)
 
 

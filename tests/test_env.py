@@ -73,7 +73,7 @@ def test_a_bad_last_row_voids_the_whole_batch(period_length, wrap):
     env = make(period_length=period_length, out_of_bounds="raise")
     env.step(np.zeros(5))
     error = env.offline_error
-    for value, cause in [(np.nan, r"NaN at index \[29, 1\]"), (51, "outside the bounds")]:
+    for value, cause in [(np.nan, r"NaN at index \[29, 1\]"), (51, "outside the box")]:
         points = uniform_points(env, 30)
         points[-1, 1] = value
         with pytest.raises(ValueError, match=cause):
@@ -229,3 +229,16 @@ def test_global_random_state_is_untouched():
     for name in ("Syringa-DRPBG-10-T1", "MPB-Scenario1", "GDBG-F6-T6", "GMPB-F1"):
         run(name, "levy-jde", env_options={"periods": 2, "period_length": 200})
     assert states() == before
+
+
+def test_a_point_outside_voids_the_batch_behind_an_action_wrapper_too():
+    env = RescaleAction(make(out_of_bounds="raise"), np.float64(-1), np.float64(1))
+    with pytest.raises(ValueError, match="outside the box"):
+        step_batch(env, [[0] * 5, [2] * 5])
+    assert env.unwrapped.evaluations == 0
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_a_number_too_large_for_float64_is_infinite():
+    with pytest.raises(ValueError, match="infinity"):
+        make().step(np.full(5, np.longdouble("1e400")))

@@ -1,6 +1,7 @@
 """What the adapters share. Each wraps one run of its library in `Reacting`, which restarts it."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,14 @@ def library_seed(seed: int | None) -> int:
     return int(np.random.default_rng(seed).integers(1, 2**31))
 
 
-def construct(build: Callable[..., Any], **keywords: Any) -> Any:
+@contextlib.contextmanager
+def blaming(settings: Mapping[str, Any]) -> Iterator[None]:
+    """If a library cannot start with the user's settings, those are the mistake."""
     try:
-        return build(**keywords)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The library refused these settings: {error}") from error
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if not settings:
+            raise
+        raise InputError(f"The library refused the settings {settings}: {error!r}") from error

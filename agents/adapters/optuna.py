@@ -9,14 +9,16 @@ from gymnasium.spaces import Box
 from agents._base import bounds_of
 from agents.adapters._common import (
     Algorithm,
+    blaming,
     checked_settings,
-    construct,
     find_algorithm,
     library_seed,
 )
 from agents.reactions import Reacting, Reaction
 from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._checks import Floats, InputError
+
+_UNSUITABLE = {"BaseSampler", "BruteForceSampler", "GridSampler", "PartialFixedSampler"}
 
 
 def optuna(
@@ -37,6 +39,7 @@ def optuna(
     """
     library = _checks.optional_module("optuna", extra="optuna")
     names = [name for name in library.samplers.__all__ if name.endswith("Sampler")]
+    names = [name for name in names if name not in _UNSUITABLE]
     build = find_algorithm(algorithm, {name: getattr(library.samplers, name) for name in names})
     budget = _checks.integer("budget", budget, 1, _checks.MAX_PERIOD_LENGTH)
     given = checked_settings(settings)
@@ -46,7 +49,8 @@ def optuna(
     }
 
     def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
-        sampler = construct(build, seed=library_seed(seed), **given)
+        with blaming(given):
+            sampler = build(seed=library_seed(seed), **given)
         verbosity = library.logging.get_verbosity()
         library.logging.set_verbosity(library.logging.WARNING)
         try:
@@ -66,7 +70,10 @@ class _Run:
         self.stopped = False
 
     def ask(self) -> Floats:
-        self._trial = self._study.ask(self._axes)
+        try:
+            self._trial = self._study.ask(self._axes)
+        except ModuleNotFoundError as error:  # Some samplers import late.
+            raise InputError(f"This sampler needs more: pip install {error.name}") from error
         values = self._trial.params
         return np.array([[values[name] for name in self._axes]])
 

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from agents._base import bounds_of
-from agents.adapters._common import Algorithm, checked_settings, find_algorithm
+from agents.adapters._common import Algorithm, blaming, checked_settings, find_algorithm
 from agents.reactions import Reacting, Reaction
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
@@ -63,9 +63,11 @@ def cma(
         cap = {"maxstd": math.inf} if len(low) == 1 else {}
         options = isolated_options(seed) | {"bounds": [0, 1]} | cap | given
         if x0 is None:
-            mean = np.random.default_rng(seed).spawn(1)[0].random(len(low))
-            return _Run(build(mean, sigma, options), low, high)
-        return _Run(build((x0 - low) / (high - low), local_sigma, options), low, high)
+            mean, step = np.random.default_rng(seed).spawn(1)[0].random(len(low)), sigma
+        else:
+            mean, step = (x0 - low) / (high - low), local_sigma
+        with blaming(given):
+            return _Run(build(mean, step, options), low, high)
 
     return Reacting(action_space, seed, agent=start, reaction=reaction)
 

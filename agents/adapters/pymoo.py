@@ -1,6 +1,7 @@
 """pymoo's single-objective algorithms."""
 
 import functools
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +11,8 @@ from gymnasium.spaces import Box
 from agents._base import bounds_of
 from agents.adapters._common import (
     Algorithm,
+    blaming,
     checked_settings,
-    construct,
     find_algorithm,
     library_seed,
 )
@@ -36,8 +37,16 @@ def _module(name: str) -> Any:
     return _checks.optional_module(f"pymoo.{name}", extra="pymoo")
 
 
-def _build_named(name: str, **settings: Any) -> Any:
-    return getattr(_module(f"algorithms.soo.nonconvex.{_MODULES[name]}"), name)(**settings)
+def _build_named(name: str, /, **settings: Any) -> Any:
+    module = _module(f"algorithms.soo.nonconvex.{_MODULES[name]}")
+    algorithm = getattr(module, name)
+    # pymoo hands keywords on to base classes and helpers, and drops those that nobody takes.
+    helpers = [c for c in vars(module).values() if getattr(c, "__module__", "") == module.__name__]
+    takers = [c for c in (*algorithm.__mro__, *helpers) if isinstance(c, type)]
+    known = {keyword for c in takers for keyword in inspect.signature(c.__init__).parameters}  # type: ignore[misc]
+    for keyword in settings:
+        _checks.choice("pymoo setting", keyword, known - {"self", "args", "kwargs", "seed"})
+    return algorithm(**settings)
 
 
 def pymoo(
@@ -60,12 +69,13 @@ def pymoo(
     problem = _module("core.problem").Problem(n_var=len(low), n_obj=1, xl=low, xu=high)
 
     def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
-        built = construct(build, **given)
-        if type(built).__name__ == "CMAES":  # It runs on pycma.
-            built.options |= isolated_options(seed)
-        if x0 is not None and hasattr(built, "x0"):
-            built.x0, x0 = x0, None
-        return _Run(built.setup(problem, seed=library_seed(seed), verbose=False), x0)
+        with blaming(given):
+            built = build(**given)
+            if type(built).__name__ == "CMAES":  # It runs on pycma.
+                built.options |= isolated_options(seed)
+            if x0 is not None and hasattr(built, "x0"):
+                built.x0, x0 = x0, None
+            return _Run(built.setup(problem, seed=library_seed(seed), verbose=False), x0)
 
     return Reacting(action_space, seed, agent=start, reaction=reaction)
 

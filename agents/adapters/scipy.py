@@ -19,8 +19,10 @@ _BOUNDED_METHODS = ["Nelder-Mead", "Powell", "L-BFGS-B", "TNC", "SLSQP", "COBYLA
 
 def _call(function: Any, objective: Objective, settings: Any, **fixed: Any) -> None:
     given = checked_settings(settings)
+    # The objective takes one point at a time, in this thread, and gives its cost alone.
+    taken = {*fixed, "args", "jac", "vectorized", "workers"}
     for name in given:
-        _checks.choice("SciPy setting", name, inspect.signature(function).parameters.keys() - fixed)
+        _checks.choice("SciPy setting", name, inspect.signature(function).parameters.keys() - taken)
     begun = False
 
     def noting(x: Floats) -> float:
@@ -39,7 +41,9 @@ def _call(function: Any, objective: Objective, settings: Any, **fixed: Any) -> N
 def _inside(x0: Floats | None, bounds: Floats) -> Floats | None:
     """SciPy rescales a start and refuses one that then rounds to outside the box."""
     margin = 1e-12 * np.abs(bounds).max(axis=1)
-    return None if x0 is None else np.clip(x0, bounds[:, 0] + margin, bounds[:, 1] - margin)
+    if x0 is None:
+        return None
+    return np.clip(_checks.point(x0, len(bounds)), bounds[:, 0] + margin, bounds[:, 1] - margin)
 
 
 @from_minimizer

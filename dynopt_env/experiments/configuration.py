@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,21 @@ class Configuration:
             canonical(self.all_environment),
             self.agent,
             canonical(self.all_options),
+        )
+
+    def with_defaults_of(
+        self, benchmark: "Configuration", agent: "Configuration"
+    ) -> "Configuration":
+        """A keyword or option added since this was stored counts as having had its default."""
+
+        def defaults(given: dict[str, Any], full: dict[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in full.items() if name not in given}
+
+        keywords = defaults(benchmark.environment, benchmark.all_environment)
+        return replace(
+            self,
+            all_environment=keywords | self.all_environment,
+            all_options=defaults(agent.options, agent.all_options) | self.all_options,
         )
 
     def __str__(self) -> str:

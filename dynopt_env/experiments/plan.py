@@ -111,6 +111,8 @@ def _variants(entry: AgentEntry) -> Iterator[tuple[str, dict[str, Any], dict[str
     for option in entry.grid.keys() & entry.options.keys():
         raise InputError(f"{option!r} is in both the options and the grid of {entry.name!r}")
     name = agent_name(entry.name)
+    if name.startswith("__main__:"):
+        raise InputError(f"Workers cannot import {name}: move that agent to a module of its own")
     defaults: dict[str, Any] = {}
     given = entry.options | dict.fromkeys(entry.grid)
     for option, value in option_defaults(find_agent(name), given).items():

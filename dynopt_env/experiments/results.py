@@ -72,7 +72,12 @@ def read_results(store: Store, measure: str = "offline_error", plan: Plan | None
         configurations = dict(zip(numbers, plan.configurations, strict=True))
     if not configurations:
         raise InputError(f"The store {store.path} is empty")
-    keyed = [(number, c.key, c) for number, c in configurations.items()]
+    latest_benchmark = {c.benchmark: c for c in configurations.values()}
+    latest_agent = {c.agent: c for c in configurations.values()}
+    keyed = [
+        (number, c.with_defaults_of(latest_benchmark[c.benchmark], latest_agent[c.agent]).key, c)
+        for number, c in configurations.items()
+    ]
     benchmarks = _labels(
         (k[:2], c.benchmark, c.environment, c.all_environment) for _, k, c in keyed
     )

@@ -10,7 +10,6 @@ import os
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -178,7 +177,7 @@ class Store:
             result = []
             for new in configurations:
                 for number, old in stored.pop((new.benchmark, new.agent), ()):
-                    numbers.setdefault(_with_later_defaults(old, new).key, number)
+                    numbers.setdefault(old.with_defaults_of(new, new).key, number)
                 result.append(numbers.get(new.key) or self._add_configuration(new))
             return result
 
@@ -229,16 +228,3 @@ class Store:
             ) from error
         except sqlite3.DatabaseError as error:
             raise InputError(f"The store {self.path} is damaged: {error}") from error
-
-
-def _with_later_defaults(old: Configuration, new: Configuration) -> Configuration:
-    """An option added since `old` was stored counts as having had its default."""
-
-    def defaults(given: dict[str, Any], full: dict[str, Any]) -> dict[str, Any]:
-        return {name: value for name, value in full.items() if name not in given}
-
-    return replace(
-        old,
-        all_environment=defaults(new.environment, new.all_environment) | old.all_environment,
-        all_options=defaults(new.options, new.all_options) | old.all_options,
-    )

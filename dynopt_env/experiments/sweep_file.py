@@ -1,7 +1,9 @@
 """Reads a sweep file and checks its form. `plan` checks what it names."""
 
 import json
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -55,7 +57,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        odd = re.search("[\u00a0\u200b\u2018\u2019\u201c\u201d]", text)
+        hint = f". It contains a {unicodedata.name(odd[0]).lower()}." if odd else ""
+        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
 
 
 def check_form(content: Mapping[str, Any]) -> SweepFile:

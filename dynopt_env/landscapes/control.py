@@ -150,6 +150,12 @@ class Controller:
             "scale": scale,
             "offset": offset,
         }
+        for name, driver in given.items():
+            if callable(driver) and not _checks.accepts(driver, 1):
+                raise InputError(
+                    f"{name} must be a constant or a function of the group, got {driver!r}. "
+                    "A change rule goes inside Parameter(low, high, rule)."
+                )
         # Drivers hold state, so one that is given twice must become two.
         self.drivers: dict[str, Any] = {
             name: copy.deepcopy(driver) for name, driver in given.items() if driver is not None
@@ -158,9 +164,11 @@ class Controller:
     def __call__(self, group: Group) -> None:
         for name, driver in self.drivers.items():
             target = getattr(group, name)
+            if name == "centre" and isinstance(driver, Parameter):
+                driver.columns = group.dimension
             values = _checks.real_array(name, driver(group) if callable(driver) else driver)
-            if callable(driver) and values.shape == (group.count,) and target.ndim == 2:
-                values = values[:, None]
+            if name == "stretch" and callable(driver) and values.shape == (group.count,):
+                values = values[:, None]  # One for each component, not for each axis.
             try:
                 target[...] = values
             except ValueError:

@@ -187,7 +187,7 @@ def _blend_weights(table: Table) -> None:
 def _sum(table: Table) -> Lanes:
     blended = table.combination == BLEND
     # Measured from the lowest value, a blend cannot round to below it.
-    base = table.parts[0].lowest if blended else 0.0
+    base = table.parts[0].lowest if blended and table.parts[0].lowest > -math.inf else 0.0
     if blended:
         _blend_weights(table)
     total = lanes.spread(0.0)

@@ -160,7 +160,11 @@ class Landscape:
     def _begin_period(self, period: int) -> None:
         for controller, _, group in self._groups:
             group.period = period
-            controller(group)
+            if controller(group) is not None:  # type: ignore[func-returns-value]
+                raise InputError(
+                    f"A controller writes into the group and returns nothing, unlike {controller!r}"
+                    ". A driver goes inside one, as in Controller(centre=Drift(1))."
+                )
         self.parameters = merge_groups([(rows, group) for _, rows, group in self._groups])
         self._order = self._tabulator.fill(self._table, self.parameters)
         self.optimum = self._find_optimum()
@@ -175,7 +179,10 @@ class Landscape:
         if self.combine == "sum" or table.sign < 0 or math.isinf(lowest) or not inside.all():
             return None
         cost = min(lowest, table.start)
-        return Optimum(position.copy(), -cost if self.maximize else cost)
+        value = -cost if self.maximize else cost
+        if self.combine == "blend" and self.evaluate(position)[0] != value:
+            return None  # Another component shares that centre.
+        return Optimum(position.copy(), value)
 
     def _covers(self, points: Floats) -> NDArray[np.bool_]:
         """Whether some component covers each point."""

@@ -34,6 +34,12 @@ _LATEX_HEAD = r"""\documentclass{article}
 \footnotesize
 """
 
+# An earlier report's files must go, or a paper could include a table that no longer holds.
+_OURS = re.compile(
+    r"(overview|failures|wins|ranks(-\d+)?|published|details)\.tex"
+    r"|\d\d+-.+-(curves|boxes|grid-\d+)\.(png|pdf)"
+)
+
 Pictures = dict[str, list[str]]  # Paths without their endings, by benchmark.
 
 
@@ -55,6 +61,9 @@ def write_report(
         tables = all_tables(results, baseline)
         for part in ("tables", "figures"):
             (folder / part).mkdir(parents=True, exist_ok=True)
+            for file in (folder / part).iterdir():
+                if _OURS.fullmatch(file.name):
+                    file.unlink()
         pictures = _save_charts(opened, results, baseline, folder)
     texts = {f"tables/{table.name}.tex": to_latex(table) for table in tables}
     texts["report.tex"] = _LATEX_HEAD + "\n".join(texts.values()) + "\\end{document}\n"

@@ -88,12 +88,12 @@ class RecurrentOrbit:
         return _turn_centres(group, self.planes[phase], angle)
 
 
-def _centres(change: str, dimension: int) -> Driver:
+def _centres(change: str) -> Driver:
     if change in STEPS:
         return Orbit(STEPS[change]())
     if change in NOISE:
         return RecurrentOrbit(NOISE[change])
-    return Parameter(-5, 5, chaotic, columns=dimension)
+    return Parameter(-5, 5, chaotic)
 
 
 def _parameter(change: str, low: float, high: float, start: float, severity: float) -> Parameter:
@@ -108,7 +108,7 @@ def rotating_peaks(change: str, dimension: int, components: int) -> Landscape:
     widths = _parameter(change, 1, 10, start=5, severity=0.5)
     widths.convert = partial(np.multiply, 1 / math.sqrt(dimension))
     controller = Controller(
-        centre=_centres(change, dimension),
+        centre=_centres(change),
         stretch=widths,
         scale=_parameter(change, 10, 100, start=50, severity=5),
     )
@@ -139,7 +139,7 @@ def composition(function: str, change: str, dimension: int, components: int) -> 
     basins = [kinds[k * len(kinds) // components] for k in range(components)]
     controller = Controller(
         rotation=_fixed_rotations,
-        centre=_centres(change, dimension),
+        centre=_centres(change),
         stretch=[[shape.domain / 5] for shape in basins],  # 1/λ
         scale=partial(_normalising_scales, basins),
         offset=_parameter(change, 10, 100, start=50, severity=5),

@@ -21,6 +21,7 @@ SMALL = {"periods": 2, "period_length": 50}
         *[("nevergrad", {"algorithm": a}) for a in ("oneplusone", "PSO", "CMA", "Powell")],
         ("optuna", {"algorithm": "RandomSampler"}),
         *[("pymoo", {"algorithm": a}) for a in ("de", "GA", "ES", "G3PCX", "CMAES", "NelderMead")],
+        ("pymoo", {"algorithm": "DE", "settings": {"pop_size": 12, "CR": 0.5}}),
         ("scipy-de", {"settings": {"popsize": 5, "strategy": "rand1bin"}}),
         *[("scipy-minimize", {"method": m}) for m in ("powell", "L-BFGS-B", "TNC", "COBYLA")],
     ],
@@ -61,6 +62,12 @@ def test_algorithms_from_factories():
     [
         ("cma", {"settings": {"popsiz": 3}}, "Did you mean 'popsize'"),
         ("nevergrad", {"algorithm": "OnePlusOn"}, "Did you mean 'OnePlusOne'"),
+        ("cma", {"settings": {"popsize": "x"}}, "popsize"),
+        ("pymoo", {"settings": {"popsize": 5}}, "Did you mean 'pop_size'"),
+        ("pymoo", {"settings": {"pop_size": "x"}}, "pop_size"),
+        ("optuna", {"settings": {"seed": 1}}, "seed"),
+        ("scipy-de", {"x0": [1, 2]}, "shape"),
+        ("scipy-de", {"settings": {"vectorized": True}}, "vectorized"),
         ("optuna", {"settings": {"nothing": 1}}, "nothing"),
         ("pymoo", {"algorithm": "PS0"}, "Did you mean 'PSO'"),
         ("scipy-de", {"settings": {"strategy": "none"}}, "strategy"),
@@ -151,6 +158,7 @@ def test_a_minimizer_is_unwound_on_ctrl_c_or_when_dropped():
 @pytest.mark.parametrize(
     ("minimize", "message"),
     [
+        (lambda objective, bounds: None, "objective, bounds, rng"),
         (lambda objective, bounds, rng: None, "without calling"),
         (lambda objective, bounds, rng: objective(bounds), "one point"),
     ],

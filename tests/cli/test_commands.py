@@ -94,3 +94,9 @@ def test_from_a_sweep_file_to_a_report(folder, dynopt):
     assert dynopt("report", "r.db", "--out", "out", "--baseline", "awkward_agents:awkward")[0] == 0
     assert "Against awkward" in (folder / "out/index.html").read_text("utf-8")
     assert dynopt("report", "r.db", "--out", "s.toml")[0] == 2
+
+
+def test_a_file_that_a_library_shadows_is_named(dynopt, tmp_path):
+    (tmp_path / "agents.py").write_text("class Mine: ...")
+    status, _, error = dynopt("run", "GMPB-F1", "--agent", "agents:Mine")
+    assert status == 2 and "Rename agents.py" in error

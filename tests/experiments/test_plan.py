@@ -36,10 +36,11 @@ def test_files_as_people_save_them(tmp_path, encoding, ending):
     [
         (b"runs = 1\n# caf\xe9", "line 2: not UTF-8"),
         (b"runs = ", "not valid TOML"),
+        ("runs =\u00a01".encode(), "no-break space"),
         (b"", "lacks the key 'benchmarks'"),
         (b"#" * 1_000_001, "limit"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_unreadable_files(tmp_path, data, message):
     (tmp_path / "s.toml").write_bytes(data)
@@ -58,6 +59,7 @@ def levy(**entry):
         (levy(option={}), "'option'. Did you mean 'options'"),
         (sweep_of("jde", runs="3"), "runs"),
         (sweep_of("jde", runs=10**9), "limits"),
+        (sweep_of("__main__:Mine"), "module of its own"),
         (sweep_of(), "agents"),
         (sweep_of("jde", benchmarks=["GMPB-F1", "GMBP-*"]), r"'GMBP-\*'"),
         (sweep_of("jde", environment={"shift": 1, "period": 1}), "Did you mean 'periods'"),

@@ -46,6 +46,10 @@ def test_an_option_added_by_a_later_release_does_not_split_the_runs(version_1):
         version_1, "UPDATE configurations SET all_options = json_remove(all_options, '$.scope')"
     )
     assert sweep(FIXTURE | {"agents": FIXTURE["agents"][:1]}, version_1).skipped == 2
+    wider = {"agents": FIXTURE["agents"][:1], "benchmarks": "MPB-Scenario[12]"}
+    assert sweep(FIXTURE | wider, version_1, jobs=1).finished == 2
+    with Store(version_1) as store:
+        assert len(read_results(store).agents) == 2
 
 
 def test_a_default_changed_by_a_later_release_does(version_1):

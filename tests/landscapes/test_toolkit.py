@@ -95,6 +95,7 @@ def test_a_point_that_nothing_covers_is_refused():
         (kit.Component(kit.PEAK), {"combine": "sum", "maximize": True}),
         (kit.Component(kit.Shape(np.sum)), {}),
         (kit.Component(kit.SPHERE), {}),
+        (kit.Component(kit.PEAK), {"combine": "blend", "maximize": True}),
         (kit.Component(kit.CONE), {"maximize": False}),
         (kit.Component(kit.CONE, kit.Controller(centre=6)), {}),
         (kit.Component(kit.CONE, kit.Controller(centre=1), region=(-5, 0)), {}),
@@ -133,6 +134,8 @@ def test_a_rule_that_fails_ends_the_episode():
         (lambda: env_of(), "components"),
         (lambda: env_of(kit.CONE), "Component"),
         (lambda: kit.Component(np.sum), r"Shape\(function\)"),
+        (lambda: kit.Controller(offset=kit.SmallStep()), "inside Parameter"),
+        (lambda: env_of(kit.Component(kit.CONE, kit.Drift(1))).reset(), "returns nothing"),
         (lambda: kit.Parameter(2, 1), "high"),
         (lambda: kit.Parameter(1, 2, kit.SmallStep), r"SmallStep\(\)"),
         (lambda: env_of(kit.Component(kit.CONE), combine="sum"), "maximize"),
@@ -145,3 +148,20 @@ def test_a_rule_that_fails_ends_the_episode():
 def test_mistakes_are_named(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_blend_of_components_with_one_centre_has_no_known_optimum():
+    twin = kit.Component(kit.SPHERE, kit.Controller(centre=0, offset=[10, 50]))
+    env = env_of(twin, twin, combine="blend")
+    env.reset(seed=0)
+    assert env.optimum is None and env.step([0, 0])[1] == -30
+
+
+def test_centres_are_points_even_if_there_are_as_many_as_axes():
+    def centres(driver):
+        env = env_of(*[kit.Component(kit.CONE, kit.Controller(centre=driver))] * 2)
+        env.reset(seed=0)
+        return env.landscape.parameters.centre
+
+    assert centres(lambda group: [1, 3]).tolist() == [[1, 3], [1, 3]]
+    assert len(np.unique(centres(kit.Parameter(-5, 5)))) == 4
