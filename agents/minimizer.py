@@ -28,15 +28,15 @@ class _Stop(BaseException):
     """Unwinds the optimizer. SciPy swallows or rewraps ordinary exceptions."""
 
 
-def _objective(own: Callable[[], Any], dimension: int, x: ArrayLike) -> float:
-    point = np.array(x, np.float64, ndmin=2)  # A copy: optimizers reuse their arrays.
-    if point.shape != (1, dimension):
-        raise InputError(
-            f"The objective takes one point of shape ({dimension},), got {np.shape(x)}"
-        )
-    if greenlet.getcurrent() is not own():
+def _objective(own: Callable[[], Any], low: Floats, high: Floats, x: ArrayLike) -> float:
+    point = np.asarray(x, np.float64)
+    if point.shape != low.shape:
+        raise InputError(f"The objective takes one point of shape {low.shape}, got {point.shape}")
+    stack = greenlet.getcurrent()
+    if stack is not own():
         raise InputError("The objective must be called from the optimizer's own thread")
-    return greenlet.getcurrent().parent.switch(point)
+    # Clipping also copies, which matters: optimizers reuse their arrays.
+    return stack.parent.switch(np.minimum(np.maximum(point, low), high)[None])
 
 
 class _Call:
@@ -45,18 +45,18 @@ class _Call:
     def __init__(
         self, minimize: Minimizer, space: Box, seed: int | None, options: dict[str, Any]
     ) -> None:
-        self._low, self._high = bounds_of(space)
+        low, high = bounds_of(space)
         self._stack = greenlet.greenlet(minimize)
         # A weak reference, so that an agent dropped without `close` still unwinds.
-        objective = functools.partial(_objective, weakref.ref(self._stack), len(self._low))
-        bounds = np.column_stack([self._low, self._high])
+        objective = functools.partial(_objective, weakref.ref(self._stack), low, high)
+        bounds = np.column_stack([low, high])
         self._point = self._stack.switch(objective, bounds, np.random.default_rng(seed), **options)
         self.stopped = self._stack.dead
         if self.stopped:
             raise InputError("The minimizer returned without calling the objective")
 
     def ask(self) -> Floats:
-        return np.minimum(np.maximum(self._point, self._low), self._high)
+        return self._point
 
     def tell(self, points: Floats, costs: Floats) -> None:
         self._point = self._stack.switch(costs.item())

@@ -77,9 +77,9 @@ class Reacting(CheckedAgent):
         return _checks.batch_shaped(self._agent.ask(), len(self._low))
 
     def _learn(self, points: Floats, costs: Floats) -> None:
-        row = costs.argmin()
-        if costs[row] < self._best_cost:
-            self._best, self._best_cost = points[row].copy(), costs[row]
+        lowest = min(costs.tolist())  # For one point or a few, quicker than NumPy.
+        if lowest < self._best_cost:
+            self._best, self._best_cost = points[costs.argmin()].copy(), lowest
         self._agent.tell(points, costs)
 
 

@@ -32,6 +32,13 @@ class HandleType(types.Type):
         return self.state
 
 
+def layout(value: Any) -> Any:
+    """Equal for states of one HandleType, and far quicker to find."""
+    if isinstance(value, tuple):
+        return type(value), *map(layout, value)
+    return (value.dtype, value.ndim) if isinstance(value, np.ndarray) else type(value)
+
+
 def _words(value: Any) -> Iterator[int]:
     if isinstance(value, tuple):
         for member in value:

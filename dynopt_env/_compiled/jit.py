@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from numba import types
 
-from dynopt_env._compiled.handle import Handle, HandleType, pack
+from dynopt_env._compiled.handle import Handle, HandleType, layout, pack
 from dynopt_env._compiled.pipeline import LeanCompiler
 
 __all__ = [
@@ -99,6 +99,7 @@ class Kernel:
         self._name = function.__name__
         self._arguments = arguments
         self._dispatcher = _cached(function)
+        self._entry_points: dict[Any, Callable[..., Any]] = {}
 
     def bind(self, state: tuple[Any, ...]) -> Callable[..., Any]:
         """The kernel as a function of its other arguments. It can be copied and pickled.
@@ -106,9 +107,12 @@ class Kernel:
         Numba's dispatch would cost 2.5 µs a call, so nothing checks the arguments: the caller
         must pass float64 arrays of the declared rank.
         """
-        entry_point = _entry_point(self._dispatcher, (HandleType(state), *self._arguments))
+        key = layout(state)
+        if key not in self._entry_points:
+            signature = (HandleType(state), *self._arguments)
+            self._entry_points[key] = _entry_point(self._dispatcher, signature)
         packed = pack(state)
-        bound = _Bound(entry_point, packed.ctypes.data)
+        bound = _Bound(self._entry_points[key], packed.ctypes.data)
         bound.recipe, bound.packed = (self, state), packed
         return bound
 

@@ -18,7 +18,7 @@ from studies import grid
 from dynopt_env.discovery import find_agent
 
 BOX = Box(-5.0, 5.0, (5,), np.float64)
-SEEDS = range(5)
+SEEDS = range(9)
 
 
 def build(name: str, seed: int) -> Any:
@@ -67,10 +67,12 @@ def timed_round(agent: Any) -> tuple[float, int]:
 def ask_and_tell(name: str, bare_round: Callable[[Any], None], rounds: int, seed: int) -> Any:
     ours, twin = build(name, seed), build(name, seed)
     totals = np.zeros(3)
-    for _ in range(rounds):
+    for turn in range(rounds):
+        # Whoever goes second finds the caches warm, so they swap.
+        early = timed_round(ours) if turn % 2 else None
         start = perf_counter()
         bare_round(twin._agent)
-        totals += (perf_counter() - start, *timed_round(ours))
+        totals += (perf_counter() - start, *(early or timed_round(ours)))
     return totals
 
 
@@ -104,7 +106,7 @@ def overheads() -> str:
     libraries = {
         "cma": (bare_cma, 80),
         "nevergrad": (bare_nevergrad, 500),
-        "optuna": (bare_optuna, 80),
+        "optuna": (bare_optuna, 50),
         "pymoo": (bare_pymoo, 25),
     }
     samples = {

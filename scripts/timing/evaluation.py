@@ -4,6 +4,7 @@ import random
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import partial
 from statistics import median
 from typing import Any
 
@@ -47,10 +48,13 @@ def stepping(name: str, batch: int | None, evaluations: int, **options: Any) -> 
     env = OfflineError(gym.make(f"dynopt/{name}-v0", periods=10**6, **options))
     env.reset(seed=0)
     low, high = env.unwrapped.landscape.low, env.unwrapped.landscape.high  # type: ignore[attr-defined]
-    points = np.random.default_rng(0).uniform(low, high, (evaluations, len(low)))
+    size = batch or 1
+    # An agent's points are fresh in the processor's cache, so a few thousand go round.
+    points = np.random.default_rng(0).uniform(low, high, (5000 // size, size, len(low)))
+    batches = list(points) * (evaluations // 5000)
     if batch is None:
-        return calls(env.step, list(points))
-    return calls(lambda rows: step_batch(env, rows), np.split(points, evaluations // batch), batch)
+        return calls(env.step, [rows[0] for rows in batches])
+    return calls(partial(step_batch, env), batches, batch)
 
 
 def whole_run(name: str, agent: str, options: dict | None = None, **settings: Any) -> Probe:
