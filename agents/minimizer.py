@@ -32,11 +32,10 @@ def _objective(own: Callable[[], Any], low: Floats, high: Floats, x: ArrayLike) 
     point = np.asarray(x, np.float64)
     if point.shape != low.shape:
         raise InputError(f"The objective takes one point of shape {low.shape}, got {point.shape}")
-    stack = greenlet.getcurrent()
-    if stack is not own():
+    if greenlet.getcurrent() is not own():
         raise InputError("The objective must be called from the optimizer's own thread")
     # Clipping also copies, which matters: optimizers reuse their arrays.
-    return stack.parent.switch(np.minimum(np.maximum(point, low), high)[None])
+    return own().parent.switch(np.minimum(np.maximum(point, low), high)[None])
 
 
 class _Call:
