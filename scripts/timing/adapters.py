@@ -77,11 +77,14 @@ def ask_and_tell(name: str, bare_round: Callable[[Any], None], rounds: int, seed
 
 
 def calling(name: str, minimize: Callable[..., object], seed: int) -> Any:
-    ours = build(name, seed)
+    ours: Any = None
     totals, resumed = np.zeros(3), perf_counter()
 
     def objective(point: Any) -> float:
-        nonlocal resumed
+        nonlocal ours, resumed
+        if ours is None:
+            # Built any higher up, each switch would also save the twin's stack, as no run does.
+            ours, resumed = build(name, seed), perf_counter()
         cost = float(sphere(point))
         totals[:] += (perf_counter() - resumed, *timed_round(ours))
         if totals[2] == 2000:
