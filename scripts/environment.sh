@@ -22,7 +22,7 @@ prepare() {
     python=$(find_python)
     "$python" -m venv "$venv"
   fi
-  "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+  "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
     --editable "$root${1:+[$1]}" >&2
   cp "$root/pyproject.toml" "$stamp"
   cp "$root/pyproject.toml" "$venv/installed-core"
