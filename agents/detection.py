@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from agents._base import CheckedAgent, bounds_of, check_population, checked_seed
+from agents._parts.arguments import bounds_of, check_population, checked_seed
+from agents._parts.contract import CheckedAgent
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
 from dynopt_env.discovery import Factory, close_agent, make_agent, notify_agent

@@ -16,7 +16,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from agents._base import bounds_of
+from agents._parts.arguments import bounds_of
 from agents.reactions import Reacting, Reaction
 from dynopt_env._checks import Floats, InputError
 from dynopt_env.discovery import Factory

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from agents._base import CompiledAgent, all_finite, bounds_of, check_population
-from agents._exclusion import exclude, exclusion_radius
-from agents._random import Stream, fill_ball, fill_unit_cube, new_stream, uniform
-from agents._vectors import clamp, copy, from_unit_cube
+from agents._parts.arguments import bounds_of, check_population
+from agents._parts.contract import CompiledAgent, all_finite
+from agents._parts.exclusion import exclude, exclusion_radius
+from agents._parts.random import Stream, fill_ball, fill_unit_cube, new_stream, uniform
+from agents._parts.vectors import clamp, copy, from_unit_cube
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel, records

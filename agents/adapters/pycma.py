@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from agents._base import bounds_of
+from agents._parts.arguments import bounds_of
 from agents.adapters._common import Algorithm, blaming, checked_settings, find_algorithm
 from agents.reactions import Reacting, Reaction
 from dynopt_env import _checks

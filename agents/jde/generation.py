@@ -6,9 +6,9 @@ at the head of the next batch of trials, which halves the calls and keeps the or
 
 import math
 
-from agents._base import all_finite
-from agents._random import restock
-from agents._vectors import copy, distance_squared
+from agents._parts.contract import all_finite
+from agents._parts.random import restock
+from agents._parts.vectors import copy, distance_squared
 from agents.jde.restarts import archive_best, choose_restarts, place_anew
 from agents.jde.state import State
 from agents.jde.trials import cost_range, differential_trial, levy_trial

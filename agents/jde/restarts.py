@@ -2,8 +2,8 @@
 
 import math
 
-from agents._random import below, fill_unit_cube, normal, uniform
-from agents._vectors import clamp, copy, distance_squared, from_unit_cube, lowest
+from agents._parts.random import below, fill_unit_cube, normal, uniform
+from agents._parts.vectors import clamp, copy, distance_squared, from_unit_cube, lowest
 from agents.jde.state import FIRST_CR, FIRST_F, State
 from dynopt_env._compiled.jit import inlined
 

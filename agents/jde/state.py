@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from agents._base import bounds_of, check_population
-from agents._random import Stream, new_stream
+from agents._parts.arguments import bounds_of, check_population
+from agents._parts.random import Stream, new_stream
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import records

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from agents._random import fill_ball, stable
-from agents._vectors import clamp
+from agents._parts.random import fill_ball, stable
+from agents._parts.vectors import clamp
 from agents.jde.state import AXIS_DRAWS, CERTAIN_DRAW, CR_DRAW, DONOR_DRAWS, F_DRAW, State
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined

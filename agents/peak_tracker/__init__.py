@@ -17,7 +17,8 @@ from collections.abc import Sequence
 
 from gymnasium.spaces import Box
 
-from agents._base import CompiledAgent, bounds_of
+from agents._parts.arguments import bounds_of
+from agents._parts.contract import CompiledAgent
 from agents.peak_tracker.cycle import learn, propose
 from agents.peak_tracker.state import Parts, new_state
 from dynopt_env import _checks

@@ -4,9 +4,9 @@ Costs wait until the next ask. A notice of change comes after them, and then the
 since they may be of two landscapes.
 """
 
-from agents._base import all_finite
-from agents._random import fill_unit_cube
-from agents._vectors import copy, from_unit_cube
+from agents._parts.contract import all_finite
+from agents._parts.random import fill_unit_cube
+from agents._parts.vectors import copy, from_unit_cube
 from agents.peak_tracker.anticipation import note_change, rows_before_change
 from agents.peak_tracker.exploration import review_explorer, review_scouts
 from agents.peak_tracker.learning import leading_cost

@@ -2,8 +2,8 @@
 
 import math
 
-from agents._random import normal, uniform
-from agents._vectors import clamp, copy, distance_squared
+from agents._parts.random import normal, uniform
+from agents._parts.vectors import clamp, copy, distance_squared
 from agents.peak_tracker.learning import leading_cost
 from agents.peak_tracker.local_search import overstays, restart
 from agents.peak_tracker.memory import (

@@ -2,7 +2,7 @@
 
 import math
 
-from agents._vectors import clamp, distance_squared
+from agents._parts.vectors import clamp, distance_squared
 from agents.peak_tracker.local_search import step_length
 from agents.peak_tracker.state import NONE, State
 from dynopt_env._compiled.jit import inlined

@@ -6,8 +6,8 @@ Sendhoff, "Simplify Your Covariance Matrix Adaptation Evolution Strategy", IEEE 
 
 import math
 
-from agents._random import normal
-from agents._vectors import clamp, copy, dot
+from agents._parts.random import normal
+from agents._parts.vectors import clamp, copy, dot
 from agents.peak_tracker.state import EXPLORER, MAX_POPULATION, WIDE_PROBE, State
 from dynopt_env._compiled.jit import inlined, outlined
 

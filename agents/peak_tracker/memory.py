@@ -2,7 +2,7 @@
 
 import math
 
-from agents._vectors import clamp, copy, distance_squared
+from agents._parts.vectors import clamp, copy, distance_squared
 from agents.peak_tracker.learning import leading_cost, learn_from_peak, shift_sigma
 from agents.peak_tracker.local_search import restart, step_length
 from agents.peak_tracker.state import EXPLORER, FREE, NONE, PEAK, State

@@ -6,8 +6,8 @@ works at the scale of the box, and becomes a peak of its own.
 
 import math
 
-from agents._random import normal, uniform
-from agents._vectors import copy, distance_squared
+from agents._parts.random import normal, uniform
+from agents._parts.vectors import copy, distance_squared
 from agents.peak_tracker.learning import cost_scale, leading_cost, shift_sigma
 from agents.peak_tracker.local_search import overstays, population, restart, step_length
 from agents.peak_tracker.memory import forget, free_slot, is_captured, remember

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents._random import Stream, new_stream
+from agents._parts.random import Stream, new_stream
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import records
 

@@ -3,7 +3,7 @@ import pytest
 from numba import types
 from scipy import stats
 
-from agents._random import fill_ball, new_stream, normal, restock, stable
+from agents._parts.random import fill_ball, new_stream, normal, restock, stable
 from dynopt_env._compiled.jit import OUTPUT, kernel
 
 UNIFORM, NORMAL, STABLE, BALL = range(4)

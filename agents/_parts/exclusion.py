@@ -2,7 +2,7 @@
 
 import math
 
-from agents._vectors import distance_squared
+from agents._parts.vectors import distance_squared
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined
 

@@ -1,39 +1,16 @@
-"""What our agents share: the box, the seed, and the checks of the ask/tell protocol."""
+"""The contract of ask and tell, which all our agents keep."""
 
 import math
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.jit import Kernel, inlined
 
-MAX_POPULATION_ENTRIES = 10_000_000
 _FLOAT64 = np.dtype(np.float64)
-
-
-def bounds_of(space: Box) -> tuple[Floats, Floats]:
-    if not isinstance(space, Box) or len(space.shape) != 1 or not space.is_bounded():
-        raise InputError(f"An agent needs a bounded Box of one axis as its space, got {space!r}")
-    _checks.integer("dimension", space.shape[0], 1, _checks.MAX_DIMENSION)
-    if not (space.low < space.high).all():
-        raise InputError(f"The box must have low < high on every axis, got {space!r}")
-    return space.low.astype(np.float64), space.high.astype(np.float64)
-
-
-def checked_seed(seed: int | None) -> int | None:
-    return None if seed is None else _checks.integer("seed", seed, 0, 2**128)
-
-
-def check_population(size: int, dimension: int) -> None:
-    if size * dimension > MAX_POPULATION_ENTRIES:
-        raise InputError(
-            f"{size:,} points in {dimension:,} dimensions pass the limit of "
-            f"{MAX_POPULATION_ENTRIES:,} coordinates"
-        )
 
 
 def checked_costs(asked: int, points: Any, costs: Any) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents._base import checked_seed
+from agents._parts.arguments import checked_seed
 from dynopt_env._checks import Floats
 from dynopt_env._compiled import lanes
 from dynopt_env._compiled.elementary import exp, log, sin_pi

@@ -1,0 +1,30 @@
+"""Checks of what every agent is built from."""
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from dynopt_env import _checks
+from dynopt_env._checks import Floats, InputError
+
+MAX_POPULATION_ENTRIES = 10_000_000
+
+
+def bounds_of(space: Box) -> tuple[Floats, Floats]:
+    if not isinstance(space, Box) or len(space.shape) != 1 or not space.is_bounded():
+        raise InputError(f"An agent needs a bounded Box of one axis as its space, got {space!r}")
+    _checks.integer("dimension", space.shape[0], 1, _checks.MAX_DIMENSION)
+    if not (space.low < space.high).all():
+        raise InputError(f"The box must have low < high on every axis, got {space!r}")
+    return space.low.astype(np.float64), space.high.astype(np.float64)
+
+
+def checked_seed(seed: int | None) -> int | None:
+    return None if seed is None else _checks.integer("seed", seed, 0, 2**128)
+
+
+def check_population(size: int, dimension: int) -> None:
+    if size * dimension > MAX_POPULATION_ENTRIES:
+        raise InputError(
+            f"{size:,} points in {dimension:,} dimensions pass the limit of "
+            f"{MAX_POPULATION_ENTRIES:,} coordinates"
+        )
