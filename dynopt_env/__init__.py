@@ -5,13 +5,17 @@ from dynopt_env.batch import Batch, step_batch
 from dynopt_env.env import DynamicEnv
 from dynopt_env.loop import Result, run
 from dynopt_env.offline_error import OfflineError
+from dynopt_env.problems.function import FunctionProblem
+from dynopt_env.problems.protocol import Problem
 from dynopt_env.suites import benchmark_names
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Batch",
     "DynamicEnv",
+    "FunctionProblem",
     "OfflineError",
+    "Problem",
     "Result",
     "benchmark_names",
     "check_agent",

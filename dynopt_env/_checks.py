@@ -20,6 +20,7 @@ MAX_MATRIX_ENTRIES = 20_000_000
 MAX_PERIODS = 1_000_000
 MAX_PERIOD_LENGTH = 10**12
 MAX_BATCH_ENTRIES = 100_000_000
+MAX_FITNESS = 1e150  # Sums and squares of such values stay finite.
 MAX_SEED = 2**63 - 1
 
 
@@ -141,11 +142,31 @@ def within(batch: Floats, low: Floats, high: Floats, remedy: str) -> None:
         )
 
 
-def point(values: object, dimension: int) -> Floats:
-    array = real_array("A point", values)
+def box(name: str, bounds: Any, dimension: int) -> tuple[Floats, Floats]:
+    try:
+        low, high = (np.full(dimension, side, np.float64) for side in bounds)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be (low, high), each one number or {dimension}; got {bounds!r}"
+        ) from None
+    if not (low < high).all():
+        raise InputError(
+            f"{name} must be (low, high) with low < high on every axis, got {bounds!r}"
+        )
+    return low, high
+
+
+def bounded_box(bounds: Any, dimension: int) -> tuple[Floats, Floats]:
+    low, high = box("bounds", bounds, dimension)
+    number("The largest bound", np.abs([low, high]).max().item(), 0, 1e100)
+    return low, high
+
+
+def point(values: object, dimension: int, name: str = "A point") -> Floats:
+    array = real_array(name, values)
     if array.shape != (dimension,):
-        raise InputError(f"A point must have shape ({dimension},), got shape {array.shape}")
-    return finite_floats("A point", array)
+        raise InputError(f"{name} must have shape ({dimension},), got shape {array.shape}")
+    return finite_floats(name, array)
 
 
 def points(values: object, dimension: int) -> Floats:

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
+from dynopt_env.clock import Outcome
 from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.offline_error import OfflineError
 
 # Exact types: a subclass may do anything in its `step`.
 _TRANSPARENT = frozenset({OfflineError, OrderEnforcing, PassiveEnvChecker})
 
-Stepper = Callable[[ArrayLike], tuple[Floats, bool, bool]]
+Stepper = Callable[[ArrayLike], Outcome]
 
 
 class Batch(NamedTuple):
@@ -29,7 +30,7 @@ class Batch(NamedTuple):
 def step_batch(env: gym.Env, points: ArrayLike) -> Batch:
     """Evaluate the rows of `points` in order, exactly as that many calls of `env.step` would.
 
-    A bad point anywhere in the batch raises before any row counts.
+    If a point is bad or the problem fails on one, this raises and no row counts.
     """
     return Batch(*stepper(env)(points))
 
@@ -40,24 +41,28 @@ def stepper(env: gym.Env) -> Stepper:
     while type(inner) in _TRANSPARENT:
         inner = inner.env  # type: ignore[attr-defined]
     if isinstance(inner, DynamicEnv) and type(inner).step is DynamicEnv.step:
-        return inner._evaluate
+        return inner.clock.evaluate
     return functools.partial(_step_each, env, base_env(env))
 
 
-def _step_each(env: gym.Env, base: DynamicEnv, points: ArrayLike) -> tuple[Floats, bool, bool]:
-    space = env.action_space
+def _step_each(env: gym.Env, base: DynamicEnv, points: ArrayLike) -> Outcome:
+    clock, space = base.clock, env.action_space
     if space is base.action_space:
-        batch = base._admit(points)
+        batch = clock.admit(points)
     else:
-        base._require_running()
+        clock.require_running()
         batch = _checks.points(points, space.shape[0] if space.shape else 1)
         if isinstance(space, gym.spaces.Box):
-            base._require_inside(batch, space)
-    period = base.evaluations // base.period_length
+            clock.require_inside(batch, space.low, space.high)
+    checkpoint, period = clock.checkpoint(with_noise=True), clock.period
     costs = []
-    for point in batch:
-        _, reward, terminated, truncated, _ = env.step(point.copy())
-        costs.append(-float(reward))
-        if terminated or truncated:
-            break
-    return np.array(costs), base._changed_since(period), bool(terminated or truncated)
+    try:
+        for point in batch:
+            _, reward, terminated, truncated, _ = env.step(point.copy())
+            costs.append(-float(reward))
+            if terminated or truncated:
+                break
+    except BaseException:
+        clock.roll_back(checkpoint)
+        raise
+    return np.array(costs), clock.changed_since(period), bool(terminated or truncated)

@@ -1,4 +1,7 @@
-"""The running account of an episode's errors, in memory that grows with periods alone."""
+"""The running account of an episode, in memory that grows with periods alone.
+
+It is kept in costs, where lower is better. An error is NaN where the optimum is not known.
+"""
 
 import math
 from array import array
@@ -8,9 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynopt_env._checks import Floats
-from dynopt_env._compiled.jit import VECTOR, Handle, kernel, records
+from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel, records
 
 CURVE_SAMPLES = 500
+_NEVER = 2**62
+ERRORS = ("offline_error", "best_error_before_change", "online_error")
+PERFORMANCES = ("offline_performance", "online_performance")
+
+# The rows of `sums`, and its columns: the error and the cost, of the best so far and of each point.
+_OPEN, _CLOSED = range(2)
+_BEST_ERROR, _ERROR, _BEST_COST, _COST = range(4)
 
 
 class ErrorCurve(NamedTuple):
@@ -21,77 +31,161 @@ class ErrorCurve(NamedTuple):
     mean_error: Floats  # Over all evaluations up to the sample.
 
 
-class _Tally(NamedTuple):
-    period: Any
+class _State(NamedTuple):
+    tally: Any
+    sums: Floats  # Over the period under way, and over the finished ones.
+    optimal_cost: Floats  # One number. Python writes an array faster than a record.
+    due: NDArray[np.int64]  # When each sample is taken. The last entry never comes.
+    current_error: Floats
+    mean_error: Floats
+
+
+@inlined
+def _add(state: _State, costs: Floats, first: int, last: int) -> None:
+    tally, sums = state.tally[0], state.sums[_OPEN]
+    best, optimum = tally.best_cost, state.optimal_cost[0]
+    best_errors, errors = sums[_BEST_ERROR], sums[_ERROR]
+    best_costs, all_costs = sums[_BEST_COST], sums[_COST]
+    best_error = tally.current_error
+    for row in range(first, last):
+        cost = costs[row]
+        error = cost - optimum
+        if cost < best or best < optimum:  # Seldom.
+            error = 0.0 if error < 0.0 else error  # Rounding may take a point past the optimum.
+            if cost < best:
+                best, best_error = cost, error
+        best_errors += best_error
+        errors += error
+        best_costs += best
+        all_costs += cost
+    tally.best_cost, tally.current_error = best, best_error
+    tally.evaluations += last - first
+    sums[_BEST_ERROR], sums[_ERROR] = best_errors, errors
+    sums[_BEST_COST], sums[_COST] = best_costs, all_costs
 
 
 @kernel(VECTOR)
-def _record(handle: Handle, costs: Floats) -> None:
-    period = handle.state.period[0]
-    best, total, optimum = period.best_cost, period.error_sum, period.optimal_cost
-    for row in range(len(costs)):
-        if costs[row] < best:
-            best = costs[row]
-        total += best - optimum
-    period.best_cost, period.error_sum = best, total
+def _record(handle: Handle, costs: Floats) -> bool:
+    """Returns whether any cost of this period is below the optimum's."""
+    state = handle.state
+    tally, first = state.tally[0], 0
+    while first < len(costs):
+        due = state.due[tally.sampled]
+        last = min(len(costs), first + due - tally.evaluations)
+        _add(state, costs, first, last)
+        first = last
+        if tally.evaluations == due:
+            total = state.sums[_CLOSED, _BEST_ERROR] + state.sums[_OPEN, _BEST_ERROR]
+            state.current_error[tally.sampled] = tally.current_error
+            state.mean_error[tally.sampled] = total / due
+            tally.sampled += 1
+    return tally.best_cost < state.optimal_cost[0]
+
+
+@kernel()
+def _close(handle: Handle) -> tuple[float, float]:
+    """Returns the sum of the period's errors, and the last of them."""
+    tally, sums = handle.state.tally[0], handle.state.sums
+    error_sum = sums[_OPEN, _BEST_ERROR]
+    for column in range(sums.shape[1]):
+        sums[_CLOSED, column] += sums[_OPEN, column]
+        sums[_OPEN, column] = 0.0
+    tally.best_cost = math.inf
+    return error_sum, tally.current_error
 
 
 class Ledger:
-    """The env records every cost here, and calls `mark` on reaching `next_mark` evaluations."""
+    """The clock opens a period, records each of its true costs, and closes it."""
 
-    def __init__(self, period_length: int, periods: int) -> None:
+    def __init__(self, period_length: int, periods: int, maximize: bool) -> None:
         self._period_length = period_length
-        self._budget = period_length * periods
-        self._samples = min(CURVE_SAMPLES, self._budget)
-        self._period = records(1, best_cost=float, error_sum=float, optimal_cost=float)
-        self.record = _record.bind(_Tally(self._period))
+        self._sign = -1.0 if maximize else 1.0
+        budget = period_length * periods
+        samples = min(CURVE_SAMPLES, budget)
+        self._tally = records(1, evaluations=int, sampled=int, best_cost=float, current_error=float)
+        self._optimum = np.zeros(1)
+        self._sums = np.zeros((2, 4))
+        due = np.array([*(k * budget // samples for k in range(1, samples + 1)), _NEVER], np.int64)
+        self._curve = ErrorCurve(due, np.zeros(samples), np.zeros(samples))
+        state = _State(self._tally, self._sums, self._optimum, *self._curve)
+        self.record, self._close = _record.bind(state), _close.bind(state)
         self.clear()
 
     def clear(self) -> None:
         self.optimum_known = True
-        self._mean_errors = array("d")
-        self._final_errors = array("d")
-        self._closed_sum = 0.0
-        self._curve: list[tuple[int, float, float]] = []
+        self._mean_errors, self._final_errors = array("d"), array("d")
+        self._tally[0] = (0, 0, math.inf, math.nan)
+        self._sums[:] = 0.0
 
-    def open_period(self, optimal_cost: float | None) -> None:
-        self.optimum_known &= optimal_cost is not None
-        self._period[0] = (math.inf, 0.0, math.nan if optimal_cost is None else optimal_cost)
+    def open_period(self, optimal_cost: float) -> None:
+        if math.isnan(optimal_cost):
+            self.optimum_known = False
+        self._optimum[0] = optimal_cost
 
-    def _next_sample(self) -> int:
-        return (len(self._curve) + 1) * self._budget // self._samples
+    @property
+    def optimal_cost(self) -> float:
+        return self._optimum.item()
 
-    def next_mark(self) -> int:
-        return min(self._next_sample(), (len(self._final_errors) + 1) * self._period_length)
+    def close_period(self) -> None:
+        error_sum, final_error = self._close()
+        self._mean_errors.append(error_sum / self._period_length)
+        self._final_errors.append(final_error)
 
-    def mark(self, evaluations: int) -> None:
-        """Sample the curve and close the period, as far as they are due."""
-        best, error_sum, optimum = self._period[0].item()
-        if evaluations == self._next_sample():
-            mean = (self._closed_sum + error_sum) / evaluations
-            self._curve.append((evaluations, best - optimum, mean))
-        if evaluations % self._period_length == 0:
-            self._mean_errors.append(error_sum / self._period_length)
-            self._final_errors.append(best - optimum)
-            self._closed_sum += error_sum
+    def checkpoint(self) -> tuple[Any, ...]:
+        numbers = self._tally.item(), self._sums.copy(), self._optimum.item()
+        return *numbers, len(self._final_errors), self.optimum_known
 
-    def mean_errors(self, evaluations: int) -> Floats:
-        """One for each period begun."""
-        begun = evaluations % self._period_length
-        partial = [self._period["error_sum"][0] / begun] if begun else []
+    def roll_back(self, checkpoint: tuple[Any, ...]) -> None:
+        self._tally[0], self._sums[:], self._optimum[0], closed, self.optimum_known = checkpoint
+        del self._mean_errors[closed:], self._final_errors[closed:]
+
+    def measures(self) -> dict[str, float]:
+        """The errors and the performances, by name."""
+        return {name: getattr(self, name) for name in (*ERRORS, *PERFORMANCES)}
+
+    @property
+    def offline_error(self) -> float:
+        return _mean(self.period_offline_errors)
+
+    @property
+    def best_error_before_change(self) -> float:
+        return _mean(self.period_best_errors)
+
+    @property
+    def online_error(self) -> float:
+        return self._per_evaluation(_ERROR)
+
+    @property
+    def offline_performance(self) -> float:
+        return self._sign * self._per_evaluation(_BEST_COST) + 0.0  # Never −0.0.
+
+    @property
+    def online_performance(self) -> float:
+        return self._sign * self._per_evaluation(_COST) + 0.0
+
+    @property
+    def current_error(self) -> float:
+        return self._tally["current_error"].item()
+
+    @property
+    def period_offline_errors(self) -> Floats:
+        begun = self._tally["evaluations"].item() % self._period_length
+        partial = [self._sums[_OPEN, _BEST_ERROR] / begun] if begun else []
         return np.concatenate([self._mean_errors, partial])
 
-    def final_errors(self) -> Floats:
-        """One for each period finished."""
+    @property
+    def period_best_errors(self) -> Floats:
         return np.array(self._final_errors)
 
-    def current_error(self, evaluations: int) -> float:
-        if evaluations % self._period_length == 0:
-            return self._final_errors[-1] if evaluations else math.nan
-        best, _, optimum = self._period[0].item()
-        return best - optimum
+    @property
+    def error_curve(self) -> ErrorCurve:
+        sampled = self._tally["sampled"].item()
+        return ErrorCurve._make(column[:sampled].copy() for column in self._curve)
 
-    def curve(self) -> ErrorCurve:
-        evaluations = np.array([sample[0] for sample in self._curve], np.int64)
-        current, mean = np.array([sample[1:] for sample in self._curve]).reshape(-1, 2).T.copy()
-        return ErrorCurve(evaluations, current, mean)
+    def _per_evaluation(self, column: int) -> float:
+        evaluations = self._tally["evaluations"].item()
+        return self._sums[:, column].sum().item() / evaluations if evaluations else math.nan
+
+
+def _mean(values: Floats) -> float:
+    return math.fsum(values) / len(values) if len(values) else math.nan

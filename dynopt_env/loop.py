@@ -1,5 +1,6 @@
 """One whole run of an agent on a benchmark."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -13,16 +14,18 @@ from dynopt_env.batch import stepper
 from dynopt_env.discovery import Agent, Factory, close_agent, make_agent, notify_agent
 from dynopt_env.env import base_env
 from dynopt_env.ledger import ErrorCurve
-from dynopt_env.offline_error import OfflineError
 from dynopt_env.suites import make_benchmark
 
 Progress = Callable[[int, int], object]
-MEASURES = ("offline_error", "best_error_before_change", "evaluations", "clipped", "seconds")
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The measures of `OfflineError` at the end of a run. `seconds` leaves out the set-up."""
+    """The measures of `OfflineError` at the end of a run.
+
+    The errors are NaN where the optimum is not known. A higher performance is better if `maximize`.
+    `seconds` leaves out the set-up.
+    """
 
     offline_error: float
     best_error_before_change: float
@@ -32,6 +35,10 @@ class Result:
     period_offline_errors: Floats = field(repr=False)
     period_best_errors: Floats = field(repr=False)
     error_curve: ErrorCurve = field(repr=False)
+    online_error: float = math.nan
+    offline_performance: float = math.nan
+    online_performance: float = math.nan
+    maximize: bool = field(default=False, repr=False)
 
 
 def run(
@@ -56,7 +63,7 @@ def run(
         benchmark = make_benchmark(benchmark, env_options or {})
     elif env_options:
         raise InputError("env_options need a benchmark's name: this env is already built")
-    env = OfflineError(benchmark)
+    env, base = benchmark, base_env(benchmark)
     env.reset(seed=seed)
     optimizer = make_agent(agent, env.action_space, seed, agent_options or {})
     try:
@@ -65,22 +72,22 @@ def run(
         seconds = time.perf_counter() - start
     finally:
         close_agent(optimizer)
-    base = base_env(env)
+    ledger = base.clock.ledger
     return Result(
-        env.offline_error,
-        env.best_error_before_change,
-        base.evaluations,
-        base.clipped,
-        seconds,
-        env.period_offline_errors,
-        env.period_best_errors,
-        env.error_curve,
+        evaluations=base.evaluations,
+        clipped=base.clipped,
+        seconds=seconds,
+        period_offline_errors=ledger.period_offline_errors,
+        period_best_errors=ledger.period_best_errors,
+        error_curve=ledger.error_curve,
+        maximize=base.maximize,
+        **ledger.measures(),
     )
 
 
 def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> None:
     """The loop of the README, with the look-ups taken out of it."""
-    base = base_env(env)
+    clock = base_env(env).clock
     step, ask, tell = stepper(env), agent.ask, agent.tell
     dimension = (env.action_space.shape or (1,))[0]
     next_report = 0
@@ -92,8 +99,8 @@ def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> None:
         tell(points, costs)
         if changed:
             notify_agent(agent)
-        if progress and base.evaluations >= next_report:
-            progress(base.evaluations, base.budget)
-            next_report = base.evaluations + min(base.budget // 200, 20_000)
+        if progress and clock.evaluations >= next_report:
+            progress(clock.evaluations, clock.budget)
+            next_report = clock.evaluations + min(clock.budget // 200, 20_000)
     if progress:
-        progress(base.evaluations, base.budget)
+        progress(clock.evaluations, clock.budget)

@@ -1,8 +1,5 @@
 """The wrapper that measures a run."""
 
-import math
-from typing import Any
-
 import gymnasium as gym
 
 from dynopt_env._checks import Floats, InputError
@@ -13,65 +10,66 @@ from dynopt_env.ledger import ErrorCurve, Ledger
 class OfflineError(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Offline error and its relatives, for the episode so far.
 
-    An error is the distance from the optimum's value to the best fitness since the last change.
-    It comes from the base env's own account, so no wrapper above or below can distort it.
-    A measure with nothing to average is NaN.
+    They come from the base env's own account of true fitness, so neither noise nor a wrapper above
+    or below can distort them. A measure with nothing to average is NaN. The errors raise where the
+    optimum is not known; the performances need none.
     """
 
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         self._base = base_env(env)
         gym.Wrapper.__init__(self, env)
-        if self._base.landscape.combine == "sum":
-            raise InputError(
-                "Offline error is undefined: the optimum of a sum is not known exactly"
-            )
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        result = self.env.reset(seed=seed, options=options)
-        self._ledger()
-        return result
-
-    def _ledger(self) -> Ledger:
-        if not self._base._ledger.optimum_known:
+    def _errors(self) -> Ledger:
+        if not self._base.clock.ledger.optimum_known:
             raise InputError(
-                "Offline error is undefined: this landscape's optimum is not known exactly. "
-                "Every shape must be at its best at its centre (see Shape's origin_is), and "
-                "the best centre must lie inside the box and its own region."
+                "The errors are undefined: this problem's optimum is not known exactly. State "
+                "its optimum, or use offline_performance or online_performance. A Landscape knows "
+                "its own if it is no sum, every shape is at its best at its centre (see Shape's "
+                "origin_is), and the best centre lies inside the box and its own region."
             )
-        return self._base._ledger
+        return self._base.clock.ledger
 
     @property
     def offline_error(self) -> float:
-        """The mean over periods of each period's mean error (eq. 15)."""
-        return _mean(self.period_offline_errors)
+        """The mean over periods of each period's mean `current_error` (eq. 15)."""
+        return self._errors().offline_error
+
+    @property
+    def online_error(self) -> float:
+        """The mean over evaluations of the distance from the optimum's value to their fitness."""
+        return self._errors().online_error
+
+    @property
+    def offline_performance(self) -> float:
+        """The mean over evaluations of the best fitness since the last change."""
+        return self._base.clock.ledger.offline_performance
+
+    @property
+    def online_performance(self) -> float:
+        """The mean fitness of all evaluations."""
+        return self._base.clock.ledger.online_performance
 
     @property
     def best_error_before_change(self) -> float:
         """The mean over finished periods of the error at their last evaluation."""
-        return _mean(self.period_best_errors)
+        return self._errors().best_error_before_change
 
     @property
     def current_error(self) -> float:
-        """The error at the latest evaluation."""
-        return self._ledger().current_error(self._base.evaluations)
+        """From the optimum's value to the best fitness since the last change, as last evaluated."""
+        return self._errors().current_error
 
     @property
     def period_offline_errors(self) -> Floats:
         """The mean error of each period begun."""
-        return self._ledger().mean_errors(self._base.evaluations)
+        return self._errors().period_offline_errors
 
     @property
     def period_best_errors(self) -> Floats:
         """The error at the last evaluation of each period finished."""
-        return self._ledger().final_errors()
+        return self._errors().period_best_errors
 
     @property
     def error_curve(self) -> ErrorCurve:
-        return self._ledger().curve()
-
-
-def _mean(values: Floats) -> float:
-    return math.fsum(values) / len(values) if len(values) else math.nan
+        return self._errors().error_curve

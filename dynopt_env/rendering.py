@@ -1,56 +1,70 @@
-"""Samples a landscape on a plane and draws it as pixels."""
+"""Samples an env's problem on a plane, off the clock, and draws it as pixels."""
 
 import numpy as np
 from matplotlib import colormaps
 from numpy.typing import NDArray
 
 from dynopt_env._checks import Floats
-from dynopt_env.landscapes import Landscape
+from dynopt_env.env import DynamicEnv
 
 _PIXELS = 320
+_SIDE_IN_PYTHON = 80  # The most samples a side, where each calls a user's code.
 _WHITE, _RED, _BLACK = (255, 255, 255), (230, 30, 40), (0, 0, 0)
 
 
-def sample_plane(landscape: Landscape, size: int) -> tuple[Floats, Floats, Floats]:
-    """The first two axes, and fitness[y, x] on the plane through the optimum; NaN if uncovered."""
-    low, high, optimum = landscape.low, landscape.high, landscape.optimum
-    points = np.tile((low + high) / 2 if optimum is None else optimum.position, (size, 1))
+def optimal_position(env: DynamicEnv) -> Floats | None:
+    optimum = env.optimum
+    return None if optimum is None else optimum.position
+
+
+def sample_plane(env: DynamicEnv, size: int) -> tuple[Floats, Floats, Floats]:
+    """The first two axes, and fitness[y, x] with NaN where nothing covers it.
+
+    The plane goes through the optimum if its position is known, and else through the middle.
+    """
+    scorer, position = env.clock.scorer, optimal_position(env)
+    low, high = scorer.low, scorer.high
+    size = size if scorer.compiled else min(size, _SIDE_IN_PYTHON)
+    points = np.tile((low + high) / 2 if position is None else position, (size, 1))
     xs = points[:, 0] = np.linspace(low[0], high[0], size)
-    second = min(1, landscape.dimension - 1)
+    second = min(1, len(low) - 1)
     ys = np.linspace(low[second], high[second], size)
     fitness = np.full((size, size), np.nan)
-    for row, y in enumerate(ys):
+    for row in range(size if second else 1):
         if second:
-            points[:, second] = y
-        covered = landscape._covers(points)
+            points[:, second] = ys[row]
+        covered = scorer.covers(points)
         if covered.any():
-            fitness[row, covered] = landscape.evaluate(points[covered])
+            fitness[row if second else slice(None), covered] = scorer.fitness(points[covered])
     return xs, ys, fitness
 
 
-def draw_frame(landscape: Landscape, points: list[Floats]) -> NDArray[np.uint8]:
-    """Brighter is better. The points are white dots and the optimum is a red one."""
-    fitness = sample_plane(landscape, _PIXELS)[2]
-    reward = np.ma.masked_invalid(fitness if landscape.maximize else -fitness)
+def draw_frame(env: DynamicEnv) -> NDArray[np.uint8]:
+    """Brighter is better. The latest points are white dots and the optimum is a red one."""
+    fitness = sample_plane(env, _PIXELS)[2]
+    reward = np.ma.masked_invalid(fitness if env.maximize else -fitness)
     # Colouring by rank shows needles and bowls alike.
     shade = np.searchsorted(np.sort(reward.compressed()), reward.data) / max(reward.count(), 1)
     image = colormaps["viridis"](np.ma.array(shade**2, mask=reward.mask), bytes=True)[..., :3]
-    if landscape.optimum is not None:
-        _draw_dot(image, landscape, landscape.optimum.position, 6, _RED)
-    for point in points:
-        _draw_dot(image, landscape, point, 3, _BLACK)
-        _draw_dot(image, landscape, point, 2, _WHITE)
+    nearest = np.linspace(0, len(image) - 1, _PIXELS).round().astype(int)
+    image = image[np.ix_(nearest, nearest)]
+    if (position := optimal_position(env)) is not None:
+        _draw_dot(image, env, position, 6, _RED)
+    for point in env.clock.latest_points:
+        _draw_dot(image, env, point, 3, _BLACK)
+        _draw_dot(image, env, point, 2, _WHITE)
     return np.ascontiguousarray(image[::-1])
 
 
 def _draw_dot(
     image: NDArray[np.uint8],
-    landscape: Landscape,
+    env: DynamicEnv,
     point: Floats,
     radius: int,
     colour: tuple[int, int, int],
 ) -> None:
-    share = np.clip((point - landscape.low) / (landscape.high - landscape.low), 0, 1)
+    low, high = env.clock.scorer.low, env.clock.scorer.high
+    share = np.clip((point - low) / (high - low), 0, 1)
     x, y = np.append(share, 0.5)[:2] * (_PIXELS - 1)
     rows, columns = np.ogrid[:_PIXELS, :_PIXELS]
     image[(rows - y) ** 2 + (columns - x) ** 2 <= radius**2] = colour

@@ -11,6 +11,7 @@ SECTIONS = {
     "size": evaluation.against_size,
     "gmpb": evaluation.beside_gmpb,
     "gdbg": evaluation.gdbg,
+    "function": evaluation.own_function,
     "adapters": adapters.overheads,
     "periods": processes.against_periods,
     "start": processes.first_result,

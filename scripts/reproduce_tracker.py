@@ -45,7 +45,7 @@ def records() -> str:
 
 def duels(rows: list[dict[str, Cell]]) -> str:
     pairs = [(row[TRACKER], next(c for c in row.values() if c.agent != TRACKER)) for row in rows]
-    tests = compare([(ours.errors, rival.errors) for ours, rival in pairs])
+    tests = compare([(ours.scores, rival.scores) for ours, rival in pairs])
     ratios = [ours.summary.mean / rival.summary.mean for ours, rival in pairs]
     lines = [
         [

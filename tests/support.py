@@ -1,5 +1,9 @@
 """Helpers that several test files share."""
 
+import contextlib
+import csv
+import io
+import sqlite3
 import subprocess
 import sys
 from pathlib import Path
@@ -8,10 +12,11 @@ import gymnasium as gym
 import numpy as np
 
 from dynopt_env import OfflineError
-from dynopt_env.experiments import Store
+from dynopt_env.experiments import Store, export_csv
 
 ROOT = Path(__file__).parents[1]
 DYNOPT = [sys.executable, "-m", "dynopt_env"]
+BOUNDS = ([-5, -5], [5, 5])
 
 
 def make(name="Syringa-MPB2-10", seed=0, **options):
@@ -41,6 +46,14 @@ def sweep_of(*agents, runs=3, benchmarks="MPB-Scenario2", **more):
     } | more
 
 
+# This sweep wrote the stores in tests/data.
+FIXTURE_SWEEP = sweep_of(
+    {"name": "levy-jde", "options": {"alpha": 1.0}},
+    {"name": "awkward_agents:awkward", "options": {"fault": "raise"}},
+    runs=2,
+)
+
+
 def stored(path):
     """All that a store holds of its runs, but for their times."""
     with Store(path) as store:
@@ -53,3 +66,36 @@ def stored(path):
             for run in store.runs()
             for trace in [store.trace(run.configuration, run.seed)]
         }
+
+
+def bowl(x, period):
+    return ((x - 0.01 * period) ** 2).sum(axis=-1)
+
+
+class Wandering:
+    """A problem with no base class, which keeps its state in place."""
+
+    low, high = BOUNDS
+    maximize = False
+
+    def reset(self, seed):
+        self.rng = np.random.default_rng(seed)
+        self.centre = self.rng.uniform(-1, 1, 2)
+        self.optimum = (self.centre, 0.0)
+
+    def change(self):
+        self.centre += self.rng.normal(0, 0.3, 2)
+
+    def evaluate(self, points):
+        return np.abs(points - self.centre).sum(axis=1)
+
+
+def execute(path, statement):
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        return database.execute(statement).fetchall()
+
+
+def exported(path):
+    text = io.StringIO()
+    export_csv(path, text)
+    return list(csv.DictReader(io.StringIO(text.getvalue())))

@@ -9,6 +9,7 @@ import typer
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
 from dynopt_env.cli.terminal import file_errors, progress_bar
+from dynopt_env.ledger import ERRORS, PERFORMANCES
 
 StorePath = Annotated[Path, typer.Argument(help="The store that a sweep wrote.")]
 
@@ -55,7 +56,10 @@ def run_sweep(
 def report(
     store: StorePath,
     out: Annotated[Path, typer.Option(help="The folder for the pages and figures.")],
-    measure: Annotated[str, typer.Option(help="Or best_error_before_change.")] = "offline_error",
+    measure: Annotated[
+        str | None,
+        typer.Option(help=f"One of {', '.join(ERRORS + PERFORMANCES)}. The first by default."),
+    ] = None,
     baseline: Annotated[
         str | None, typer.Option(help="The label or name of the agent to test the others against.")
     ] = None,

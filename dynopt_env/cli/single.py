@@ -1,6 +1,7 @@
 """The commands about one benchmark: `dynopt run` and `dynopt plot`."""
 
 import json
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -9,8 +10,11 @@ import typer
 from dynopt_env import _checks
 from dynopt_env.cli.terminal import file_errors, keywords, progress_bar
 from dynopt_env.discovery import agent_name
-from dynopt_env.loop import MEASURES, run
-from dynopt_env.suites import benchmark_name
+from dynopt_env.ledger import ERRORS, PERFORMANCES
+from dynopt_env.loop import run
+from dynopt_env.suites.catalogue import benchmark_name, benchmark_settings
+
+_FIGURES = (*ERRORS, *PERFORMANCES, "evaluations", "clipped", "seconds")
 
 Benchmark = Annotated[str, typer.Argument(help="A name that `dynopt list` shows.")]
 AgentOptions = Annotated[
@@ -47,21 +51,29 @@ def run_agent(
                 env_options=environment,
                 progress=lambda done, budget: update(len(rows) * budget + done, runs * budget),
             )
-            rows.append({"seed": run_seed} | {name: getattr(result, name) for name in MEASURES})
+            rows.append({"seed": run_seed} | {name: getattr(result, name) for name in _FIGURES})
             if as_json:
                 setting = {"benchmark": benchmark, "environment": environment}
                 setting |= {"agent": agent, "options": options}
-                print(json.dumps(setting | rows[-1], default=str), flush=True)
+                known = {name: None if x != x else x for name, x in rows[-1].items()}  # No NaN.
+                print(json.dumps(setting | known, default=str), flush=True)
     if not as_json:
-        _print_summary(rows)
+        _print_summary(rows, _telling_measures(rows, benchmark_settings(benchmark, environment)))
 
 
-def _print_summary(rows: list[dict]) -> None:
+def _telling_measures(rows: list[dict], settings: dict) -> tuple[str, ...]:
+    if any(math.isnan(row["offline_error"]) for row in rows):
+        return PERFORMANCES
+    online = settings["noise"] > 0 or settings["period_length"] == 1
+    return tuple(name for name in ERRORS if online or name != "online_error")
+
+
+def _print_summary(rows: list[dict], measures: tuple[str, ...]) -> None:
     from dynopt_env.experiments.summaries import summarise
 
     if len(rows) > 1:
         print(f"mean ± standard error of {len(rows)} runs")
-    for name in ("offline_error", "best_error_before_change"):
+    for name in measures:
         summary = summarise([row[name] for row in rows])
         spread = f" ± {summary.standard_error:.3g}" if len(rows) > 1 else ""
         print(f"{name.replace('_', ' '):26}{summary.mean:.6g}{spread}")

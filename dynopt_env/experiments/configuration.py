@@ -1,11 +1,15 @@
 """Everything that decides a run's result, but for the seed."""
 
 import json
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+
+# What a run had of each keyword that did not exist when it was stored.
+_BEFORE_THE_KEYWORD = {"noise": 0}
 
 
 def to_json(value: Any) -> str:
@@ -58,7 +62,7 @@ class Configuration:
         """Runs are pooled only where this is equal."""
         return (
             self.benchmark,
-            canonical(self.all_environment),
+            canonical(_BEFORE_THE_KEYWORD | self.all_environment),
             self.agent,
             canonical(self.all_options),
         )
@@ -81,3 +85,17 @@ class Configuration:
     def __str__(self) -> str:
         agent = describe(self.agent, self.options)
         return f"{agent} on {describe(self.benchmark, self.environment)}"
+
+
+def stored_numbers(
+    stored: Mapping[int, Configuration], wanted: list[Configuration]
+) -> list[int | None]:
+    """The number under which each wanted configuration is stored, if it is."""
+    unmatched = defaultdict(list)
+    for number, old in stored.items():
+        unmatched[old.benchmark, old.agent].append((number, old))
+    numbers: dict[tuple[str, ...], int] = {}
+    for new in wanted:
+        for number, old in unmatched.pop((new.benchmark, new.agent), ()):
+            numbers.setdefault(old.with_defaults_of(new, new).key, number)
+    return [numbers.get(new.key) for new in wanted]

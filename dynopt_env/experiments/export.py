@@ -14,6 +14,8 @@ from dynopt_env.experiments.store import Run, Store
 from dynopt_env.suites.catalogue import has_standard_settings
 
 _GMPB_RUNS = 31
+# These come last in a row, so that the columns before them keep their places.
+_LATER_COLUMNS = Run._fields.index("online_error")
 
 
 def _as_text(cell: str) -> str:
@@ -26,7 +28,8 @@ def export_csv(path: str | os.PathLike[str], file: TextIO) -> None:
     with Store(path) as store:
         writer = csv.writer(file, lineterminator="\n")
         head = ["benchmark", "environment", "agent", "options"]
-        writer.writerow([*head, *Run._fields[1:], "all_environment", "all_options"])
+        first, later = Run._fields[1:_LATER_COLUMNS], Run._fields[_LATER_COLUMNS:]
+        writer.writerow([*head, *first, "all_environment", "all_options", *later])
         configurations = store.configurations()
         number, before, after = None, [], []
         for run in store.runs():
@@ -42,7 +45,7 @@ def export_csv(path: str | os.PathLike[str], file: TextIO) -> None:
                     to_json(c.options),
                 ]
                 after = [to_json(c.all_environment), to_json(c.all_options)]
-            writer.writerow([*before, *run[1:], *after])
+            writer.writerow([*before, *run[1:_LATER_COLUMNS], *after, *run[_LATER_COLUMNS:]])
 
 
 def export_gmpb(
@@ -54,7 +57,7 @@ def export_gmpb(
     report. Instances that were not swept get no file.
     """
     with Store(path) as store:
-        results = read_results(store)
+        results = read_results(store, "offline_error")
     cells = [
         cell
         for cell in results.cells
@@ -69,13 +72,13 @@ def export_gmpb(
     label = _checks.choice("agent on GMPB", results.agent_label(agent or labels[0]), labels)
     files = {}
     for cell in (cell for cell in cells if cell.agent == label):
-        if len(cell.errors) < _GMPB_RUNS:
+        if len(cell.scores) < _GMPB_RUNS:
             raise InputError(
                 f"The competition asks for {_GMPB_RUNS} runs; "
-                f"{cell.benchmark} has {len(cell.errors)}"
+                f"{cell.benchmark} has {len(cell.scores)}"
             )
         name = cell.configuration.benchmark.removeprefix("GMPB-")
-        files[Path(folder, f"{name}.dat")] = list(cell.errors.values())[:_GMPB_RUNS]
+        files[Path(folder, f"{name}.dat")] = list(cell.scores.values())[:_GMPB_RUNS]
     Path(folder).mkdir(parents=True, exist_ok=True)
     for file, errors in files.items():
         file.write_text("".join(f"{error!r}\n" for error in errors))

@@ -7,10 +7,11 @@ from functools import cached_property
 
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
-from dynopt_env.experiments.configuration import Configuration, describe
+from dynopt_env.experiments.configuration import Configuration, describe, stored_numbers
 from dynopt_env.experiments.plan import Plan
 from dynopt_env.experiments.store import Failure, Store
 from dynopt_env.experiments.summaries import Summary, summarise
+from dynopt_env.ledger import ERRORS, PERFORMANCES
 
 
 @dataclass
@@ -21,12 +22,27 @@ class Cell:
     configuration: Configuration
     benchmark: str  # These two are labels, which show the settings that the user gave.
     agent: str
-    errors: dict[int, float] = field(default_factory=dict)  # By seed.
+    scores: dict[int, float] = field(default_factory=dict)  # The measure, by seed.
+    missing: int = 0  # Finished runs that lack it.
     failures: list[Failure] = field(default_factory=list)
+    higher_is_better: bool = False
 
     @cached_property
     def summary(self) -> Summary:
-        return summarise(self.errors.values())
+        return summarise(self.scores.values(), self.higher_is_better)
+
+    @property
+    def costs(self) -> dict[int, float]:
+        """The scores, signed so that lower is better."""
+        return {seed: self._sign * score for seed, score in self.scores.items()}
+
+    @property
+    def mean_cost(self) -> float:
+        return self._sign * self.summary.mean
+
+    @property
+    def _sign(self) -> int:
+        return -1 if self.higher_is_better else 1
 
 
 @dataclass
@@ -63,13 +79,19 @@ def _labels(entries: Iterable[tuple[Hashable, str, dict, dict]]) -> dict[Hashabl
     return labels
 
 
-def read_results(store: Store, measure: str = "offline_error", plan: Plan | None = None) -> Results:
+def _default_measure(store: Store) -> str:
+    unknown_optimum = any(run.offline_error is None for run in store.runs())
+    return "offline_performance" if unknown_optimum else "offline_error"
+
+
+def read_results(store: Store, measure: str | None = None, plan: Plan | None = None) -> Results:
     """All that the store holds, or just the configurations and seeds of `plan`."""
-    _checks.choice("measure", measure, ("offline_error", "best_error_before_change"))
+    measure = _default_measure(store) if measure is None else measure
+    _checks.choice("measure", measure, (*ERRORS, *PERFORMANCES))
     configurations = store.configurations()
     if plan is not None:
-        numbers = store._register(plan.configurations)
-        configurations = dict(zip(numbers, plan.configurations, strict=True))
+        numbers = stored_numbers(configurations, plan.configurations)
+        configurations = {n: c for n, c in zip(numbers, plan.configurations, strict=True) if n}
     if not configurations:
         raise InputError(f"The store {store.path} is empty")
     latest_benchmark = {c.benchmark: c for c in configurations.values()}
@@ -87,7 +109,12 @@ def read_results(store: Store, measure: str = "offline_error", plan: Plan | None
     # A sweep that has begun since may have stored runs of configurations that we did not read.
     for run in store.runs():
         if run.configuration in cells and (plan is None or run.seed in plan.seeds):
-            cells[run.configuration].errors[run.seed] = getattr(run, measure)
+            cell, score = cells[run.configuration], getattr(run, measure)
+            if score is None:
+                cell.missing += 1
+            else:
+                cell.scores[run.seed] = score
+                cell.higher_is_better = measure in PERFORMANCES and bool(run.maximize)
             versions.add(run.version)
     for failure in store.failures():
         if failure.configuration in cells:

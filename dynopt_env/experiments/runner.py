@@ -12,8 +12,9 @@ import loky
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
 from dynopt_env.experiments.plan import Plan, Source, load_sweep
-from dynopt_env.experiments.store import Failure, Store, Success
+from dynopt_env.experiments.store import Failure
 from dynopt_env.experiments.workers import DaskWorkers, Job, LocalWorkers, Workers, failure
+from dynopt_env.experiments.writer import StoreWriter, Success
 
 MAX_JOBS = 1024
 
@@ -48,9 +49,9 @@ def sweep(
         raise InputError("Give jobs or a scheduler, not both: a cluster has its own workers")
     jobs = loky.cpu_count() if jobs is None else _checks.integer("jobs", jobs, 1, MAX_JOBS)
     plan = source if isinstance(source, Plan) else load_sweep(source)
-    with Store(out, create=True) as store:
-        numbers = store._register(plan.configurations)
-        stored = sum(seed in plan.seeds for n in numbers for seed in store._seeds_done(n))
+    with StoreWriter(out) as store:
+        numbers = store.register(plan.configurations)
+        stored = sum(seed in plan.seeds for n in numbers for seed in store.seeds_done(n))
         tally = Tally(plan.runs, stored)
         report = progress or (lambda tally: None)
         report(tally)
@@ -62,15 +63,15 @@ def sweep(
         return tally
 
 
-def _missing(plan: Plan, numbers: list[int], store: Store, tally: Tally) -> Iterator[Job]:
-    done_at_start = [store._seeds_done(number) for number in numbers]
+def _missing(plan: Plan, numbers: list[int], store: StoreWriter, tally: Tally) -> Iterator[Job]:
+    done_at_start = [store.seeds_done(number) for number in numbers]
     for number, configuration, done in zip(
         numbers, plan.configurations, done_at_start, strict=True
     ):
         for seed in plan.seeds:
             if seed in done:
                 continue
-            if store._has_run(number, seed):  # Another sweep got there first.
+            if store.has_run(number, seed):  # Another sweep got there first.
                 tally.skipped += 1
             else:
                 yield Job(number, seed, configuration)
@@ -79,7 +80,7 @@ def _missing(plan: Plan, numbers: list[int], store: Store, tally: Tally) -> Iter
 def _work_through(
     jobs: Iterator[Job],
     workers: Workers,
-    store: Store,
+    store: StoreWriter,
     tally: Tally,
     report: Callable[[Tally], object],
 ) -> None:
@@ -109,7 +110,7 @@ def _work_through(
             while len(running) < workers.capacity and (job := next(jobs, None)):
                 submit(job)
             if unsaved:
-                store._save(unsaved)
+                store.save(unsaved)
                 tally.failures += [each for each in unsaved if isinstance(each, Failure)]
                 tally.finished += sum(isinstance(each, Success) for each in unsaved)
                 unsaved.clear()
@@ -121,5 +122,5 @@ def _work_through(
                 collect(ended.get())
     except KeyboardInterrupt:
         finished = (f for f in running if f.done() and not f.cancelled() and not f.exception())
-        store._save([*unsaved, *(future.result() for future in finished)])
+        store.save([*unsaved, *(future.result() for future in finished)])
         raise

@@ -16,8 +16,8 @@ class Summary(NamedTuple):
     worst: float
 
 
-def summarise(errors: Iterable[float]) -> Summary:
-    values = np.fromiter(errors, np.float64)
+def summarise(scores: Iterable[float], higher_is_better: bool = False) -> Summary:
+    values = np.fromiter(scores, np.float64)
     spread = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
-    measures = (values.mean(), spread, np.median(values), values.min(), values.max())
-    return Summary(len(values), *map(float, measures))
+    ends = (values.max(), values.min()) if higher_is_better else (values.min(), values.max())
+    return Summary(len(values), *map(float, (values.mean(), spread, np.median(values), *ends)))

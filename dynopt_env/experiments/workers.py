@@ -18,7 +18,8 @@ import dynopt_env
 from dynopt_env._checks import InputError, optional_module
 from dynopt_env.discovery import find_agent
 from dynopt_env.experiments.configuration import Configuration
-from dynopt_env.experiments.store import Failure, Success
+from dynopt_env.experiments.store import Failure
+from dynopt_env.experiments.writer import Success
 from dynopt_env.loop import run
 
 _ONE_THREAD = {

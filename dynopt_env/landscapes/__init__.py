@@ -1,10 +1,11 @@
 """The toolkit that every benchmark is built from. It knows nothing of Gymnasium."""
 
 from dynopt_env.landscapes.control import Controller, Group, Parameter
-from dynopt_env.landscapes.landscape import Component, Landscape, Optimum
+from dynopt_env.landscapes.landscape import Component, Landscape
 from dynopt_env.landscapes.motion import Drift, FollowRotation, PlaneAngles, SharedRotation
 from dynopt_env.landscapes.rules import Change, Gaussian, LargeStep, SmallStep, Uniform
 from dynopt_env.landscapes.shapes import ACKLEY, CONE, GRIEWANK, PEAK, RASTRIGIN, SPHERE, Shape
+from dynopt_env.problems.protocol import Optimum
 
 __all__ = [
     "ACKLEY",

@@ -4,25 +4,18 @@ import copy
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
-from dynopt_env._compiled.lanes import WIDTH
-from dynopt_env.landscapes import kernel
 from dynopt_env.landscapes.control import Controller, Group, new_group
+from dynopt_env.landscapes.scoring import COMBINATIONS, TableScorer
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
-from dynopt_env.landscapes.tabulation import Tabulator, merge_groups
-
-_COMBINATIONS = {
-    "max": kernel.LOWEST,
-    "min": kernel.LOWEST,
-    "sum": kernel.SUM,
-    "blend": kernel.BLEND,
-}
+from dynopt_env.landscapes.tabulation import merge_groups
+from dynopt_env.problems.protocol import Optimum
 
 
 @dataclass(frozen=True)
@@ -44,25 +37,8 @@ class Component:
             raise InputError(f"controller must be callable, got {self.controller!r}")
 
 
-class Optimum(NamedTuple):
-    position: Floats
-    value: float
-
-
-def _box(name: str, bounds: tuple[ArrayLike, ArrayLike], dimension: int) -> tuple[Floats, Floats]:
-    try:
-        low, high = (np.full(dimension, side, np.float64) for side in bounds)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{name} must be (low, high), each one number or {dimension}; got {bounds!r}"
-        ) from None
-    if not (low < high).all():
-        raise InputError(f"{name} must have low < high on every axis, got {bounds!r}")
-    return low, high
-
-
 class Landscape:
-    """Components over the box `bounds`, combined by their "max", "min", "sum" or "blend".
+    """A `Problem`: components over `bounds`, combined by their "max", "min", "sum" or "blend".
 
     A blend is GDBG's mean, weighted by nearness to each centre. `maximize` defaults to true for
     "max" and false for "min" and "blend"; a sum needs it. A maximum is never below `floor`.
@@ -86,43 +62,31 @@ class Landscape:
         if not all(isinstance(component, Component) for component in components):
             raise InputError("components must be a list of Component(shape, controller)")
         self.components = copy.deepcopy(components)
-        self.low, self.high = _box("bounds", bounds, self.dimension)
-        _checks.number("The largest bound", np.abs([self.low, self.high]).max(), 0, 1e100)
-        self.combine = _checks.choice("combine", combine, _COMBINATIONS)
+        self.low, self.high = _checks.bounded_box(bounds, self.dimension)
+        self.combine = _checks.choice("combine", combine, COMBINATIONS)
         if maximize is None and combine == "sum":
             raise InputError('combine="sum" needs maximize=True or maximize=False')
         self.maximize = combine == "max" if maximize is None else _checks.flag("maximize", maximize)
         if floor is not None and combine != "max":
             raise InputError('floor needs combine="max"')
         self.floor = -math.inf if floor is None else _checks.number("floor", floor)
-        self._has_regions = any(component.region is not None for component in components)
-        if self._has_regions and combine == "blend":
+        if combine == "blend" and any(part.region is not None for part in components):
             raise InputError("The components of a blend cover the whole box: remove region")
-        self._set_up_kernel()
+        self.scorer = self._new_scorer()  # Internal.
         self.optimum: Optimum | None = None
         self._groups: list[tuple[Callable[[Group], None], list[int], Group]] = []
 
-    def _set_up_kernel(self) -> None:
-        shapes = [component.shape for component in self.components]
-        self._python_shapes = {k: s for k, s in enumerate(shapes) if isinstance(s, Shape)}
+    def _new_scorer(self) -> TableScorer:
         everywhere = (-math.inf, math.inf)
-        self._regions = np.array(
-            [
-                _box("region", everywhere if part.region is None else part.region, self.dimension)
-                for part in self.components
-            ]
+        regions = [everywhere if part.region is None else part.region for part in self.components]
+        return TableScorer(
+            [part.shape for part in self.components],
+            np.array([_checks.box("region", region, self.dimension) for region in regions]),
+            (self.low, self.high),
+            self.combine,
+            self.maximize,
+            self.floor,
         )
-        plain = not (self._has_regions or self._python_shapes)
-        negated = self.combine == "max"
-        sign = 1.0 if negated == self.maximize else -1.0
-        combination = _COMBINATIONS[self.combine]
-        self._table = kernel.new_table(
-            len(shapes), self.low, self.high, combination, -self.floor, sign, plain
-        )
-        self._tabulator = Tabulator(shapes, self._regions, negated)
-        self._score = kernel.score.bind(self._table)
-        # (points, costs) -> clipped count or REFUSED; the env calls it with no layer between.
-        self._write_costs = self._score if plain else self._score_with_python
 
     def reset(self, seed: int | np.random.SeedSequence | None = None) -> None:
         """Draw the first period's parameters."""
@@ -148,10 +112,7 @@ class Landscape:
     def evaluate(self, points: ArrayLike) -> Floats:
         """The fitness of each row, clipped to the box. No clock runs."""
         self._require_reset()
-        batch = _checks.points(points, self.dimension)
-        costs = np.empty(len(batch))
-        self._write_costs(batch, costs)
-        return -costs if self.maximize else costs
+        return self.scorer.fitness(points)
 
     def _require_reset(self) -> None:
         if not self._groups:
@@ -166,12 +127,12 @@ class Landscape:
                     ". A driver goes inside one, as in Controller(centre=Drift(1))."
                 )
         self.parameters = merge_groups([(rows, group) for _, rows, group in self._groups])
-        self._order = self._tabulator.fill(self._table, self.parameters)
+        self.scorer.load(self.parameters)
         self.optimum = self._find_optimum()
 
     def _find_optimum(self) -> Optimum | None:
         """The centre of the component that reaches furthest, if that is provably the optimum."""
-        table = self._table
+        table = self.scorer.table
         lowest, position = float(table.parts["lowest"][0]), table.centre[0]
         inside = (np.maximum(self.low, table.region_low[0]) <= position) & (
             position <= np.minimum(self.high, table.region_high[0])
@@ -183,43 +144,6 @@ class Landscape:
         if self.combine == "blend" and self.evaluate(position)[0] != value:
             return None  # Another component shares that centre.
         return Optimum(position.copy(), value)
-
-    def _covers(self, points: Floats) -> NDArray[np.bool_]:
-        """Whether some component covers each point."""
-        covered = np.zeros(len(points), bool)
-        for low, high in self._regions:
-            covered |= ((low <= points) & (points <= high)).all(axis=1)
-        return covered
-
-    def _require_cover(self, points: Floats) -> None:
-        if self._has_regions:
-            inside = np.clip(points, self.low, self.high)
-            for point in inside[~self._covers(inside)][:1]:
-                raise InputError(
-                    f"No component covers the point {point.tolist()}: widen a region, "
-                    "or add a component without one"
-                )
-
-    def _score_with_python(self, points: Floats, costs: Floats) -> int:
-        points = _checks.points(points, self.dimension)
-        self._require_cover(points)
-        if not self._python_shapes:
-            return self._score(points, costs)
-        clipped = 0
-        for first in range(0, len(points), WIDTH):
-            block = points[first : first + WIDTH]
-            self._fill_python_values(np.clip(block, self.low, self.high))
-            clipped += self._score(block, costs[first : first + WIDTH])
-        return clipped
-
-    def _fill_python_values(self, block: Floats) -> None:
-        table = self._table
-        for row, k in enumerate(self._order):
-            if k in self._python_shapes:
-                for lane, x in enumerate(block):
-                    if (table.region_low[row] <= x).all() and (x <= table.region_high[row]).all():
-                        z = (table.matrix[row] * (x - table.centre[row])).sum(axis=1)
-                        table.python_values[row, lane] = self._python_shapes[k].value(z)
 
 
 def shape_value(shape: CompiledShape, z: Floats) -> float:

@@ -29,16 +29,19 @@ def _choose_scale(values: Any) -> str:
     return "log" if np.min(values) > 0 and np.max(values) > 20 * np.min(values) else "linear"
 
 
-def error_curves(store: Store, cells: list[Cell]) -> Figure:
+def error_curves(store: Store, cells: list[Cell]) -> Figure | None:
+    """None if the optimum, and so the error, is not known."""
     figure = Figure(figsize=(9, 3.4 + 0.12 * len(cells)), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
     everything = []
     for cell in cells:
         total: Any = 0.0
-        for seed in cell.errors:
+        for seed in cell.scores:
             curve = store.trace(cell.number, seed).error_curve
             total += np.array([curve.current_error, curve.mean_error])
-        means = total / len(cell.errors)
+        means = total / len(cell.scores)
+        if np.isnan(means).any():
+            return None
         everything.append(means)
         for axes, errors, width in zip(panels, means, (0.7, 1.4), strict=True):
             axes.plot(curve.evaluations, errors, linewidth=width)
@@ -56,7 +59,7 @@ def error_curves(store: Store, cells: list[Cell]) -> Figure:
 def box_plots(cells: list[Cell], measure: str) -> Figure:
     figure = Figure(figsize=(9, 1.2 + 0.42 * len(cells)), layout="constrained")
     axes = figure.subplots()
-    samples = [list(cell.errors.values()) for cell in cells]
+    samples = [list(cell.scores.values()) for cell in cells]
     parts = axes.boxplot(
         samples,
         orientation="horizontal",
@@ -83,6 +86,7 @@ class Grid(NamedTuple):
     across_values: list[Any]
     down_values: list[Any]
     means: Any
+    higher_is_better: bool
 
 
 def two_option_grids(cells: list[Cell]) -> Iterator[Grid]:
@@ -100,7 +104,8 @@ def two_option_grids(cells: list[Cell]) -> Iterator[Grid]:
             row, column = (values[n].index(cell.configuration.options[n]) for n in (down, across))
             means[row, column] = cell.summary.mean
         fixed = {name: values[name][0] for name in names if name not in varied}
-        yield Grid(describe(agent, fixed), across, down, values[across], values[down], means)
+        title, upward = describe(agent, fixed), family[0].higher_is_better
+        yield Grid(title, across, down, values[across], values[down], means, upward)
 
 
 def _values_of(family: list[Cell], option: str) -> list[Any]:
@@ -112,7 +117,8 @@ def _values_of(family: list[Cell], option: str) -> list[Any]:
 def heat_map(grid: Grid, benchmark: str, measure: str) -> Figure:
     figure = Figure(figsize=(9, min(9, 1.6 + 0.5 * len(grid.down_values))), layout="constrained")
     axes: Axes = figure.subplots()
-    image: Any = axes.imshow(grid.means, cmap="viridis_r", aspect="auto", origin="lower")
+    colours = "viridis" if grid.higher_is_better else "viridis_r"  # Brighter is better.
+    image: Any = axes.imshow(grid.means, cmap=colours, aspect="auto", origin="lower")
     for axis, name, values in (
         (axes.xaxis, grid.across, grid.across_values),
         (axes.yaxis, grid.down, grid.down_values),
@@ -122,7 +128,7 @@ def heat_map(grid: Grid, benchmark: str, measure: str) -> Figure:
         axis.set_label_text(literal(name))
     for (row, column), mean in np.ndenumerate(grid.means):
         if grid.means.size <= _MOST_ANNOTATED and not np.isnan(mean):
-            colour = "black" if image.norm(mean) < 0.5 else "white"
+            colour = "black" if (image.norm(mean) < 0.5) != grid.higher_is_better else "white"
             axes.text(column, row, format_figure(mean, 3), ha="center", va="center", color=colour)
     figure.colorbar(image, label=measure.replace("_", " "))
     axes.set_title(literal(f"{grid.title} on {benchmark}", 80))

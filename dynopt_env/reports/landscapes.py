@@ -1,7 +1,6 @@
-"""Pictures of a landscape in two dimensions, still or with an agent at work on it."""
+"""Pictures of a problem in two dimensions, still or with an agent at work on it."""
 
 import os
-from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,24 +16,27 @@ from PIL import Image
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
 from dynopt_env.discovery import Factory
-from dynopt_env.env import base_env
-from dynopt_env.landscapes import Landscape
+from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.loop import run
-from dynopt_env.offline_error import OfflineError
-from dynopt_env.rendering import sample_plane
+from dynopt_env.problems.protocol import Problem
+from dynopt_env.rendering import optimal_position, sample_plane
 from dynopt_env.suites import benchmark_name, make_benchmark
 
 Options = Mapping[str, Any] | None
+Subject = str | gym.Env | Problem
+_SHORT_RUN: dict[str, Any] = {"periods": 5, "period_length": 600}
 _MOST_FRAMES = 2000
-_POINTS_SHOWN = 60
 
 
-def _environment(
-    benchmark: str | gym.Env, options: Options, **defaults: int
-) -> tuple[gym.Env, str]:
+def _environment(benchmark: Subject, options: Options, **defaults: int) -> tuple[gym.Env, str]:
     if isinstance(benchmark, str):
         env = make_benchmark(benchmark, {"dimension": 2, **defaults, **(options or {})})
         return env, benchmark_name(benchmark)
+    if not isinstance(benchmark, gym.Env):
+        known = _checks.keyword_defaults(DynamicEnv.__init__)
+        for keyword in options or ():
+            _checks.choice("keyword of an env:", keyword, known)
+        return DynamicEnv(benchmark, **{**_SHORT_RUN, **(options or {})}), ""
     if options:
         raise InputError("env_options need a benchmark's name: this env is already built")
     return benchmark, benchmark.spec.name if benchmark.spec else ""
@@ -48,55 +50,66 @@ def _checked_path(out: str | os.PathLike[str], *endings: str) -> Path:
     return path
 
 
-def _colours(landscape: Landscape) -> Any:
-    return colormaps["viridis" if landscape.maximize else "viridis_r"]
+def _colours(env: DynamicEnv) -> Any:
+    return colormaps["viridis" if env.maximize else "viridis_r"]
 
 
-def draw_contours(axes: Any, landscape: Landscape, resolution: int = 300) -> Any:
+def _on_plane(env: DynamicEnv, point: Floats) -> Floats:
+    """Where a point is drawn. With one axis, that is halfway up."""
+    low, high = env.clock.scorer.low, env.clock.scorer.high
+    return np.append(np.clip(point, low, high), (low + high) / 2)[:2]
+
+
+def draw_contours(axes: Any, env: DynamicEnv, resolution: int = 300) -> Any:
     """Brighter is better. Bands narrow towards the best values, so that every peak shows."""
-    xs, ys, fitness = sample_plane(landscape, resolution)
+    xs, ys, fitness = sample_plane(env, resolution)
     shares = np.linspace(0, 1, 21) ** 2
-    levels = np.unique(np.nanquantile(fitness, 1 - shares if landscape.maximize else shares))
+    levels = np.unique(np.nanquantile(fitness, 1 - shares if env.maximize else shares))
     if len(levels) < 2:
         levels = levels[0] + np.array([-1.0, 1.0])
     bands = axes.contourf(
-        xs, ys, fitness, levels, cmap=_colours(landscape), norm=BoundaryNorm(levels, 256)
+        xs, ys, fitness, levels, cmap=_colours(env), norm=BoundaryNorm(levels, 256)
     )
-    if landscape.optimum is not None:
-        x, y = np.resize(landscape.optimum.position, 2)
+    if (position := optimal_position(env)) is not None:
+        x, y = _on_plane(env, position)
         axes.plot(x, y, "*", color="#e61e28", markeredgecolor="white", markersize=13, clip_on=False)
     axes.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]))
     return bands
 
 
-def draw_surface(axes: Any, landscape: Landscape, resolution: int = 160) -> None:
-    xs, ys, fitness = sample_plane(landscape, resolution)
-    style = {"cmap": _colours(landscape), "linewidth": 0, "antialiased": False, "rasterized": True}
+def draw_surface(axes: Any, env: DynamicEnv, resolution: int = 160) -> None:
+    xs, ys, fitness = sample_plane(env, resolution)
+    style = {"cmap": _colours(env), "linewidth": 0, "antialiased": False, "rasterized": True}
     axes.plot_surface(*np.meshgrid(xs, ys), fitness, rstride=1, cstride=1, **style)
     axes.view_init(elev=38, azim=-55)
     axes.set_box_aspect(None, zoom=0.9)
 
 
 def plot_landscape(
-    benchmark: str | gym.Env,
+    benchmark: Subject,
     out: str | os.PathLike[str],
     *,
     surface: bool = False,
     seed: int = 0,
     env_options: Options = None,
 ) -> None:
-    """Draw a first landscape. A name gets `dimension=2`; more gives a slice at the optimum."""
+    """Draw the first period of a benchmark, an env or a problem.
+
+    A name gets `dimension=2`. More axes give a slice at the optimum, or else through the middle.
+    """
     env, title = _environment(benchmark, env_options)
     path = _checked_path(out, ".png", ".svg", ".pdf", ".jpg")
     env.reset(seed=seed)
-    landscape = base_env(env).landscape
+    base = base_env(env)
     figure = Figure(figsize=(6.2, 5.2), layout="constrained")
     axes = figure.add_subplot(projection="3d" if surface else None)
     if surface:
-        draw_surface(axes, landscape)
+        draw_surface(axes, base)
     else:
-        figure.colorbar(draw_contours(axes, landscape), label="fitness", format="%.3g")
-    axes.set(title=title, xlabel="$x_1$", ylabel="$x_2$" if landscape.dimension > 1 else "")
+        figure.colorbar(draw_contours(axes, base), label="fitness", format="%.3g")
+    axes.set(title=title, xlabel="$x_1$", ylabel="$x_2$")
+    if base.action_space.shape == (1,):
+        axes.set(ylabel="", yticks=[])
     figure.savefig(path, dpi=130)
 
 
@@ -105,12 +118,11 @@ class _Camera(gym.Wrapper):
 
     def __init__(self, env: gym.Env, title: str, frames: int) -> None:
         super().__init__(env)
-        self._base, self._errors = base_env(env), OfflineError(env)
+        self._base = base_env(env)
         # In the middle of each stretch, since at its end the landscape may have just changed.
         self._moments = {
             max(1, (2 * i + 1) * self._base.budget // (2 * frames)) for i in range(frames)
         }
-        self._points: deque[Floats] = deque(maxlen=_POINTS_SHOWN)
         self._canvas = FigureCanvasAgg(Figure(figsize=(3.6, 3.95), dpi=100))
         self._axes = self._canvas.figure.add_axes((0.01, 0.01, 0.98, 0.89))
         self._canvas.figure.text(0.5, 0.96, title, ha="center", fontsize=9, parse_math=False)
@@ -122,30 +134,31 @@ class _Camera(gym.Wrapper):
 
     def step(self, action: Any) -> Any:
         result = self.env.step(action)
-        self._points.append(np.resize(action, 2))
         if self._base.evaluations in self._moments:
             self._shoot()
         return result
 
     def _shoot(self) -> None:
-        landscape = self._base.landscape
-        if landscape.parameters.period != self._period:
-            self._period = landscape.parameters.period
+        clock = self._base.clock
+        if clock.period != self._period:
+            self._period = clock.period
             self._axes.clear()
             self._axes.set_axis_off()
-            draw_contours(self._axes, landscape, 200)
+            draw_contours(self._axes, self._base, 200)
             (self._dots,) = self._axes.plot([], [], "o", color="white", mec="black", markersize=4)
-        self._dots.set_data(*np.transpose(self._points))
-        self._caption.set_text(
-            f"period {self._period + 1}   error {self._errors.current_error:7.3f}"
-        )
+        self._dots.set_data(*np.transpose([_on_plane(self._base, x) for x in clock.latest_points]))
+        if clock.ledger.optimum_known:
+            measure = f"error {clock.ledger.current_error:7.3f}"
+        else:
+            measure = f"mean best {clock.ledger.offline_performance:7.4g}"
+        self._caption.set_text(f"period {self._period + 1}   {measure}")
         self._canvas.draw()
         frame = Image.fromarray(np.array(self._canvas.buffer_rgba())[..., :3])
         self.frames.append(frame.quantize(64, Image.Quantize.FASTOCTREE))
 
 
 def animate(
-    benchmark: str | gym.Env,
+    benchmark: Subject,
     agent: str | Factory,
     out: str | os.PathLike[str],
     *,
@@ -154,12 +167,20 @@ def animate(
     agent_options: Options = None,
     env_options: Options = None,
 ) -> None:
-    """Write a GIF of one run. A name gets `dimension=2`, `periods=5` and `period_length=600`."""
-    env, title = _environment(benchmark, env_options, periods=5, period_length=600)
+    """Write a GIF of one run on a benchmark, an env or a problem.
+
+    A name or a problem gets `periods=5` and `period_length=600`, and a name `dimension=2`.
+    """
+    env, title = _environment(benchmark, env_options, **_SHORT_RUN)
     path = _checked_path(out, ".gif")
     if isinstance(agent, str):
         title = f"{agent} on {title}" if title else agent
     camera = _Camera(env, title, _checks.integer("frames", frames, 1, _MOST_FRAMES))
-    run(camera, agent, seed=seed, agent_options=agent_options)
+    base = base_env(env)
+    mode, base.render_mode = base.render_mode, "rgb_array"  # So that it keeps the latest points.
+    try:
+        run(camera, agent, seed=seed, agent_options=agent_options)
+    finally:
+        base.render_mode = mode
     first, *rest = camera.frames
     first.save(path, save_all=True, append_images=rest, duration=120, loop=0, optimize=True)

@@ -47,12 +47,14 @@ def write_report(
     store: str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
-    measure: str = "offline_error",
+    measure: str | None = None,
     baseline: str | None = None,
 ) -> Path:
     """Write `index.html`, `report.md`, `report.tex`, `tables/` and `figures/` into `out`.
 
-    The other agents are tested against `baseline`, by default the first. Returns the HTML file.
+    `measure` is by default the offline error, or the offline performance if any run's optimum is
+    unknown. The other agents are tested against `baseline`, by default the first.
+    Returns the HTML file.
     """
     folder = Path(out)
     with Store(store) as opened:
@@ -79,7 +81,8 @@ def _charts_of(
 ) -> Iterator[tuple[str, Figure]]:
     shown = sorted(cells, key=lambda cell: cell.agent != baseline)[: charts.MOST_AGENTS]
     shown.sort(key=lambda cell: cell.number)  # An agent keeps its colour from chart to chart.
-    yield "curves", charts.error_curves(store, shown)
+    if curves := charts.error_curves(store, shown):
+        yield "curves", curves
     yield "boxes", charts.box_plots(shown, measure)
     for number, grid in enumerate(charts.two_option_grids(cells), start=1):
         yield f"grid-{number}", charts.heat_map(grid, cells[0].benchmark, measure)
@@ -100,10 +103,10 @@ def _save_charts(store: Store, results: Results, baseline: str, folder: Path) ->
 
 
 def _introduction(results: Results) -> str:
-    runs = sum(len(cell.errors) for cell in results.cells)
+    runs = sum(len(cell.scores) + cell.missing for cell in results.cells)
     text = f"{runs:,} runs, computed by dynopt-env {' and '.join(results.versions)}."
     if len(results.agents) > charts.MOST_AGENTS:
-        text += " Curves and box plots show the baseline and the lowest means."
+        text += " Curves and box plots show the baseline and the best means."
     return text if runs else "No run has finished."
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dynopt_env.experiments.results import Cell, Results
 from dynopt_env.experiments.statistics import LEVEL, Comparison, compare, friedman, runs_needed
+from dynopt_env.ledger import PERFORMANCES
 from dynopt_env.reports.markup import Strong, Table
 from dynopt_env.reports.published import published_for
 
@@ -22,20 +23,28 @@ def figure(value: float, digits: int = 4) -> str:
 
 
 def mean_and_error(cell: Cell) -> str:
-    if not cell.errors:
-        return "failed" if cell.failures else "not run"
+    if not cell.scores:
+        return "missing" if cell.missing else "failed" if cell.failures else "not run"
     text = figure(cell.summary.mean)
-    return text if len(cell.errors) == 1 else f"{text} ± {figure(cell.summary.standard_error, 2)}"
+    return text if len(cell.scores) == 1 else f"{text} ± {figure(cell.summary.standard_error, 2)}"
 
 
 def finished(row: dict[str, Cell]) -> list[Cell]:
-    """The cells that have runs, the lowest mean first."""
-    return sorted((cell for cell in row.values() if cell.errors), key=lambda c: c.summary.mean)
+    """The cells that have runs, the best mean first."""
+    return sorted((cell for cell in row.values() if cell.scores), key=lambda cell: cell.mean_cost)
 
 
-def _marked(cell: Cell, row: dict[str, Cell], suffix: str = "") -> str:
-    best = cell.errors and len(row) > 1 and cell.summary.mean == finished(row)[0].summary.mean
-    return (Strong if best else str)(mean_and_error(cell) + suffix)
+def _marked(row: dict[str, Cell], *, show_gaps: bool = False) -> dict[str, str]:
+    """Each agent's mean and error, with the best in bold."""
+    best = [cell.mean_cost for cell in finished(row)[:1] if len(row) > 1]
+    most = max(len(cell.scores) + cell.missing + len(cell.failures) for cell in row.values())
+    entries = {}
+    for agent, cell in row.items():
+        text = mean_and_error(cell)
+        if show_gaps and 0 < len(cell.scores) < most:
+            text += f" ({len(cell.scores)} of {most} runs)"
+        entries[agent] = Strong(text) if cell.scores and cell.mean_cost in best else text
+    return entries
 
 
 def all_tables(results: Results, baseline: str) -> list[Table]:
@@ -45,7 +54,7 @@ def all_tables(results: Results, baseline: str) -> list[Table]:
         for cell in row.values()
         if baseline in row and cell.agent != baseline
     ]
-    outcomes = compare([(cell.errors, base.errors) for cell, base in challengers])
+    outcomes = compare([(cell.costs, base.costs) for cell, base in challengers])
     tests = {cell.number: outcome for (cell, _), outcome in zip(challengers, outcomes, strict=True)}
     tables = [
         _overview(results),
@@ -59,38 +68,43 @@ def all_tables(results: Results, baseline: str) -> list[Table]:
 
 
 def _overview(results: Results) -> Table:
-    def entry(row: dict[str, Cell], agent: str) -> str:
-        if agent not in row:
-            return _NOTHING
-        cell, most = row[agent], max(len(c.errors) + len(c.failures) for c in row.values())
-        short = 0 < len(cell.errors) < most
-        return _marked(cell, row, f" ({len(cell.errors)} of {most} runs)" if short else "")
-
     title = f"Mean {results.measure.replace('_', ' ')} ± standard error"
+    notes = []
+    if results.measure in PERFORMANCES:
+        notes.append("Higher is better where a benchmark maximises, and lower where it minimises.")
+    if any(cell.missing for cell in results.cells):
+        notes.append(
+            "Runs that lack this measure are left out: they were stored before it existed, "
+            "or their optimum is not known."
+        )
     if len(results.agents) <= _MOST_COLUMNS:
+        entries = {name: _marked(row, show_gaps=True) for name, row in results.rows.items()}
         rows = [
-            [name, *(entry(row, a) for a in results.agents)] for name, row in results.rows.items()
+            [name, *(row.get(agent, _NOTHING) for agent in results.agents)]
+            for name, row in entries.items()
         ]
-        notes = ["The lowest mean of each benchmark is bold."]
+        notes.append("The best mean of each benchmark is bold.")
         return Table("overview", title, ["Benchmark", *results.agents], rows, notes)
     rows = [
         [name, cell.agent, mean_and_error(cell)]
         for name, row in results.rows.items()
         for cell in finished(row)[:1]
     ]
-    notes = ["The lowest of many means flatters its agent: confirm it on fresh seeds."]
-    return Table("overview", title, ["Benchmark", "Lowest mean", "Mean ± s.e."], rows, notes, 2)
+    notes.append("The best of many means flatters its agent: confirm it on fresh seeds.")
+    return Table("overview", title, ["Benchmark", "Best mean", "Mean ± s.e."], rows, notes, 2)
 
 
 def _details(results: Results, baseline: str, tests: dict[int, Comparison]) -> Table:
     rows = []
     for row in results.rows.values():
+        means = _marked(row)
         for cell in row.values():
-            runs = f"{len(cell.errors)}" + (f", {len(cell.failures)} failed" * bool(cell.failures))
-            spread = cell.summary[3:] if cell.errors else [math.nan] * 3
+            gaps = {"missing": cell.missing, "failed": len(cell.failures)}
+            runs = f"{len(cell.scores)}" + "".join(f", {n} {gap}" for gap, n in gaps.items() if n)
+            spread = cell.summary[3:] if cell.scores else [math.nan] * 3
             test = tests.get(cell.number)
             verdict = [figure(test.p_value, 2), test.verdict] if test else [_NOTHING] * 2
-            start = [cell.benchmark, cell.agent, runs, _marked(cell, row)]
+            start = [cell.benchmark, cell.agent, runs, means[cell.agent]]
             rows.append([*start, *map(figure, spread), *verdict])
     header = [
         "Benchmark",
@@ -132,13 +146,13 @@ def _ranks(results: Results) -> Iterator[Table]:
     """Ranks compare like with like, so benchmarks with different agents are ranked apart."""
     blocks = defaultdict(list)
     for name, row in results.rows.items():
-        blocks[tuple(a for a in results.agents if a in row and row[a].errors)].append(name)
+        blocks[tuple(a for a in results.agents if a in row and row[a].scores)].append(name)
     ranked = {agents: names for agents, names in blocks.items() if len(agents) > 1}
     for number, (agents, names) in enumerate(ranked.items(), start=1):
-        means = [[results.rows[name][agent].summary.mean for agent in agents] for name in names]
+        means = [[results.rows[name][agent].mean_cost for agent in agents] for name in names]
         ranks, p_value = friedman(np.array(means))
         scope = "all benchmarks" if len(names) == len(results.rows) else "; ".join(names)
-        notes = [f"Each agent's rank by mean error, averaged over {scope}."]
+        notes = [f"Each agent's rank by its mean, with 1 the best, averaged over {scope}."]
         if math.isnan(p_value):
             notes.append(
                 "Too few for Friedman's test, which needs three agents and two benchmarks."

@@ -75,6 +75,7 @@ def benchmark_settings(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
         "components": preset.components,
         "period_length": preset.period_length,
         "periods": preset.periods,
+        "noise": 0.0,
         "notify_changes": True,
         "out_of_bounds": "clip",
         "render_mode": None,

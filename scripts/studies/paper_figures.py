@@ -34,7 +34,7 @@ def _landscapes(path: Path) -> None:
         env.reset(seed=0)
         axes = figure.add_subplot(2, 3, place, projection="3d", title=name.removesuffix("-T1"))
         axes.tick_params(labelsize=8)
-        draw_surface(axes, env.landscape, 140)
+        draw_surface(axes, env, 140)
     _save(figure, path)
 
 

@@ -89,12 +89,12 @@ def confirmation(results: Results, measure: Measure) -> str:
     """Each benchmark's best hybrid against plain jDE, on the seeds after those that chose it."""
     chosen = [hybrids(row)[0].configuration for row in results.rows.values()]
     agents = [{"name": c.agent, "options": c.options, "benchmarks": [c.benchmark]} for c in chosen]
-    seeds_used = len(results.cells[0].errors)
+    seeds_used = len(results.cells[0].scores)
     fresh = measure(
         {"benchmarks": "Syringa-*", "seed": seeds_used, "agents": [{"name": "jde"}, *agents]}
     )
     pairs = [(hybrids(row)[0], row["jde"]) for row in fresh.rows.values()]
-    tests = compare([(hybrid.errors, plain.errors) for hybrid, plain in pairs])
+    tests = compare([(hybrid.scores, plain.scores) for hybrid, plain in pairs])
     rows = [
         [
             short(plain),

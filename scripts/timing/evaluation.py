@@ -14,7 +14,7 @@ import numpy as np
 from deap.benchmarks import movingpeaks
 from studies import grid
 
-from dynopt_env import OfflineError, benchmark_names, run, step_batch
+from dynopt_env import DynamicEnv, FunctionProblem, OfflineError, benchmark_names, run, step_batch
 from dynopt_env.reports.tables import figure
 
 Probe = Callable[[], float]  # Does some work, and returns its microseconds per evaluation.
@@ -144,3 +144,26 @@ def gdbg() -> str:
     return grid(
         ["", *functions], [["µs an evaluation", *(figure(median(t), 3) for t in times.values())]]
     )
+
+
+def own_function() -> str:
+    def bowl(x: Any, period: int) -> Any:
+        return ((x - 0.01 * period) ** 2).sum()
+
+    def in_a_loop(batch: Any) -> list[Any]:
+        return [bowl(x, 0) for x in batch]
+
+    batches = np.random.default_rng(0).uniform(-5, 5, (200, 50, 5))
+    problem = FunctionProblem(bowl, ([-5] * 5, [5] * 5), optimum=lambda period: 0.0)
+    probes: dict[int | None, Probe] = {None: calls(in_a_loop, batches, 50)}
+    for length in (5000, 100, 10, 1):
+        env = DynamicEnv(problem, period_length=length, periods=10**6, noise=0.1)
+        env.reset(seed=0)
+        probes[length] = calls(partial(step_batch, OfflineError(env)), batches, 50)
+    times = in_turns(probes, 15)
+    bare = times.pop(None)
+    rows = [
+        [f"{length:,}", figure(median(bare), 3), figure(np.median(np.subtract(t, bare)), 2)]
+        for length, t in times.items()
+    ]
+    return grid(["Evaluations a period", "A plain loop, µs an evaluation", "We add, µs"], rows, 0)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 from studies import grid
 
 from dynopt_env import __version__, run
-from dynopt_env.experiments import Store, load_sweep
-from dynopt_env.experiments.store import Success
+from dynopt_env.experiments import load_sweep
+from dynopt_env.experiments.writer import StoreWriter, Success
 
 RUN = ["run", "Syringa-MPB2-10", "--agent", "levy-jde", "--json"]
 # A child's peak memory starts at its parent's, so a small process goes between.
@@ -87,11 +87,9 @@ def large_store() -> str:
         with tempfile.TemporaryDirectory() as folder:
             agents = f'agents = [{{ name = "levy-jde", grid = {{ alpha = {alphas} }} }}]'
             file, path = _sweep_file(folder, f"runs = {runs}\n{agents}"), Path(folder, "results.db")
-            with Store(path, create=True) as store:
-                numbers = store._register(load_sweep(file).configurations)
-                store._save(
-                    Success(n, s, result, __version__) for n in numbers for s in range(runs)
-                )
+            with StoreWriter(path) as store:
+                numbers = store.register(load_sweep(file).configurations)
+                store.save(Success(n, s, result, __version__) for n in numbers for s in range(runs))
             resume, export = dynopt("sweep", file, "--out", path), dynopt("export", path)
             figures = (path.stat().st_size / 1e6, resume.seconds, export.seconds, export.megabytes)
             rows.append([f"{len(export.lines) - 1:,}", *(f"{value:.1f}" for value in figures)])

@@ -45,6 +45,18 @@ def test_run_prints_json_or_the_mean_and_its_standard_error(dynopt):
     assert f"{np.mean(errors):.6g} ± {stats.sem(errors):.3g}" in dynopt(*command)[1]
 
 
+@pytest.mark.parametrize(
+    ("keyword", "online"), [("noise=0", False), ("noise=0.5", True), ("period_length=1", True)]
+)
+def test_run_shows_the_online_error_where_it_tells_more(dynopt, keyword, online):
+    command = [*RUN, "--env", "periods=2", "--env", keyword]
+    line = json.loads(dynopt(*command, "--json")[1])
+    alone = run("GMPB-F1", "levy-jde", env_options=line["environment"])
+    for name in ("online_error", "offline_performance", "online_performance"):
+        assert line[name] == getattr(alone, name)
+    assert (f"{'online error':26}{alone.online_error:.6g}" in dynopt(*command)[1]) == online
+
+
 def test_an_agent_in_the_current_folder(folder, dynopt):
     assert dynopt("run", "GMPB-F1", "--agent", "awkward_agents:awkward", *SMALL)[0] == 0
 

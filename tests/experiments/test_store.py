@@ -1,26 +1,12 @@
-import contextlib
 import io
 import shutil
-import sqlite3
 
 import pytest
-from support import ROOT, stored, sweep_of
+from support import FIXTURE_SWEEP, ROOT, execute, stored, sweep_of
 
 from dynopt_env import __version__, run
 from dynopt_env.experiments import Store, export_csv, sweep
 from dynopt_env.experiments.results import read_results
-
-# This sweep wrote tests/data/store-v1.db, which must never be written again.
-FIXTURE = sweep_of(
-    {"name": "levy-jde", "options": {"alpha": 1.0}},
-    {"name": "awkward_agents:awkward", "options": {"fault": "raise"}},
-    runs=2,
-)
-
-
-def execute(path, statement):
-    with contextlib.closing(sqlite3.connect(path)) as database, database:
-        database.execute(statement)
 
 
 @pytest.fixture
@@ -28,26 +14,13 @@ def version_1(folder):
     return shutil.copy(ROOT / "tests/data/store-v1.db", folder)
 
 
-def test_a_version_1_store_opens_whole_and_resumes(version_1):
-    with Store(version_1) as store:
-        first, configuration = next(store.runs()), store.configurations()[1]
-        trace, (failure,) = store.trace(1, 0), store.failures()
-    assert (configuration.options, configuration.all_options["levy_count"]) == ({"alpha": 1.0}, 1)
-    assert (first.seed, first.evaluations, first.version) == (0, 200, "0.1.0")
-    assert trace.period_offline_errors.mean() == pytest.approx(first.offline_error)
-    assert trace.error_curve.evaluations.tolist() == list(range(1, 201))
-    assert failure[:2] == (2, 1) and "broken" in failure.traceback
-    tally = sweep(FIXTURE, version_1, jobs=1)
-    assert (tally.skipped, tally.finished, tally.failures) == (3, 1, [])
-
-
 def test_an_option_added_by_a_later_release_does_not_split_the_runs(version_1):
     execute(
         version_1, "UPDATE configurations SET all_options = json_remove(all_options, '$.scope')"
     )
-    assert sweep(FIXTURE | {"agents": FIXTURE["agents"][:1]}, version_1).skipped == 2
-    wider = {"agents": FIXTURE["agents"][:1], "benchmarks": "MPB-Scenario[12]"}
-    assert sweep(FIXTURE | wider, version_1, jobs=1).finished == 2
+    assert sweep(FIXTURE_SWEEP | {"agents": FIXTURE_SWEEP["agents"][:1]}, version_1).skipped == 2
+    wider = {"agents": FIXTURE_SWEEP["agents"][:1], "benchmarks": "MPB-Scenario[12]"}
+    assert sweep(FIXTURE_SWEEP | wider, version_1, jobs=1).finished == 2
     with Store(version_1) as store:
         assert len(read_results(store).agents) == 2
 
@@ -56,7 +29,10 @@ def test_a_default_changed_by_a_later_release_does(version_1):
     execute(
         version_1, "UPDATE configurations SET all_options = json_set(all_options, '$.strength', 1)"
     )
-    assert sweep(FIXTURE | {"agents": FIXTURE["agents"][:1]}, version_1, jobs=1).finished == 2
+    assert (
+        sweep(FIXTURE_SWEEP | {"agents": FIXTURE_SWEEP["agents"][:1]}, version_1, jobs=1).finished
+        == 2
+    )
     with Store(version_1) as store:
         labels = [label for label in read_results(store).agents if label.startswith("levy")]
     assert len(set(labels)) == 2 and "strength=1" in labels[0]
@@ -73,9 +49,9 @@ def test_only_what_is_missing_runs_and_different_settings_stay_apart(tmp_path):
     assert counts(sweep_of("jde", environment={"periods": 1, "period_length": 100})) == (0, 3)
     with Store(tmp_path / "r #1?.db") as store:
         results, trace = read_results(store), store.trace(1, 3)
-    assert [len(cell.errors) for cell in results.cells] == [4, 4, 3]
+    assert [len(cell.scores) for cell in results.cells] == [4, 4, 3]
     alone = run("MPB-Scenario2", "jde", seed=3, env_options=sweep_of()["environment"])
-    assert results.cells[0].errors[3] == alone.offline_error and results.versions == [__version__]
+    assert results.cells[0].scores[3] == alone.offline_error and results.versions == [__version__]
     assert (trace.period_best_errors == alone.period_best_errors).all()
     assert (trace.error_curve.mean_error == alone.error_curve.mean_error).all()
 
@@ -97,9 +73,9 @@ def test_other_files_are_refused_and_left_untouched(version_1, folder, kind):
     elif kind == "database":
         execute(path, "CREATE TABLE mine (x)")
     else:
-        execute(shutil.copy(version_1, path), "PRAGMA user_version = 2")
+        execute(shutil.copy(version_1, path), "PRAGMA user_version = 3")
     before = path.read_bytes()
-    for use in (lambda: sweep(FIXTURE, path), lambda: export_csv(path, io.StringIO())):
+    for use in (lambda: sweep(FIXTURE_SWEEP, path), lambda: export_csv(path, io.StringIO())):
         with pytest.raises(ValueError, match="newer format" if kind == "newer" else "not a dynopt"):
             use()
     assert path.read_bytes() == before and list(folder.glob("other*")) == [path]

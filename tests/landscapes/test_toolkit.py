@@ -105,8 +105,11 @@ def test_offline_error_does_not_guess_an_optimum(component, options):
     env = env_of(component, **options)
     env.reset(seed=0)
     assert env.optimum is None and np.isfinite(env.step([-1, -1])[1])
+    measured = OfflineError(env)
+    measured.reset(seed=0)
+    assert measured.step([-1, -1])[0][0] == measured.online_performance
     with pytest.raises(ValueError, match="not known exactly"):
-        OfflineError(env).reset(seed=0)
+        _ = measured.offline_error
 
 
 def test_an_optimum_lost_mid_episode_is_reported():

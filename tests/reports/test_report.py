@@ -1,5 +1,3 @@
-import csv
-import io
 import re
 import sqlite3
 from html.parser import HTMLParser
@@ -8,15 +6,16 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import stats
-from support import sweep_of
+from support import BOUNDS, bowl, exported, sweep_of
 
-from dynopt_env import run
-from dynopt_env.experiments import Store, export_csv, export_gmpb, load_sweep, sweep
+from dynopt_env import DynamicEnv, FunctionProblem, run
+from dynopt_env.experiments import Store, export_gmpb, load_sweep, sweep
 from dynopt_env.experiments.results import read_results
-from dynopt_env.experiments.store import Success
+from dynopt_env.experiments.writer import StoreWriter, Success
 from dynopt_env.reports import animate, charts, plot_landscape, write_report
-from dynopt_env.reports.markup import latex_text
+from dynopt_env.reports.markup import Strong, latex_text
 from dynopt_env.reports.published import published_for
+from dynopt_env.reports.tables import all_tables
 
 HOSTILE = "=<script>alert(1)</script> a_b 5% ../x | $^$ \\input{y}"
 
@@ -33,12 +32,6 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.texts.append(data)
-
-
-def exported(path):
-    text = io.StringIO()
-    export_csv(path, text)
-    return list(csv.DictReader(io.StringIO(text.getvalue())))
 
 
 def test_a_report_shows_the_figures_the_gaps_and_users_text_as_text(folder):
@@ -89,6 +82,33 @@ def test_a_store_without_a_finished_run_still_reports(folder):
     assert mine.exists() and not stale.exists()
 
 
+@pytest.mark.parametrize("measure", ["online_error", "offline_performance", "online_performance"])
+def test_each_measure_is_ranked_in_its_own_direction(folder, measure):
+    benchmarks = ["MPB-Scenario2", "Syringa-DCBG-Sphere-T1"]  # One is maximised, one minimised.
+    environment = {"periods": 1, "period_length": 5000}
+    plan = sweep_of("random", "jde", benchmarks=benchmarks, runs=7, environment=environment)
+    sweep(plan, "r.db", jobs=1)
+    with Store("r.db") as store:
+        tables = {t.name: t.rows for t in all_tables(read_results(store, measure), "random")}
+    assert [[isinstance(c, Strong) for c in row] for row in tables["overview"]] == [[0, 0, 1]] * 2
+    assert tables["wins"] == [["jde", "2", "0", "0", "0"]] and tables["ranks"][0] == ["jde", "1.00"]
+    scores = [float(row[measure]) for row in exported("r.db")[:7]]
+    best = min(scores) if measure == "online_error" else max(scores)
+    assert float(tables["details"][0][5]) == pytest.approx(best, rel=1e-3)
+
+
+def test_a_report_turns_to_the_performance_where_the_optimum_is_unknown(folder):
+    result = run(DynamicEnv(FunctionProblem(bowl, BOUNDS), period_length=50, periods=2), "random")
+    with StoreWriter("r.db") as store:
+        (number,) = store.register(load_sweep(sweep_of("random")).configurations)
+        store.save([Success(number, 0, result, "0")])
+    texts = Page(write_report("r.db", "out")).texts
+    assert "Mean offline performance ± standard error" in texts
+    assert f"{result.offline_performance:#.4g}" in texts
+    assert "missing" in Page(write_report("r.db", "out", measure="offline_error")).texts
+    assert exported("r.db")[0]["offline_error"] == ""
+
+
 def test_latex_spells_out_what_it_cannot_set():
     assert latex_text("[é] α 中\n") == r"{[}é] $\alpha$ (U+4E2D)"
 
@@ -116,9 +136,9 @@ def test_the_competitions_files(tmp_path):
     path = tmp_path / "r.db"
     plan = load_sweep(sweep_of("random", "jde", benchmarks="GMPB-*", environment={}))
     results = [run("GMPB-F1", "random", seed=s, env_options={"periods": 1}) for s in range(32)]
-    with Store(path, create=True) as store:
-        numbers = store._register(plan.configurations)
-        store._save(Success(n, s, results[s], "0") for n in numbers[::2] for s in range(32))
+    with StoreWriter(path) as store:
+        numbers = store.register(plan.configurations)
+        store.save(Success(n, s, results[s], "0") for n in numbers[::2] for s in range(32))
     for agent, message in [(None, "several agents"), ("jde", "asks for 31 runs")]:
         with pytest.raises(ValueError, match=message):
             export_gmpb(path, tmp_path / "out", agent=agent)

@@ -1,0 +1,175 @@
+"""The clock of evaluations: it scores batches, changes the problem, and keeps the ledger.
+
+This is the inside of `DynamicEnv`, which the batches, the measures and the pictures share.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
+
+from dynopt_env import _checks
+from dynopt_env._checks import Floats
+from dynopt_env.holding import HeldProblem
+from dynopt_env.ledger import Ledger
+from dynopt_env.problems.protocol import Problem
+from dynopt_env.problems.scoring import require_unbeaten
+
+# Mixed into the seed, so that an agent with the same seed draws neither the peaks nor the noise.
+_PROBLEM_STREAM, _NOISE_STREAM = 0x4C414E44, 0x4E4F4953
+_POINTS_KEPT = 50
+_FLOAT64 = np.dtype(np.float64)
+
+Outcome = tuple[Floats, bool, bool]  # The costs that the agent receives, `changed` and `done`.
+
+
+class Clock:
+    def __init__(self, problem: Problem, period_length: int, periods: int) -> None:
+        self.period_length, self.periods = period_length, periods
+        self.budget = period_length * periods
+        self.notify_changes = True
+        self.out_of_bounds = "clip"
+        self.noise = 0.0
+        self.render_mode: str | None = None
+        self.evaluations = self.clipped = 0
+        self.latest_points: deque[Floats] = deque(maxlen=_POINTS_KEPT)
+        self._held = HeldProblem(problem)
+        self.scorer = self._held.scorer
+        self.ledger = Ledger(period_length, periods, self.scorer.maximize)
+        self._begun = self._running = False
+        # Up to this count of evaluations, a batch needs nothing but the two kernels.
+        self._quiet_until = 0
+
+    @property
+    def period(self) -> int:
+        """The period that scores the next point, or the last one once the episode has ended."""
+        return min(self.evaluations // self.period_length, self.periods - 1)
+
+    def set(self, name: str, value: Any) -> None:
+        """Change a setting, from the next evaluation on."""
+        setattr(self, name, value)
+        self._quiet_until = 0
+
+    def held(self) -> HeldProblem:
+        """The problem, back in this period if a batch that failed had taken it further."""
+        if self._running:
+            self._held.go_to(self.period)
+        return self._held
+
+    def reset(self, seed: int, episode: int) -> None:
+        """Begin one of the episodes that follow from a seed."""
+        self._begun, self._running = True, False
+        self.evaluations = self.clipped = self._quiet_until = 0
+        self.latest_points.clear()
+        self.ledger.clear()
+        problem, noise = (
+            np.random.SeedSequence([stream, seed], spawn_key=[episode])
+            for stream in (_PROBLEM_STREAM, _NOISE_STREAM)
+        )
+        self._noise_rng = np.random.default_rng(noise)
+        self.ledger.open_period(self._held.reset(problem))
+        self._running = True
+
+    def evaluate(self, points: Any, spare: Floats | None = None) -> Outcome:
+        """Score a batch. If this raises, none of it counts.
+
+        `spare`, with room for exactly the batch's costs, may be used to return them.
+        """
+        if type(points) is np.ndarray and points.dtype is _FLOAT64 and points.ndim == 2:
+            count = len(points)
+            evaluations = self.evaluations + count
+            if count and evaluations <= self._quiet_until:
+                costs = np.empty(count) if spare is None else spare
+                clipped = self.scorer.write_costs(points, costs)
+                if clipped == 0 or (clipped > 0 and self.out_of_bounds == "clip"):
+                    self.ledger.record(costs)
+                    self.evaluations = evaluations
+                    self.clipped += clipped
+                    return self._with_noise(costs) if self.noise else costs, False, False
+        batch = self.admit(points)[: self.budget - self.evaluations]
+        checkpoint, period = self.checkpoint(), self.period
+        try:
+            costs = self._score_period_by_period(batch)
+        except BaseException:
+            self.roll_back(checkpoint)
+            raise
+        if self.render_mode is not None:
+            self.latest_points.extend(batch[-_POINTS_KEPT:].copy())
+        elif self.scorer.compiled and self._running:
+            last_of_period = (self.period + 1) * self.period_length
+            most_rows = _checks.MAX_BATCH_ENTRIES // batch.shape[1]
+            self._quiet_until = min(last_of_period - 1, self.evaluations + most_rows)
+        received = self._with_noise(costs) if self.noise else costs
+        return received, self.changed_since(period), not self._running
+
+    def admit(self, points: ArrayLike) -> Floats:
+        """Raise for anything wrong with a batch, before any of it is scored."""
+        self.require_running()
+        batch = _checks.points(points, len(self.scorer.low))
+        self.require_inside(batch, self.scorer.low, self.scorer.high)
+        self.scorer.require_cover(batch)
+        return batch
+
+    def changed_since(self, period: int) -> bool:
+        return self.notify_changes and self.evaluations // self.period_length > period
+
+    def checkpoint(self, *, with_noise: bool = False) -> tuple[Any, ...]:
+        noise = self._noise_rng.bit_generator.state if with_noise and self.noise else None
+        return self.evaluations, self.clipped, self.ledger.checkpoint(), noise
+
+    def roll_back(self, checkpoint: tuple[Any, ...]) -> None:
+        """Uncount what came after the checkpoint. `held` takes the problem back when needed."""
+        self.evaluations, self.clipped, account, noise = checkpoint
+        self.ledger.roll_back(account)
+        self._quiet_until = 0
+        if noise is not None:
+            self._noise_rng.bit_generator.state = noise
+
+    def require_inside(self, batch: Floats, low: Floats, high: Floats) -> None:
+        if self.out_of_bounds == "raise":
+            _checks.within(batch, low, high, 'out_of_bounds="clip" would accept it.')
+
+    def require_reset(self) -> None:
+        if not self._begun:
+            raise ResetNeeded("The episode has not begun: call env.reset() first")
+
+    def require_running(self) -> None:
+        self.require_reset()
+        if not self._running:
+            raise ResetNeeded(
+                f"The episode has ended, after {self.evaluations:,} evaluations: call env.reset()"
+            )
+
+    def _score_period_by_period(self, points: Floats) -> Floats:
+        scorer, ledger, length = self.scorer, self.ledger, self.period_length
+        if not scorer.compiled:
+            points = self._clip(points)
+        costs = np.empty(len(points))
+        self._held.go_to(self.period)
+        first, left = 0, length - self.evaluations % length
+        while first < len(points):
+            stretch, its_costs = points[first : first + left], costs[first : first + left]
+            self.clipped += scorer.write_costs(stretch, its_costs)
+            if ledger.record(its_costs):
+                require_unbeaten(scorer, stretch, its_costs, ledger.optimal_cost)
+            self.evaluations += len(stretch)
+            if len(stretch) == left:
+                ledger.close_period()
+                self._running = False  # Stays so if the problem cannot change.
+                if self.evaluations < self.budget:
+                    ledger.open_period(self._held.change())
+                    self._running = True
+            first, left = first + left, length
+        return costs
+
+    def _clip(self, points: Floats) -> Floats:
+        inside = np.minimum(np.maximum(points, self.scorer.low), self.scorer.high)
+        if np.count_nonzero(moved := inside != points):
+            self.clipped += int(moved.any(axis=1).sum())
+        return inside
+
+    def _with_noise(self, costs: Floats) -> Floats:
+        """One draw for each evaluation, in their order, so that batching changes nothing."""
+        return costs + self.noise * self._noise_rng.standard_normal(len(costs))

@@ -1,0 +1,115 @@
+"""A connection to a store's SQLite file, whose failures are explained in plain words.
+
+It uses a rollback journal, not a write-ahead log, so that it stays one file and works on a
+cluster's network disk. A reader's lock would then stall a sweep, so every read is short.
+"""
+
+import contextlib
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from dynopt_env._checks import InputError
+from dynopt_env.experiments import schema
+
+_LOCK_SECONDS = 120
+
+
+class StoreError(OSError):
+    """The disk or the file failed. Every run committed before is safe."""
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    """A file's application ID and format, read without changing, repairing or locking it.
+
+    Only SQLite may open the file: closing any other handle drops the whole process's locks on it.
+    """
+    uri = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
+    with contextlib.closing(sqlite3.connect(uri, uri=True)) as glance:
+        glance.execute("PRAGMA writable_schema = ON")  # Read the header of a half-written file too.
+        application, version = (
+            glance.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("application_id", "user_version")
+        )
+    return application, version
+
+
+def _require_store(path: Path, create: bool) -> None:
+    try:
+        empty = path.stat().st_size == 0
+    except OSError as error:
+        if create and isinstance(error, FileNotFoundError) and path.parent.is_dir():
+            return
+        raise InputError(f"Cannot open the store {path}: {error.strerror}") from None
+    if not path.is_file():
+        raise InputError(f"Cannot open the store {path}: it is not a file")
+    if create and empty:
+        return
+    try:
+        application, version = _identity(path)
+    except sqlite3.OperationalError as error:
+        raise InputError(f"Cannot open the store {path}: {error}") from None
+    except sqlite3.DatabaseError:
+        application = version = 0
+    if application != schema.APPLICATION_ID:
+        raise InputError(f"{path} is not a dynopt result store; it was left untouched")
+    _require_known(path, version)
+
+
+def _require_known(path: Path, version: int) -> None:
+    if version > schema.FORMAT_VERSION:
+        raise InputError(
+            f"{path} has the newer format {version}, and this release reads up to "
+            f"{schema.FORMAT_VERSION}: upgrade dynopt-env. The file was left untouched."
+        )
+
+
+class Database:
+    def __init__(self, path: Path, create: bool) -> None:
+        self._path = path
+        _require_store(path, create)
+        uri = f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw'}"
+        with self._explained():
+            self._connection = sqlite3.connect(uri, _LOCK_SECONDS, isolation_level=None, uri=True)
+        if create and self.query("PRAGMA user_version") == [(0,)]:
+            self.upgrade()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def upgrade(self) -> None:
+        """Bring the file to the present format, wholly or not at all."""
+        with self.transaction():
+            ((version,),) = self.query("PRAGMA user_version")
+            _require_known(self._path, version)
+            for statement in schema.upgrade(version):
+                self.query(statement)
+
+    def query(self, statement: str, *values: Any) -> list[Any]:
+        with self._explained():
+            return self._connection.execute(statement, values).fetchall()
+
+    def insert(self, table: str, *row: Any) -> int:
+        """Add a row, and return its number."""
+        statement = f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})"
+        with self._explained():
+            return self._connection.execute(statement, row).lastrowid or 0
+
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[None]:
+        with self._explained(), self._connection:
+            self._connection.execute("BEGIN IMMEDIATE")
+            yield
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            raise StoreError(
+                f"Cannot use {self._path}: {error}. The runs already stored are safe: check the "
+                "disk's space and permissions, and give the same command again."
+            ) from error
+        except sqlite3.DatabaseError as error:
+            raise InputError(f"The store {self._path} is damaged: {error}") from error

@@ -1,0 +1,98 @@
+"""An env's hold on its problem: a copy of its own, and the period that this is in."""
+
+import copy
+import math
+import weakref
+from typing import Any
+
+import numpy as np
+
+from dynopt_env._checks import InputError
+from dynopt_env.landscapes import Landscape
+from dynopt_env.problems.function import FunctionProblem
+from dynopt_env.problems.protocol import Optimum, Problem, checked_optimum, require_methods
+from dynopt_env.problems.scoring import CheckedScorer, Scorer
+
+_UNKNOWN = -1  # The period of a problem that has not been reset, or that failed to change.
+# Who last reset each problem, by its `id`. Only one that cannot be copied has several holders.
+_HOLDERS: "weakref.WeakValueDictionary[int, HeldProblem]" = weakref.WeakValueDictionary()
+
+
+def _own_copy(problem: Problem) -> Problem:
+    if type(problem) is FunctionProblem:
+        twin = object.__new__(FunctionProblem)  # Its function may be a real machine's: share it.
+        vars(twin).update(vars(problem), scorer=copy.copy(problem.scorer))
+        return twin
+    require_methods(problem)
+    try:
+        return copy.deepcopy(problem)
+    except Exception:  # It holds a lock, a file or a connection.
+        return problem
+
+
+def _own_scorer(problem: Any) -> Scorer | None:
+    """Our kinds of problem score faster for themselves, unless a subclass evaluates otherwise."""
+    if type(problem) is FunctionProblem:
+        return problem.scorer
+    if isinstance(problem, Landscape) and type(problem).evaluate is Landscape.evaluate:
+        return problem.scorer
+    return None
+
+
+class HeldProblem:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = _own_copy(problem)
+        self.scorer = _own_scorer(self.problem) or CheckedScorer(self.problem)
+        self._trusted = type(self.problem) in (FunctionProblem, Landscape)
+        self._seed: Any = None
+        self._period = _UNKNOWN
+        self._displaced = False
+
+    def reset(self, seeds: np.random.SeedSequence) -> float:
+        """Go to the first period, and return its optimal cost."""
+        # Anyone's generator takes 32 bits. A landscape's has always taken the whole sequence.
+        whole = isinstance(self.problem, Landscape)
+        self._seed = seeds if whole else int(seeds.generate_state(1)[0])
+        _HOLDERS.get(id(self.problem), self).displace()
+        _HOLDERS[id(self.problem)] = self
+        self._displaced, self._period = False, _UNKNOWN
+        self.go_to(0)
+        return self._optimal_cost()
+
+    def change(self) -> float:
+        """Go to the next period, and return its optimal cost."""
+        reached, self._period = self._period, _UNKNOWN
+        self.problem.change()
+        self._period = reached + 1
+        return self._optimal_cost()
+
+    def displace(self) -> None:
+        """Note that another holder has reset the problem."""
+        self._displaced = True
+
+    def go_to(self, period: int) -> None:
+        """A problem cannot undo a change, so the way back is to start again from its seed."""
+        if self._displaced:
+            raise InputError(
+                f"Another env has reset this {type(self.problem).__name__}, which cannot be "
+                "copied. Give each env its own, or call reset on this one."
+            )
+        if period == self._period:
+            return
+        reached, self._period = self._period, _UNKNOWN
+        if not 0 <= reached < period:
+            self.problem.reset(copy.copy(self._seed))  # A sequence counts what it spawns.
+            reached = 0
+        for _ in range(reached, period):
+            self.problem.change()
+        self._period = period
+
+    def optimum(self) -> Optimum | None:
+        return checked_optimum(self.problem.optimum, len(self.scorer.low))
+
+    def _optimal_cost(self) -> float:
+        """NaN if it is not known."""
+        optimum = self.problem.optimum if self._trusted else self.optimum()
+        if optimum is None:
+            return math.nan
+        return -optimum.value if self.scorer.maximize else optimum.value

@@ -1,0 +1,8 @@
+"""What an env can hold. Nothing here knows of Gymnasium or of the clock.
+
+protocol   what a problem must offer
+function   a problem made from a function
+scoring    turns a problem's answers into costs, and refuses the unusable ones
+
+`dynopt_env.landscapes` builds one more kind, which scores in compiled code.
+"""

@@ -1,0 +1,102 @@
+"""A problem made from a function of a point and a period."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from dynopt_env import _checks
+from dynopt_env._checks import MAX_FITNESS, Floats, InputError
+from dynopt_env.problems.protocol import checked_box, checked_optimum
+from dynopt_env.problems.scoring import EvaluationError, Scorer, checked_fitness, checked_value
+
+Function = Callable[[Floats, int], Any]
+
+
+class FunctionProblem:
+    """The fitness `function(x, period)` over the box `bounds`. Periods count from 0.
+
+    Args:
+        bounds: (low, high), each with a number for every axis.
+        optimum: `optimum(period)` is the optimal value, or a pair (position, value). A number
+            holds for all periods. Without it there are performances, but no errors.
+        vectorized: The function takes a batch of shape (k, n), and returns k values.
+    """
+
+    def __init__(
+        self,
+        function: Function,
+        bounds: tuple[ArrayLike, ArrayLike],
+        *,
+        maximize: bool = False,
+        optimum: Callable[[int], Any] | float | None = None,
+        vectorized: bool = False,
+    ) -> None:
+        if not (callable(function) and _checks.accepts(function, 2)):
+            raise InputError(f"FunctionProblem needs a function of (x, period), got {function!r}")
+        if callable(optimum) and not _checks.accepts(optimum, 1):
+            raise InputError(f"optimum must be a number or a function of (period), got {optimum!r}")
+        self.low, self.high = checked_box(bounds)
+        self.maximize = _checks.flag("maximize", maximize)
+        kind = _BatchScorer if _checks.flag("vectorized", vectorized) else _PointScorer
+        self.scorer = kind(function, self.low, self.high, self.maximize)  # Internal.
+        self._stated_optimum = optimum
+        self.reset()
+
+    def reset(self, seed: object = None) -> None:
+        """Go to period 0. The function is the same for every seed."""
+        self._begin_period(0)
+
+    def change(self) -> None:
+        self._begin_period(self.scorer.period + 1)
+
+    def evaluate(self, points: ArrayLike) -> Floats:
+        """The fitness of each row, clipped to the box. No clock runs."""
+        return self.scorer.fitness(points)
+
+    def _begin_period(self, period: int) -> None:
+        stated = self._stated_optimum
+        try:
+            self.optimum = checked_optimum(
+                stated(period) if callable(stated) else stated, len(self.low)
+            )
+        except Exception as error:
+            raise InputError(f"The optimum of period {period} is unusable: {error!r}") from error
+        self.scorer.period = period
+
+
+@dataclass(eq=False)
+class _FunctionScorer(Scorer):
+    function: Function
+    low: Floats
+    high: Floats
+    maximize: bool
+    period: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"The function, in period {self.period},"
+
+
+class _BatchScorer(_FunctionScorer):
+    def write_costs(self, points: Floats, costs: Floats) -> int:
+        fitness = checked_fitness(self.name, lambda x: self.function(x, self.period), points)
+        costs[:] = -fitness if self.maximize else fitness
+        return 0
+
+
+class _PointScorer(_FunctionScorer):
+    def write_costs(self, points: Floats, costs: Floats) -> int:
+        function, period, maximize = self.function, self.period, self.maximize
+        given = points.copy()  # The function may change what it is given.
+        for row in range(len(given)):
+            try:
+                value = function(given[row], period)
+            except Exception as error:
+                cause = f"It raised {error!r}"
+                raise EvaluationError(self.name, points[row : row + 1], cause) from error
+            if not (isinstance(value, float) and -MAX_FITNESS <= value <= MAX_FITNESS):
+                value = checked_value(self.name, value, points[row])
+            costs[row] = -value if maximize else value
+        return 0

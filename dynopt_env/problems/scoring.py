@@ -1,0 +1,133 @@
+"""Turns a problem's answers into costs, and refuses the unusable ones."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dynopt_env import _checks
+from dynopt_env._checks import MAX_FITNESS, Floats, InputError
+from dynopt_env.problems.protocol import (
+    Problem,
+    as_number,
+    checked_box,
+    has_member,
+    lacking,
+    require_methods,
+)
+
+_POINTS_NAMED = 10
+_ROUNDING = 1e-9
+
+
+class Scorer(ABC):
+    """A problem as the clock and the pictures use it."""
+
+    low: Floats
+    high: Floats
+    maximize: bool
+    # If true, `write_costs` runs no user code and takes any float64 matrix: it clips, and returns
+    # a negative count for a bad point. If false, it needs checked points inside the box.
+    compiled = False
+
+    @abstractmethod
+    def write_costs(self, points: Floats, costs: Floats, /) -> int:
+        """Write the cost of each point. Return how many were clipped."""
+
+    def covers(self, points: Floats) -> NDArray[np.bool_]:
+        """Whether each point has a value."""
+        return np.ones(len(points), bool)
+
+    def require_cover(self, points: Floats) -> None:  # noqa: B027 (most cover the whole box)
+        """Raise for a point that has none."""
+
+    def fitness(self, points: ArrayLike) -> Floats:
+        """The fitness of each row, clipped to the box."""
+        batch = _checks.points(points, len(self.low))
+        self.require_cover(batch)
+        costs = np.empty(len(batch))
+        self.write_costs(batch if self.compiled else np.clip(batch, self.low, self.high), costs)
+        return -costs if self.maximize else costs
+
+
+class EvaluationError(InputError):
+    """A user's code gave no usable value."""
+
+    def __init__(self, who: str, points: Floats, cause: str) -> None:
+        super().__init__(who, points[:_POINTS_NAMED].copy(), cause)
+        self._count = len(points)
+
+    def __str__(self) -> str:
+        who, points, cause = self.args
+        if self._count == 1:
+            return f"{who} failed at the point {points[0].tolist()}. {cause}"
+        batch = f"a batch of {self._count:,} points, which begins {points.tolist()}"
+        return f"{who} failed on {batch}. {cause}"
+
+
+def checked_fitness(who: str, evaluate: Callable[[Floats], Any], points: Floats) -> Floats:
+    """`evaluate` of a copy of the points, as a new array of one finite number for each."""
+    try:
+        answer = evaluate(points.copy())
+    except EvaluationError:
+        raise
+    except Exception as error:
+        raise EvaluationError(who, points, f"It raised {error!r}") from error
+    count = len(points)
+    usual = type(answer) is np.ndarray and answer.dtype.kind == "f" and answer.shape == (count,)
+    if usual and np.abs(fitness := answer.astype(np.float64)).max() <= MAX_FITNESS:
+        return fitness
+    if hasattr(answer, "__array__") and np.shape(answer) == (count,):
+        answer = list(np.asanyarray(answer))
+    if not (isinstance(answer, list | tuple) and len(answer) == count):
+        got = f"shape {np.shape(answer)}" if hasattr(answer, "shape") else f"{answer!r:.80}"
+        raise EvaluationError(who, points, f"It must return shape ({count},), got {got}")
+    return np.array([checked_value(who, *pair) for pair in zip(answer, points, strict=True)])
+
+
+def checked_value(who: str, value: Any, point: Floats) -> float:
+    try:
+        return as_number("Its value", value)
+    except InputError as error:
+        raise EvaluationError(who, point[None], str(error)) from None
+
+
+class CheckedScorer(Scorer):
+    """Scores through `problem.evaluate`, and trusts nothing that comes back."""
+
+    def __init__(self, problem: Problem) -> None:
+        require_methods(problem)
+        self.low, self.high = checked_box((problem.low, problem.high))
+        self.maximize = _checks.flag("maximize", problem.maximize)
+        if not has_member(problem, "optimum"):
+            problem.reset(0)  # Which may be where it is first set.
+            if not has_member(problem, "optimum"):
+                raise lacking(problem)
+        self._problem = problem
+        self._name = f"{type(problem).__name__}.evaluate"
+
+    def write_costs(self, points: Floats, costs: Floats) -> int:
+        fitness = checked_fitness(self._name, self._problem.evaluate, points)
+        costs[:] = -fitness if self.maximize else fitness
+        return 0
+
+
+def require_unbeaten(scorer: Scorer, points: Floats, costs: Floats, optimal_cost: float) -> None:
+    """A cost below the optimum's shows that the optimum is wrong, and every error with it."""
+    row = costs.argmin()
+    excess = optimal_cost - costs[row]
+    if not excess > _ROUNDING * max(1.0, abs(optimal_cost)):
+        return
+    with np.errstate(over="ignore"):
+        single = np.float32(costs[row])
+    if single == costs[row] and excess <= 2 * abs(np.spacing(single)) and costs[row] % 1:
+        return  # The rounding of a function that works in float32.
+    sign = -1.0 if scorer.maximize else 1.0
+    point = np.clip(points[row], scorer.low, scorer.high)
+    raise InputError(
+        f"The value {sign * costs[row]} at the point {point.tolist()} beats the stated optimum, "
+        f"{sign * optimal_cost}. Correct the optimum or `maximize`, or state no optimum. Noise "
+        "belongs in the env's `noise`, not in the problem."
+    )

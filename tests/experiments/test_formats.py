@@ -1,0 +1,107 @@
+"""Every format that a release has written still opens. The fixtures are never written again."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+from support import FIXTURE_SWEEP, ROOT, execute, exported, stored
+
+from dynopt_env import run
+from dynopt_env.experiments import Store, sweep
+from dynopt_env.reports import write_report
+
+NEW = ["online_error", "offline_performance", "online_performance"]
+TABLES = ["configurations", "runs", "traces", "failures"]
+
+
+def fixture(version, folder):
+    return folder / shutil.copy(ROOT / f"tests/data/store-v{version}.db", folder)
+
+
+def contents(path):
+    return [execute(path, f"SELECT * FROM {table}") for table in TABLES]
+
+
+@pytest.mark.parametrize(("version", "release"), [(1, "0.1.0"), (2, "0.2.0")])
+def test_a_store_opens_exports_and_reports_unchanged_and_then_resumes(version, release, folder):
+    path = fixture(version, folder)
+    before, old = path.read_bytes(), stored(path)
+    with Store(path) as store:
+        first, configuration = next(store.runs()), store.configurations()[1]
+        trace, (failure,) = store.trace(1, 0), store.failures()
+    assert (configuration.options, configuration.all_options["levy_count"]) == ({"alpha": 1.0}, 1)
+    assert (first.seed, first.evaluations, first.version) == (0, 200, release)
+    assert trace.period_offline_errors.mean() == pytest.approx(first.offline_error)
+    assert trace.error_curve.evaluations.tolist() == list(range(1, 201))
+    assert failure[:2] == (2, 1) and "broken" in failure.traceback
+    rows = exported(path)
+    assert [rows[0][name] == "" for name in NEW] == [version == 1] * 3
+    assert [getattr(first, name) is None for name in NEW] == [version == 1] * 3
+    page = write_report(path, "out", measure="online_error").read_text("utf-8")
+    assert (">missing<" in page) == (version == 1)
+    assert path.read_bytes() == before
+
+    tally = sweep(FIXTURE_SWEEP, path, jobs=1)
+    assert (tally.skipped, tally.finished, tally.failures) == (3, 1, [])
+    assert execute(path, "PRAGMA user_version") == [(2,)] and old.items() < stored(path).items()
+    assert exported(path)[:3] == rows
+    alone = run("MPB-Scenario2", "random", seed=1, env_options=FIXTURE_SWEEP["environment"])
+    assert [float(exported(path)[3][name]) for name in NEW] == [getattr(alone, n) for n in NEW]
+
+
+def test_the_released_columns_of_the_export_keep_their_places(folder):
+    released = "benchmark environment agent options seed offline_error best_error_before_change "
+    released += "evaluations clipped seconds version all_environment all_options"
+    assert list(exported(fixture(1, folder))[0]) == [*released.split(), *NEW, "maximize"]
+
+
+def test_runs_from_before_noise_count_as_free_of_it(folder):
+    path, one = fixture(1, folder), {"agents": FIXTURE_SWEEP["agents"][:1]}
+    for noise, skipped in [(0, 2), (1, 0)]:
+        environment = FIXTURE_SWEEP["environment"] | {"noise": noise}
+        assert sweep(FIXTURE_SWEEP | one | {"environment": environment}, path).skipped == skipped
+    assert json.loads(exported(path)[-1]["all_environment"])["noise"] == 1
+
+
+KILLED_MIGRATION = """
+import os, signal, sys
+from pathlib import Path
+from dynopt_env.experiments import database, schema
+statements = schema.upgrade(1)
+for count in range(1, len(statements) + 1):
+    if os.fork() == 0:
+        store = database.Database(Path(f"{count}.db"), create=True)
+        store.query("PRAGMA cache_size = 1")  # So that the unfinished work reaches the file.
+        query = store.query
+        def dying(statement):
+            rows = query(statement)
+            if statement == statements[count - 1]:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return rows
+        store.query = dying
+        store.upgrade()
+        os._exit(0)
+    print(os.wait()[1])
+"""
+
+
+def test_a_migration_killed_at_any_step_leaves_the_store_whole(folder):
+    original = fixture(1, folder)
+    execute(original, "CREATE VIEW mine AS SELECT seed FROM runs")
+    execute(
+        original,
+        "WITH RECURSIVE more(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM more WHERE n < 3000) "
+        "INSERT INTO runs SELECT 2, 9 + n, n, n, 200, 0, 0.1, '0.1.0' FROM more",
+    )
+    paths = [folder / shutil.copy(original, f"{count}.db") for count in range(1, 7)]
+    ends = subprocess.check_output([sys.executable, "-u", "-c", KILLED_MIGRATION], text=True)
+    assert ends.split() == [str(int(signal.SIGKILL))] * len(paths)
+    assert paths[-1].read_bytes() != original.read_bytes()
+    for path in paths:
+        assert exported(path) == exported(original) and contents(path) == contents(original)
+        assert execute(path, "PRAGMA user_version") == [(1,)]
+    assert sweep(FIXTURE_SWEEP, paths[-1], jobs=1).skipped == 3
+    assert execute(paths[-1], "SELECT count(*) FROM mine") == [(3004,)]
