@@ -36,7 +36,7 @@ class Detecting(CheckedAgent):
         interval: int = 50,
         **options: Any,
     ) -> None:
-        self._low, self._high = bounds_of(action_space)
+        super().__init__(*bounds_of(action_space))
         shape = (_checks.integer("sentinels", sentinels, 1, 10**6), len(self._low))
         check_population(*shape)
         self._interval = _checks.integer("interval", interval, 1, _checks.MAX_PERIOD_LENGTH)

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from agents._parts.arguments import bounds_of, check_population
-from agents._parts.contract import CompiledAgent, all_finite
+from agents._parts.contract import CompiledAgent, hand_out, take_back
 from agents._parts.exclusion import exclude, exclusion_radius
 from agents._parts.random import Stream, below, fill_unit_cube, new_stream, normal, uniform
 from agents._parts.vectors import clamp, copy, from_unit_cube, lowest
@@ -98,13 +98,13 @@ def propose(handle: Handle) -> int:
     for group in range(len(state.best)):
         _propose_for(state, group)
     state.status[0].changed = False
-    return len(state.batch)
+    return hand_out(state, len(state.batch))
 
 
 @kernel(VECTOR)
 def learn(handle: Handle, costs: Floats) -> bool:
     state = handle.state
-    if not all_finite(costs):
+    if not take_back(state, costs):
         return False
     for i in range(len(costs)):
         if costs[i] < state.cost[i]:
@@ -154,7 +154,7 @@ class DynDE(CompiledAgent):
             low,
             high,
             new_stream(seed),
-            records(1, changed=bool),
+            records(1, changed=bool, waiting=int),
             position=np.zeros((count, n)),
             cost=np.full(count, np.inf),
             best=np.zeros((populations, n)),

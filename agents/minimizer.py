@@ -6,10 +6,12 @@ of the objective. Nothing runs between a `tell` and the next `ask`, so nothing c
 
 import contextlib
 import functools
+import importlib
 import inspect
+import threading
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import greenlet
 import numpy as np
@@ -19,6 +21,7 @@ from numpy.typing import ArrayLike
 from agents._parts.arguments import bounds_of
 from agents.reactions import Reacting, Reaction
 from dynopt_env._checks import Floats, InputError
+from dynopt_env._ownership import CannotCopy
 from dynopt_env.discovery import Factory
 
 Minimizer = Callable[..., object]
@@ -38,6 +41,17 @@ def _objective(own: Callable[[], Any], low: Floats, high: Floats, x: ArrayLike) 
     return own().parent.switch(np.minimum(np.maximum(point, low), high)[None])
 
 
+@functools.cache
+def _let_cobyqa_pause() -> None:
+    """SciPy holds a global lock for the whole of a COBYQA call, so a second would wait for ever.
+
+    The lock keeps threads apart. Calls that take turns in one thread can share it.
+    """
+    with contextlib.suppress(ImportError):
+        module: Any = importlib.import_module("scipy.optimize._cobyqa_py")
+        module.COBYQA_LOCK = threading.RLock()
+
+
 class _Call:
     """One call of the minimizer, from its start to its return."""
 
@@ -45,6 +59,7 @@ class _Call:
         self, minimize: Minimizer, space: Box, seed: int | None, options: dict[str, Any]
     ) -> None:
         low, high = bounds_of(space)
+        _let_cobyqa_pause()
         self._stack = greenlet.greenlet(minimize)
         # A weak reference, so that an agent dropped without `close` still unwinds.
         objective = functools.partial(_objective, weakref.ref(self._stack), low, high)
@@ -60,6 +75,12 @@ class _Call:
     def tell(self, points: Floats, costs: Floats) -> None:
         self._point = self._stack.switch(costs.item())
         self.stopped = self._stack.dead
+
+    def __getstate__(self) -> NoReturn:
+        raise CannotCopy(
+            "This agent cannot be copied or saved: it is paused inside a call of an optimizer, "
+            "such as SciPy's, and Python cannot save a running call. Save its seed, and run again."
+        )
 
     def close(self) -> None:
         if not self._stack.dead:

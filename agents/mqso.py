@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from agents._parts.arguments import bounds_of, check_population
-from agents._parts.contract import CompiledAgent, all_finite
+from agents._parts.contract import CompiledAgent, hand_out, take_back
 from agents._parts.exclusion import exclude, exclusion_radius
 from agents._parts.random import Stream, fill_ball, fill_unit_cube, new_stream, uniform
 from agents._parts.vectors import clamp, copy, from_unit_cube
@@ -86,7 +86,7 @@ def propose(handle: Handle) -> int:
         else:
             copy(state.best[row] if row < swarms else state.memory[row - swarms], point)
         from_unit_cube(point, state.low, state.high, state.batch[row])
-    return rows
+    return hand_out(state, rows)
 
 
 @inlined
@@ -130,7 +130,7 @@ def _refresh(state: State, costs: Floats) -> None:
 def learn(handle: Handle, costs: Floats) -> bool:
     state = handle.state
     status = state.status[0]
-    if not all_finite(costs):
+    if not take_back(state, costs):
         return False
     if status.phase == REEVALUATION:
         _refresh(state, costs)
@@ -184,7 +184,7 @@ class MQSO(CompiledAgent):
             low,
             high,
             new_stream(seed),
-            records(1, started=bool, changed=bool, phase=int),
+            records(1, started=bool, changed=bool, waiting=int, phase=int),
             position=np.zeros((particles, n)),
             velocity=np.zeros((particles, n)),
             memory=np.zeros((particles, n)),

@@ -13,9 +13,9 @@ class RandomSearch(CheckedAgent):
     """Uniform points in the box."""
 
     def __init__(self, action_space: Box, seed: int | None = None, *, batch_size: int = 50) -> None:
-        self._low, high = bounds_of(action_space)
-        self._width = high - self._low
-        self._shape = (_checks.integer("batch_size", batch_size, 1, 10**6), len(high))
+        super().__init__(*bounds_of(action_space))
+        self._width = self._high - self._low
+        self._shape = (_checks.integer("batch_size", batch_size, 1, 10**6), len(self._low))
         check_population(*self._shape)
         self._rng = np.random.default_rng(checked_seed(seed))
 

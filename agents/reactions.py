@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from agents._parts.arguments import bounds_of, checked_seed
 from agents._parts.contract import CheckedAgent
 from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._checks import Floats, InputError
 from dynopt_env.discovery import (
     Agent,
     Factory,
@@ -28,7 +28,7 @@ class Reacting(CheckedAgent):
     An agent whose `stopped` attribute turns true is replaced too, from a fresh start.
 
     Args:
-        agent: A name or a factory. It gets the other options.
+        agent: A name or a factory. It gets the other options, but `x0` for its first start only.
         reaction: With "restart-from-best" the new agent starts at the best point since the last
             change. A factory with an `x0` option gets the point there. Any other sees a box that
             is stretched so that its first point lands on it.
@@ -44,9 +44,16 @@ class Reacting(CheckedAgent):
         **options: Any,
     ) -> None:
         self._reaction = _checks.choice("reaction", reaction, get_args(Reaction))
-        self._space, self._factory, self._options = action_space, find_agent(agent), options
-        self._low, self._high = bounds_of(action_space)
-        self._takes_x0 = "x0" in option_defaults(self._factory, options)
+        self._space, self._factory = action_space, find_agent(agent)
+        super().__init__(*bounds_of(action_space))
+        self._takes_x0 = "x0" in option_defaults(self._factory, options) or "x0" in options
+        # A restart from the given start would replay the first search.
+        self._options = {name: value for name, value in options.items() if name != "x0"}
+        try:
+            option_defaults(self._factory, self._options)
+            self._needs_x0 = False
+        except InputError:
+            self._needs_x0 = True
         self._seeds = np.random.default_rng(np.random.SeedSequence(checked_seed(seed)).spawn(1)[0])
         self._best: Floats | None = None
         self._best_cost = math.inf
@@ -63,6 +70,8 @@ class Reacting(CheckedAgent):
         self.close()
         if start is not None:
             start = np.clip(start, self._low, self._high)
+        elif self._needs_x0:
+            start = self._seeds.uniform(self._low, self._high)
         seed = int(self._seeds.integers(2**63))
         extra = {"x0": start} if start is not None and self._takes_x0 else {}
         self._agent = self._factory(self._space, seed=seed, **self._options | extra)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+_STREAM = 0x474C4F42
 _legacy: Any = np.random
 
 
@@ -27,3 +28,13 @@ def restored() -> Iterator[None]:
     finally:
         _legacy.set_state(numpy_state)
         random.setstate(python_state)
+
+
+@contextlib.contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """For agents that draw from them. Neither stream is `default_rng(seed)`'s or a landscape's."""
+    words = np.random.SeedSequence([_STREAM, seed]).generate_state(8)
+    with restored():
+        _legacy.seed(words[:4])
+        random.seed(words[4:].astype("<u4").tobytes())
+        yield

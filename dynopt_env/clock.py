@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike
 
 from dynopt_env import _checks
@@ -37,15 +38,23 @@ class Clock:
         self.latest_points: deque[Floats] = deque(maxlen=_POINTS_KEPT)
         self._held = HeldProblem(problem)
         self.scorer = self._held.scorer
-        self.ledger = Ledger(period_length, periods, self.scorer.maximize)
+        self.maximize = self.scorer.maximize
+        self.ledger = Ledger(period_length, periods, self.maximize)
         self._begun = self._running = False
         # Up to this count of evaluations, a batch needs nothing but the two kernels.
         self._quiet_until = 0
+        self._changes = 0  # The scorer's count, when the ledger last had the right optimum.
 
     @property
     def period(self) -> int:
         """The period that scores the next point, or the last one once the episode has ended."""
         return min(self.evaluations // self.period_length, self.periods - 1)
+
+    @property
+    def problem(self) -> Problem:
+        return self.held().problem
+
+    landscape = problem
 
     def set(self, name: str, value: Any) -> None:
         """Change a setting, from the next evaluation on."""
@@ -55,7 +64,11 @@ class Clock:
     def held(self) -> HeldProblem:
         """The problem, back in this period if a batch that failed had taken it further."""
         if self._running:
+            by_hand = self.scorer.changes != self._changes
             self._held.go_to(self.period)
+            if by_hand:  # The user has called `change` or `reset`: measure from the new optimum.
+                self.ledger.begin_anew(self._held.optimal_cost())
+            self._changes = self.scorer.changes
         return self._held
 
     def reset(self, seed: int, episode: int) -> None:
@@ -70,23 +83,23 @@ class Clock:
         )
         self._noise_rng = np.random.default_rng(noise)
         self.ledger.open_period(self._held.reset(problem))
-        self._running = True
+        self._running, self._changes = True, self.scorer.changes
 
     def evaluate(self, points: Any, spare: Floats | None = None) -> Outcome:
         """Score a batch. If this raises, none of it counts.
 
         `spare`, with room for exactly the batch's costs, may be used to return them.
         """
-        if type(points) is np.ndarray and points.dtype is _FLOAT64 and points.ndim == 2:
-            count = len(points)
+        if type(points) is ndarray and points.dtype is _FLOAT64 and points.ndim == 2:
+            count, scorer = len(points), self.scorer
             evaluations = self.evaluations + count
-            if count and evaluations <= self._quiet_until:
+            if count and evaluations <= self._quiet_until and scorer.changes == self._changes:
                 costs = np.empty(count) if spare is None else spare
-                clipped = self.scorer.write_costs(points, costs)
+                clipped = scorer.write_costs(points, costs)
                 if clipped == 0 or (clipped > 0 and self.out_of_bounds == "clip"):
-                    self.ledger.record(costs)
                     self.evaluations = evaluations
                     self.clipped += clipped
+                    self.ledger.record(costs)  # Last, since Ctrl-C arrives as a call returns.
                     return self._with_noise(costs) if self.noise else costs, False, False
         batch = self.admit(points)[: self.budget - self.evaluations]
         checkpoint, period = self.checkpoint(), self.period
@@ -95,6 +108,8 @@ class Clock:
         except BaseException:
             self.roll_back(checkpoint)
             raise
+        finally:
+            self._changes = self.scorer.changes
         if self.render_mode is not None:
             self.latest_points.extend(batch[-_POINTS_KEPT:].copy())
         elif self.scorer.compiled and self._running:
@@ -110,6 +125,7 @@ class Clock:
         batch = _checks.points(points, len(self.scorer.low))
         self.require_inside(batch, self.scorer.low, self.scorer.high)
         self.scorer.require_cover(batch)
+        self.held()
         return batch
 
     def changed_since(self, period: int) -> bool:
@@ -147,7 +163,6 @@ class Clock:
         if not scorer.compiled:
             points = self._clip(points)
         costs = np.empty(len(points))
-        self._held.go_to(self.period)
         first, left = 0, length - self.evaluations % length
         while first < len(points):
             stretch, its_costs = points[first : first + left], costs[first : first + left]

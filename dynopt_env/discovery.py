@@ -1,13 +1,9 @@
 """Finds agents by name, and checks their options."""
 
 import functools
-import importlib
 import inspect
-import os
-import sys
 from collections.abc import Callable, Mapping
 from importlib.metadata import EntryPoint, entry_points
-from pathlib import Path
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -15,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
+from dynopt_env.importing import import_attribute, is_ours, load_entry
 
 
 class Agent(Protocol):
@@ -32,7 +29,7 @@ Factory = Callable[..., Agent]
 def installed_agents() -> dict[str, EntryPoint]:
     """The `dynopt.agents` entry points by name. None is imported, and ours win a clash."""
     found = entry_points(group="dynopt.agents")
-    ours_last = sorted(found, key=lambda e: e.dist is not None and e.dist.name == "dynopt-env")
+    ours_last = sorted(found, key=is_ours)
     return dict(sorted({entry.name: entry for entry in ours_last}.items()))
 
 
@@ -53,46 +50,12 @@ def find_agent(agent: str | Factory) -> Factory:
     elif ":" in agent:
         factory = import_attribute(agent)
     else:
-        entry = installed_agents()[agent_name(agent)]
-        try:
-            factory = entry.load()
-        except (Exception, SystemExit) as error:
-            raise InputError(
-                f"The agent {agent!r} ({entry.value}) failed to load: {error!r}"
-            ) from error
+        factory = load_entry(installed_agents()[agent_name(agent)])
     if not callable(factory):
         raise InputError(
             f"An agent is given as a name, a class or a function that builds it; got {factory!r}"
         )
     return factory
-
-
-def import_attribute(reference: str) -> Any:
-    module_name, _, attribute = reference.rpartition(":")
-    module_name = module_name.removesuffix(".py")
-    if not all(part.isidentifier() for part in module_name.split(".")):
-        raise InputError(f"{reference!r} is not module:attribute, such as my_optimizer:MyAgent")
-    # Last on the path, so that a stray file in this folder cannot shadow a library.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    importlib.invalidate_caches()
-    try:
-        found = importlib.import_module(module_name)
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"Cannot import {reference!r}: no module {error.name!r} is installed or in this folder"
-        ) from error
-    except SyntaxError as error:
-        raise InputError(f"Cannot import {reference!r}: {error}") from error
-    local, file = Path(f"{module_name}.py"), getattr(found, "__file__", None)
-    if local.is_file() and local.resolve() != Path(file or "").resolve():
-        raise InputError(f"Rename {local}: an installed module is also called {module_name!r}")
-    for part in attribute.split("."):
-        if not hasattr(found, part):
-            names = (name for name in dir(found) if not name.startswith("_"))
-            raise _checks.unknown(f"attribute of {module_name}:", part, names)
-        found = getattr(found, part)
-    return found
 
 
 def option_defaults(factory: Factory, options: Mapping[str, Any]) -> dict[str, Any]:

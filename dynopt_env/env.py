@@ -1,19 +1,25 @@
 """The Gymnasium environment: a problem and the clock that changes it."""
 
+import secrets
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
+from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike, NDArray
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
+from dynopt_env._ownership import OwnsItsState
 from dynopt_env.clock import Clock
 from dynopt_env.problems.protocol import Optimum, Problem
 
 _RENDER_MODES = ["rgb_array"]
+# Resets without a seed go through the episodes that follow from the last one given. The seed of
+# the kth is that seed plus k times this, so that `np_random_seed` always leads back to it.
+_NEXT_EPISODE = 2**129
 
 
 class _OnClock:
@@ -38,7 +44,7 @@ def _render_mode(name: str, mode: object) -> str | None:
     return None if mode is None else _checks.choice(name, mode, _RENDER_MODES)
 
 
-class DynamicEnv(gym.Env[Floats, Floats]):
+class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
     """A problem that changes every `period_length` evaluations, for `periods` periods.
 
     The problem is a `FunctionProblem`, a `Landscape`, or any other `Problem`; `landscape` is
@@ -65,6 +71,9 @@ class DynamicEnv(gym.Env[Floats, Floats]):
 
     metadata = {"render_modes": _RENDER_MODES, "render_fps": 10}  # noqa: RUF012
 
+    problem = _OnClock()  # The env's own copy, as it will score the next point.
+    landscape = _OnClock()
+    maximize = _OnClock()
     period_length = _OnClock()
     periods = _OnClock()
     budget = _OnClock()
@@ -105,19 +114,7 @@ class DynamicEnv(gym.Env[Floats, Floats]):
             np.array([-np.inf, 0.0]), np.array([np.inf, 1.0]), dtype=np.float64
         )
         self._seed: int | None = None
-        self._episode = 0
         self._cost = np.zeros(1)  # A new array at every step would add a twentieth to its time.
-
-    @property
-    def problem(self) -> Any:
-        """The env's own copy, as it will score the next point."""
-        return self.clock.held().problem
-
-    landscape = problem
-
-    @property
-    def maximize(self) -> bool:
-        return self.clock.scorer.maximize
 
     @property
     def optimum(self) -> Optimum | None:
@@ -129,18 +126,20 @@ class DynamicEnv(gym.Env[Floats, Floats]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         if seed is not None:
-            seed = _checks.integer("seed", seed, 0, 2**128)
+            seed = _checks.integer("seed", seed, 0, _checks.MAX_GENERATOR_SEED)
         super().reset(seed=seed)
         if seed is None and self._seed is not None:
-            self._episode += 1
-        else:
-            self._seed, self._episode = gym.utils.seeding.np_random(seed)[1], 0
-        self.clock.reset(self._seed, self._episode)
+            seed = self._seed + _NEXT_EPISODE
+        elif seed is None:  # Gymnasium gives −1 if its generator was assigned.
+            seed = self.np_random_seed if self.np_random_seed >= 0 else secrets.randbits(128)
+        self._seed = self._np_random_seed = seed
+        episode, first_seed = divmod(seed, _NEXT_EPISODE)
+        self.clock.reset(first_seed, episode)
         return np.zeros(2), {"evaluations": 0, "clipped": 0}
 
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         clock = self.clock
-        if type(action) is not np.ndarray or action.ndim != 1:
+        if type(action) is not ndarray or action.ndim != 1:
             action = _checks.point(action, len(clock.scorer.low))
         try:
             costs, changed, done = clock.evaluate(action[None], self._cost)
@@ -149,7 +148,7 @@ class DynamicEnv(gym.Env[Floats, Floats]):
             raise
         reward = -costs.item()
         observation = np.zeros(2)
-        observation[0] = reward if clock.scorer.maximize else -reward
+        observation[0] = reward if clock.maximize else -reward
         if changed:
             observation[1] = 1.0
         info = {"evaluations": clock.evaluations, "clipped": clock.clipped}

@@ -1,6 +1,7 @@
 """An env's hold on its problem: a copy of its own, and the period that this is in."""
 
 import copy
+import dataclasses
 import math
 import weakref
 from typing import Any
@@ -21,7 +22,7 @@ _HOLDERS: "weakref.WeakValueDictionary[int, HeldProblem]" = weakref.WeakValueDic
 def _own_copy(problem: Problem) -> Problem:
     if type(problem) is FunctionProblem:
         twin = object.__new__(FunctionProblem)  # Its function may be a real machine's: share it.
-        vars(twin).update(vars(problem), scorer=copy.copy(problem.scorer))
+        vars(twin).update(vars(problem), scorer=dataclasses.replace(problem.scorer))
         return twin
     require_methods(problem)
     try:
@@ -57,14 +58,14 @@ class HeldProblem:
         _HOLDERS[id(self.problem)] = self
         self._displaced, self._period = False, _UNKNOWN
         self.go_to(0)
-        return self._optimal_cost()
+        return self.optimal_cost()
 
     def change(self) -> float:
         """Go to the next period, and return its optimal cost."""
         reached, self._period = self._period, _UNKNOWN
         self.problem.change()
         self._period = reached + 1
-        return self._optimal_cost()
+        return self.optimal_cost()
 
     def displace(self) -> None:
         """Note that another holder has reset the problem."""
@@ -90,7 +91,7 @@ class HeldProblem:
     def optimum(self) -> Optimum | None:
         return checked_optimum(self.problem.optimum, len(self.scorer.low))
 
-    def _optimal_cost(self) -> float:
+    def optimal_cost(self) -> float:
         """NaN if it is not known."""
         optimum = self.problem.optimum if self._trusted else self.optimum()
         if optimum is None:

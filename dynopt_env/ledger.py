@@ -30,6 +30,12 @@ class ErrorCurve(NamedTuple):
     current_error: Floats
     mean_error: Floats  # Over all evaluations up to the sample.
 
+    @property
+    def interval_error(self) -> Floats:
+        """The mean error since the sample before. Unlike the samples, it misses no spike."""
+        sums = np.diff(self.mean_error * self.evaluations, prepend=0.0)
+        return np.maximum(sums, 0.0) / np.diff(self.evaluations, prepend=0)
+
 
 class _State(NamedTuple):
     tally: Any
@@ -47,13 +53,15 @@ def _add(state: _State, costs: Floats, first: int, last: int) -> None:
     best_errors, errors = sums[_BEST_ERROR], sums[_ERROR]
     best_costs, all_costs = sums[_BEST_COST], sums[_COST]
     best_error = tally.current_error
+    notable = optimum if best < optimum else best
     for row in range(first, last):
         cost = costs[row]
         error = cost - optimum
-        if cost < best or best < optimum:  # Seldom.
+        if cost < notable:  # Seldom.
             error = 0.0 if error < 0.0 else error  # Rounding may take a point past the optimum.
             if cost < best:
                 best, best_error = cost, error
+                notable = optimum if best < optimum else best
         best_errors += best_error
         errors += error
         best_costs += best
@@ -121,6 +129,11 @@ class Ledger:
         if math.isnan(optimal_cost):
             self.optimum_known = False
         self._optimum[0] = optimal_cost
+
+    def begin_anew(self, optimal_cost: float) -> None:
+        """Note a change in the middle of a period."""
+        self._tally["best_cost"] = math.inf
+        self.open_period(optimal_cost)
 
     @property
     def optimal_cost(self) -> float:

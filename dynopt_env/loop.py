@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium as gym
+from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
@@ -92,7 +93,9 @@ def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> None:
     dimension = (env.action_space.shape or (1,))[0]
     next_report = 0
     while True:
-        points = _checks.batch_shaped(ask(), dimension)
+        points: Any = ask()
+        if type(points) is not ndarray or points.ndim != 2:  # Else the env checks it.
+            points = _checks.points(points, dimension)
         costs, changed, done = step(points)
         if done:
             break

@@ -1,5 +1,8 @@
 """The wrapper that measures a run."""
 
+import copy
+from typing import Any, Self
+
 import gymnasium as gym
 
 from dynopt_env._checks import Floats, InputError
@@ -19,6 +22,17 @@ class OfflineError(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(self)
         self._base = base_env(env)
         gym.Wrapper.__init__(self, env)
+
+    def step(self, action: Any) -> Any:
+        """The last step's `info` gains the measures, since a vector env may reset at once."""
+        result = self.env.step(action)
+        if result[2] or result[3]:
+            ledger = self._base.clock.ledger
+            result[4].update(ledger.measures(), current_error=ledger.current_error)
+        return result
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
 
     def _errors(self) -> Ledger:
         if not self._base.clock.ledger.optimum_known:

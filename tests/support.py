@@ -1,15 +1,22 @@
 """Helpers that several test files share."""
 
 import contextlib
+import copy
 import csv
 import io
+import pickle
+import signal
 import sqlite3
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import cloudpickle
 import gymnasium as gym
+import joblib
 import numpy as np
+import psutil
 
 from dynopt_env import OfflineError
 from dynopt_env.experiments import Store, export_csv
@@ -99,3 +106,52 @@ def exported(path):
     text = io.StringIO()
     export_csv(path, text)
     return list(csv.DictReader(io.StringIO(text.getvalue())))
+
+
+def through_joblib(thing, folder, mmap_mode=None):
+    joblib.dump(thing, folder / "saved")
+    return joblib.load(folder / "saved", mmap_mode)
+
+
+def out_of_band(thing, folder):
+    """As Dask and Ray send arrays: the twin is offered the original's own memory."""
+    buffers = []
+    return pickle.loads(pickle.dumps(thing, 5, buffer_callback=buffers.append), buffers=buffers)
+
+
+TWINS = {
+    "copy": lambda thing, folder: copy.copy(thing),
+    "deepcopy": lambda thing, folder: copy.deepcopy(thing),
+    "pickle": lambda thing, folder: pickle.loads(pickle.dumps(thing, 2)),
+    "cloudpickle": lambda thing, folder: pickle.loads(cloudpickle.dumps(thing)),
+    "out of band": out_of_band,
+    "joblib": through_joblib,
+    "joblib, mapped": lambda thing, folder: through_joblib(thing, folder, "r"),
+}
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def runs_in(path):
+    with contextlib.suppress(ValueError), Store(path) as store:
+        return len(list(store.runs()))
+    return 0
+
+
+def alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def start(*command, **options):
+    def default_ctrl_c():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options
+    return subprocess.Popen(command, start_new_session=True, preexec_fn=default_ctrl_c, **options)

@@ -1,8 +1,10 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
 from numba import types
@@ -65,21 +67,73 @@ def answer():
 }
 
 
-def test_the_cache_is_never_stale_and_never_needed(tmp_path):
-    def answer(**environment):
-        code = "import sample; print(sample.entry.bind(sample.State(0))())"
+@pytest.fixture
+def answer(tmp_path):
+    """Runs the package in a new process, and gives its answer and its hits in the cache."""
+
+    def run(**environment):
+        code = (
+            "from sample import *\n"
+            "print(entry.bind(State(0))(), len(entry._dispatcher.stats.cache_hits))"
+        )
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | environment
         command = [sys.executable, "-B", "-c", code]
-        return subprocess.check_output(command, cwd=tmp_path, env=os.environ | environment).strip()
+        done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
+        return done.stdout.strip() or done.stderr
 
     (tmp_path / "sample").mkdir()
     for name, text in PACKAGE.items():
         (tmp_path / "sample" / name).write_text(text)
-    assert answer(NUMBA_CACHE_DIR=str(tmp_path / "cache")) == b"1"
-    assert list(tmp_path.rglob("*entry*.nbc"))
+    return run
+
+
+def test_the_cache_is_never_stale_and_never_needed(answer, tmp_path):
+    assert [answer(), answer()] == ["1 0", "1 1"]
     (tmp_path / "sample/helper.py").write_text(PACKAGE["helper.py"].replace("1", "2"))
-    assert answer(NUMBA_CACHE_DIR=str(tmp_path / "cache")) == b"2"
+    assert answer() == "2 0"
     nowhere = str(tmp_path / "sample/helper.py/cache")
-    assert (
-        answer(NUMBA_CACHE_DIR=nowhere, NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator")
-        == b"2"
-    )
+    only_there = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    assert answer(NUMBA_CACHE_DIR=nowhere, **only_there) == "2 0"
+
+
+def test_each_processor_has_its_own_entries(answer, tmp_path):
+    assert [answer(), answer(NUMBA_CPU_NAME="generic")] == ["1 0", "1 0"]
+    assert len(list(tmp_path.rglob("*entry*.nbi"))) == 2
+
+
+def test_without_the_compiler_it_says_why_it_cannot_run(answer):
+    assert "cannot run with NUMBA_DISABLE_JIT" in answer(NUMBA_DISABLE_JIT="1")
+
+
+def constant(handle):
+    return 7
+
+
+def flip_a_bit(file):
+    data = bytearray(file.read_bytes())
+    data[len(data) // 2] ^= 1
+    file.write_bytes(data)
+
+
+DAMAGE = {
+    "empty": lambda file: file.write_bytes(b""),
+    "cut short": lambda file: file.write_bytes(file.read_bytes()[:100]),
+    "one bit": flip_a_bit,
+    "gone": Path.unlink,
+    "unreadable": lambda file: (file.unlink(), file.mkdir()),
+}
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_entry_is_compiled_again(ending, damage, tmp_path, monkeypatch):
+    def was_cached():
+        fresh = kernel()(constant)
+        assert fresh.bind(Values(np.zeros(1)))() == 7
+        return bool(fresh._dispatcher.stats.cache_hits)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert [was_cached(), was_cached()] == [False, True]
+    (file,) = tmp_path.rglob(f"*.{ending}")
+    DAMAGE[damage](file)
+    assert [was_cached(), was_cached()] == [False, damage != "unreadable"]

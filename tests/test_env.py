@@ -242,3 +242,32 @@ def test_a_point_outside_voids_the_batch_behind_an_action_wrapper_too():
 def test_a_number_too_large_for_float64_is_infinite():
     with pytest.raises(ValueError, match="infinity"):
         make().step(np.full(5, np.longdouble("1e400")))
+
+
+@pytest.mark.parametrize("mode", gym.vector.AutoresetMode)
+def test_the_last_step_carries_the_measures_past_an_automatic_reset(mode):
+    sizes = {"period_length": 2, "periods": 2}
+    envs = gym.make_vec(ID, 2, "sync", {"autoreset_mode": mode}, [OfflineError], **sizes)
+    envs.reset(seed=5)
+    *earlier, last = (envs.step(np.ones((2, 5)))[4] for _ in range(4))
+    last = last.get("final_info", last)
+    alone = make(seed=6, **sizes)
+    step_batch(alone, np.ones((4, 5)))
+    names = ["offline_error", "best_error_before_change", "online_error", "current_error"]
+    for name in [*names, "offline_performance", "online_performance"]:
+        assert last[name][1] == getattr(alone, name) and name not in earlier[-1]
+
+
+@pytest.mark.parametrize("seeds", [[None], [None, None], [3, None, None]])
+def test_np_random_seed_leads_back_to_the_episode(seeds):
+    def episode():
+        return step_batch(env, np.zeros((6, 5))).costs.tolist()
+
+    env = gym.make(ID, period_length=2, noise=1)
+    for seed in seeds:
+        env.reset(seed=seed)
+    first = episode()
+    env.reset(seed=env.np_random_seed)
+    assert episode() == first
+    env.reset()
+    assert episode() != first

@@ -122,3 +122,10 @@ def test_check_agent_names_each_fault(factory, message):
     for _ in range(2):
         with pytest.raises(ValueError, match=message):
             check_agent(factory)
+
+
+def test_run_neither_seeds_nor_restores_the_global_generators():
+    def draws(space, seed):
+        return Plain(space, seed, lambda points: points * np.random.random())  # noqa: NPY002
+
+    assert error_of(draws) != error_of(draws)

@@ -1,11 +1,16 @@
 import ast
+import json
 import os
 import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
 from support import ROOT, dynopt_process
+
+from dynopt_env import run
 
 PROJECT = """
 [build-system]
@@ -57,6 +62,27 @@ def test_a_plug_in_shows_up_and_a_broken_one_harms_no_other(tmp_path):
         )
 
 
+def test_a_projects_own_agents_package_never_stands_in_for_ours(tmp_path):
+    (tmp_path / "agents").mkdir()
+    (tmp_path / "agents/__init__.py").write_text(AGENT.replace("Corner", "JDE"))
+    script = [sys.executable, "-c", "import dynopt_env; dynopt_env.run('GMPB-F8', 'jde')"]
+    refused = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True)
+    assert refused.returncode == 1 and "hides it. Rename your agents" in refused.stderr
+    ours, theirs = (
+        dynopt_process("run", "GMPB-F1", "--agent", name, *SMALL, "--json", cwd=tmp_path)
+        for name in ("jde", "agents:JDE")
+    )
+    expected = run("GMPB-F1", "jde", env_options={"periods": 1, "period_length": 9})
+    assert json.loads(ours.stdout)["offline_error"] == expected.offline_error
+    assert theirs.returncode == 2 and "Rename agents:" in theirs.stderr
+
+
+def test_the_declared_ranges_leave_out_what_is_known_to_fail():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    allowed = {each.name: each.specifier for each in map(Requirement, declared)}
+    assert "0.17.4" not in allowed["typer"] and "1.0" not in allowed["numba"]
+
+
 def test_the_core_imports_no_extra_and_nothing_meant_for_people():
     code = (
         "import sys, dynopt_env; assert 'agents' not in sys.modules;"
@@ -96,6 +122,7 @@ def test_imports_point_one_way(layer):
 
 def test_no_object_reads_anothers_underscored_attributes():
     of_libraries = {"_asdict", "_fields", "_make", "_replace", "_exit", "_getvalue"}
+    of_libraries |= {"_cache", "_register_atexit"}
     for file in [*ROOT.glob("dynopt_env/**/*.py"), *ROOT.glob("agents/**/*.py")]:
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):

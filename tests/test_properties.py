@@ -1,7 +1,6 @@
 """What must hold on every benchmark, and on landscapes that users put together."""
 
 import copy
-import pickle
 
 import numpy as np
 import oracles
@@ -174,20 +173,6 @@ def test_custom_landscapes_follow_equations_4_and_5(landscape, seed):
     points = oracles.near_and_far(landscape, np.random.default_rng(seed), 8)
     expected = [oracles.model_value(landscape, point) for point in points]
     assert landscape.evaluate(points) == pytest.approx(expected, rel=1e-11, abs=1e-10)
-
-
-@pytest.mark.parametrize("name", benchmark_names())
-def test_copies_taken_mid_episode_carry_on_alike(name):
-    env = OfflineError(make_benchmark(name, {"periods": 3, "period_length": 1000}))
-    env.reset(seed=3)
-    points = uniform_points(env, 2300)
-    step_batch(env, points[:1203])
-    copies = [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
-    outcomes = [
-        (each.step(points[0])[1], step_batch(each, points).costs.tolist(), each.offline_error)
-        for each in (env, *copies)
-    ]
-    assert outcomes[0] == outcomes[1] == outcomes[2]
 
 
 @pytest.mark.parametrize("name", benchmark_names())

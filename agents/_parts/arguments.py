@@ -15,11 +15,13 @@ def bounds_of(space: Box) -> tuple[Floats, Floats]:
     _checks.integer("dimension", space.shape[0], 1, _checks.MAX_DIMENSION)
     if not (space.low < space.high).all():
         raise InputError(f"The box must have low < high on every axis, got {space!r}")
-    return space.low.astype(np.float64), space.high.astype(np.float64)
+    low, high = space.low.astype(np.float64), space.high.astype(np.float64)
+    _checks.number("The largest bound", np.abs([low, high]).max().item(), 0, _checks.MAX_FITNESS)
+    return low, high
 
 
 def checked_seed(seed: int | None) -> int | None:
-    return None if seed is None else _checks.integer("seed", seed, 0, 2**128)
+    return None if seed is None else _checks.integer("seed", seed, 0, _checks.MAX_GENERATOR_SEED)
 
 
 def check_population(size: int, dimension: int) -> None:

@@ -1,51 +1,90 @@
 """The contract of ask and tell, which all our agents keep."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
+from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike
 
+from agents._parts.matching import told_rows
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.jit import Kernel, inlined
+from dynopt_env._ownership import OwnsItsState
 
 _FLOAT64 = np.dtype(np.float64)
 
 
-def checked_costs(asked: int, points: Any, costs: Any) -> Floats:
-    """The costs of the `asked` points in hand, as float64."""
-    if not asked:
-        raise InputError("tell was called without ask: no points are waiting for their costs")
-    usual = type(costs) is np.ndarray and costs.dtype is _FLOAT64 and costs.shape == (asked,)
-    if usual and len(points) == asked and math.isfinite(sum(costs.tolist())):
-        return costs
-    values = np.atleast_1d(_checks.real_array("Costs", costs))
-    if values.shape != (asked,):
-        raise InputError(
-            f"tell needs {asked} costs, one for each point asked; got shape {values.shape}"
-        )
-    if len(points) != asked and not (asked == 1 and np.ndim(points) == 1):
-        raise InputError(f"tell needs the {asked} points that were asked, got {len(points)}")
-    return _checks.finite_floats("Costs", values)
+class CheckedAgent(OwnsItsState):
+    """Keeps ask and tell in step. A subclass has `_propose` and `_learn`."""
 
-
-class CheckedAgent:
-    """Keeps ask and tell in step. Asking again before telling gives the same points."""
-
-    _pending: Floats | None = None
+    def __init__(self, low: Floats, high: Floats) -> None:
+        self._low, self._high = low, high
+        self._asked: Floats | None = None
+        self._warned = False
 
     def ask(self) -> Floats:
-        if self._pending is None:
-            self._pending = self._propose()
-        return self._pending.copy()
+        """The points to evaluate, a row each. Asking again before telling gives the same ones."""
+        asked = self._asked
+        if asked is None:
+            asked = self._asked = self._propose()
+        return asked.copy()
 
     def tell(self, points: ArrayLike, costs: ArrayLike) -> None:
-        """Take the costs of the points last asked, in their order. Lower is better."""
-        pending = self._pending
-        values = checked_costs(0 if pending is None else len(pending), points, costs)
-        self._pending = None
-        self._learn(pending, values)  # type: ignore[arg-type]
+        """Take a cost for each point last asked, in any order. Lower is better.
+
+        The points may be clipped or rounded. Any others stand for the asked ones, in their order,
+        with one warning. A call that raises ValueError has changed nothing.
+        """
+        asked = self._asked
+        if asked is None:
+            raise InputError("tell was called without ask: no points are waiting for their costs")
+        usual = (
+            type(costs) is ndarray
+            and type(points) is ndarray
+            and costs.dtype is _FLOAT64
+            and costs.ndim == 1
+            and len(costs) == len(asked)
+            and points.tobytes() == asked.tobytes()
+        )
+        if not (usual and self._take(costs)):  # type: ignore[arg-type]
+            self._take(self._in_asked_order(asked, points, costs))
+        self._asked = None
+
+    def _in_asked_order(self, asked: Floats, points: Any, costs: Any) -> Floats:
+        count = len(asked)
+        values = np.atleast_1d(_checks.real_array("Costs", costs))
+        if values.shape != (count,):
+            raise InputError(
+                f"tell needs {count} costs, one for each point asked; got shape {values.shape}"
+            )
+        try:
+            told: object = len(points)
+        except TypeError:
+            told = repr(points)
+        if told != count and not (count == 1 and np.ndim(points) == 1):
+            raise InputError(f"tell needs the {count} points that were asked, got {told}")
+        values = _checks.finite_floats("Costs", values)
+        if (rows := told_rows(asked, points, self._low, self._high)) is not None:
+            return values[rows]
+        if not self._warned:
+            warnings.warn(
+                f"{type(self).__name__}.tell got other points than those asked. It gives their "
+                "costs to the asked points, in order, and learns nothing of the points told.",
+                stacklevel=3,
+            )
+            self._warned = True
+        return values
+
+    def _take(self, costs: Floats) -> bool:
+        """Learn the asked points' costs. Return false, with no change, if one is not finite."""
+        if not (math.isfinite(sum(costs.tolist())) or np.isfinite(costs).all()):
+            return False
+        asked, self._asked = self._asked, None
+        self._learn(asked, costs)  # type: ignore[arg-type]
+        return True
 
     def _propose(self) -> Floats:
         raise NotImplementedError
@@ -54,31 +93,22 @@ class CheckedAgent:
         raise NotImplementedError
 
 
-class CompiledAgent:
-    """The same contract as `CheckedAgent`, over two kernels and a state with a `batch` array.
+class CompiledAgent(CheckedAgent):
+    """An agent of two kernels, over a state that has `low`, `high`, `batch` and `status`.
 
-    `propose()` fills the first rows of the batch and returns how many. `learn(costs)` returns
-    false, having changed nothing, if a cost is not finite.
+    `propose()` fills the first rows of the batch, and returns how many through `hand_out`.
+    `learn(costs)` is `_take`, and begins with `take_back`. The status has `changed` and `waiting`.
     """
 
     def __init__(self, state: Any, propose: Kernel, learn: Kernel) -> None:
+        super().__init__(state.low, state.high)
         self._state = state
         self._batch = state.batch
-        self._propose = propose.bind(state)
-        self._learn = learn.bind(state)
-        self._asked = 0
+        self._fill_batch = propose.bind(state)
+        self._take = learn.bind(state)  # type: ignore[method-assign]
 
-    def ask(self) -> Floats:
-        if not self._asked:
-            self._asked = self._propose()
-        return self._batch[: self._asked].copy()
-
-    def tell(self, points: Any, costs: Any) -> None:
-        """Take the costs of the points last asked, in their order. Lower is better."""
-        usual = type(costs) is np.ndarray and costs.dtype is _FLOAT64 and costs.ndim == 1
-        if not (usual and 0 < self._asked == len(costs) == len(points) and self._learn(costs)):
-            self._learn(checked_costs(self._asked, points, costs))
-        self._asked = 0
+    def _propose(self) -> Floats:
+        return self._batch[: self._fill_batch()]
 
     def on_change(self) -> None:
         """Note that the landscape has changed, so that what is remembered gets re-evaluated."""
@@ -86,8 +116,21 @@ class CompiledAgent:
 
 
 @inlined
-def all_finite(costs: Floats) -> bool:
-    finite = True
+def hand_out(state: Any, rows: int) -> int:
+    state.status[0].waiting = rows
+    return rows
+
+
+@inlined
+def take_back(state: Any, costs: Floats) -> bool:
+    """Whether these are finite costs of the rows handed out. If so, those wait no longer.
+
+    Python has checked their number too, but Ctrl-C or another thread can come between its check
+    and the kernel, which would then write past the end of an array.
+    """
+    usable = 0 < len(costs) == state.status[0].waiting
     for row in range(len(costs)):
-        finite &= abs(costs[row]) < np.inf
-    return finite
+        usable &= abs(costs[row]) < np.inf
+    if usable:
+        state.status[0].waiting = 0
+    return usable

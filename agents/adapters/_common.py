@@ -1,16 +1,21 @@
 """What the adapters share. Each wraps one run of its library in `Reacting`, which restarts it."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from agents._parts.arguments import check_population
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
-from dynopt_env.discovery import import_attribute
+from dynopt_env.importing import import_attribute
 
 Algorithm = str | Callable[..., Any]
+
+_POPULATION_SETTINGS = ("popsize", "pop_size", "population_size", "n_offsprings", "n_ei_candidates")
 
 
 def find_algorithm(algorithm: Algorithm, by_name: Mapping[str, Any]) -> Any:
@@ -29,6 +34,13 @@ def checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings must be a dict of the library's options, got {settings!r}")
     return dict(settings or {})
+
+
+def check_populations(settings: Mapping[str, Any], dimension: int, factor: float = 1) -> None:
+    """Hold the libraries to our limit, before they allocate."""
+    for name in _POPULATION_SETTINGS:
+        if isinstance(size := settings.get(name), Real):
+            check_population(math.ceil(_checks.number(name, size) * factor), dimension)
 
 
 def library_seed(seed: int | None) -> int:

@@ -1,8 +1,10 @@
 """Nevergrad's optimizers."""
 
-import gc
+import functools
 import threading
 import warnings
+import weakref
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from agents.adapters._common import Algorithm, find_algorithm, library_seed
 from agents.reactions import Reacting, Reaction
 from dynopt_env import _checks, _global_random
 from dynopt_env._checks import Floats
+from dynopt_env._ownership import CannotCopy
 
 
 def nevergrad(
@@ -51,14 +54,40 @@ def nevergrad(
     return Reacting(action_space, seed, agent=start, reaction=reaction)
 
 
+# Nevergrad runs the methods of SciPy and others in threads, which wait for their next cost.
+_all_threads: "weakref.WeakSet[threading.Thread]" = weakref.WeakSet()
+
+
+def _stop(threads: Iterable[Any]) -> None:
+    for thread in list(threads):
+        for _ in range(100):  # A method may catch the request, and ask for another cost.
+            if thread.is_alive():
+                thread.stop()
+                thread.join(0.05)
+
+
+@functools.cache
+def _stop_all_at_exit() -> None:
+    """Python waits for threads before it runs `atexit`. This earlier hook is its own pools'."""
+    threading._register_atexit(_stop, _all_threads)  # type: ignore[attr-defined]
+
+
 class _Run:
     def __init__(self, optimizer: Any, budget: int) -> None:
         self._optimizer, self._left = optimizer, budget
-        self._threads_before = set(threading.enumerate())
+        self._threads: list[threading.Thread] = []
         self.stopped = False
+        _stop_all_at_exit()
 
     def ask(self) -> Floats:
-        self._candidate = self._optimizer.ask()
+        before = threading.enumerate()
+        try:
+            self._candidate = self._optimizer.ask()
+        finally:
+            for thread in set(threading.enumerate()).difference(before):
+                if type(thread).__module__.startswith("nevergrad"):
+                    self._threads.append(thread)
+                    _all_threads.add(thread)
         return self._candidate.value[None]
 
     def tell(self, points: Floats, costs: Floats) -> None:
@@ -66,12 +95,13 @@ class _Run:
         self._left -= 1
         self.stopped = self._left == 0
 
+    def __getstate__(self) -> dict[str, Any]:
+        if self._threads:
+            raise CannotCopy(
+                "This agent cannot be copied or saved: Nevergrad runs its method in a thread, and "
+                "Python cannot save a running call. Save its seed, and run again."
+            )
+        return vars(self)
+
     def close(self) -> None:
-        """The SciPy-backed methods keep a thread, which ends only when they are collected."""
-        self._optimizer = self._candidate = None
-        started = set(threading.enumerate()) - self._threads_before
-        theirs = [thread for thread in started if type(thread).__module__.startswith("nevergrad")]
-        if theirs:
-            gc.collect()
-        for thread in theirs:
-            thread.join(timeout=5)
+        _stop(self._threads)

@@ -10,6 +10,7 @@ from agents._parts.arguments import bounds_of
 from agents.adapters._common import (
     Algorithm,
     blaming,
+    check_populations,
     checked_settings,
     find_algorithm,
     library_seed,
@@ -47,6 +48,7 @@ def optuna(
         f"x{axis}": library.distributions.FloatDistribution(low, high)
         for axis, (low, high) in enumerate(np.column_stack(bounds_of(action_space)).tolist())
     }
+    check_populations(given, len(axes))
 
     def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
         with blaming(given):

@@ -8,18 +8,34 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from agents._parts.arguments import bounds_of
-from agents.adapters._common import Algorithm, blaming, checked_settings, find_algorithm
+from agents.adapters._common import (
+    Algorithm,
+    blaming,
+    check_populations,
+    checked_settings,
+    find_algorithm,
+)
+from agents.adapters._pycma_units import in_unit_cube
 from agents.reactions import Reacting, Reaction
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
 
 
+class _Normals:
+    """An object, since a copy of the agent would share a closure's generator."""
+
+    def __init__(self, seed: int | None) -> None:
+        self._rng = np.random.default_rng(seed)
+
+    def __call__(self, *shape: int) -> Floats:
+        return self._rng.standard_normal(shape)
+
+
 def isolated_options(seed: int | None) -> dict[str, Any]:
     """The options that keep pycma silent, off the disk and off NumPy's global generator."""
-    rng = np.random.default_rng(seed)
     return {
         "seed": math.nan,
-        "randn": lambda *shape: rng.standard_normal(shape),
+        "randn": _Normals(seed),
         "verbose": -9,
         "verb_log": 0,
         "signals_filename": "",
@@ -42,7 +58,8 @@ def cma(
         algorithm: "cma-es", "sep-cma-es", or a factory `(x0, sigma, options)`.
         sigma, local_sigma: The first step, as a share of the box's width: from a random start,
             and from the best point after a change.
-        settings: pycma's own options, such as `popsize`.
+        settings: pycma's own options, such as `popsize`. Positions and lengths are in the
+            box's units.
     """
     library = _checks.optional_module("cma", extra="cma")
     full = library.CMAEvolutionStrategy
@@ -57,24 +74,40 @@ def cma(
     for name in given:
         _checks.choice("pycma setting", name, library.CMAOptions())
     low, high = bounds_of(action_space)
+    with blaming(given):
+        _check_size(library.CMAOptions, given, len(low))
+        scaled, fixed = in_unit_cube(given, low, high)
 
     def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
         # pycma's default cap on the step, a third of the box, fails in one dimension.
         cap = {"maxstd": math.inf} if len(low) == 1 else {}
-        options = isolated_options(seed) | {"bounds": [0, 1]} | cap | given
+        options = isolated_options(seed) | cap | scaled
         if x0 is None:
             mean, step = np.random.default_rng(seed).spawn(1)[0].random(len(low)), sigma
         else:
             mean, step = (x0 - low) / (high - low), local_sigma
+        if "bounds" in given:
+            least, most = np.array(scaled["bounds"])
+            mean = least + mean * (most - least) if x0 is None else np.clip(mean, least, most)
         with blaming(given):
-            return _Run(build(mean, step, options), low, high)
+            return _Run(build(mean, step, options), low, high, fixed)
 
     return Reacting(action_space, seed, agent=start, reaction=reaction)
 
 
+def _check_size(options: Any, given: dict[str, Any], dimension: int) -> None:
+    """pycma's sizes may be formulae of the dimension, which it evaluates."""
+    sizes = options({k: v for k, v in given.items() if k.startswith("popsize") and v is not None})
+    sizes.complement()
+    popsize, factor = (sizes(name, loc={"N": dimension}) for name in ("popsize", "popsize_factor"))
+    size = _checks.number("popsize", popsize) * _checks.number("popsize_factor", factor)
+    check_populations({"popsize": size}, dimension)
+
+
 class _Run:
-    def __init__(self, strategy: Any, low: Floats, high: Floats) -> None:
+    def __init__(self, strategy: Any, low: Floats, high: Floats, fixed: dict[int, float]) -> None:
         self._strategy, self._low, self._high, self._width = strategy, low, high, high - low
+        self._fixed = fixed
 
     @property
     def stopped(self) -> bool:
@@ -82,7 +115,10 @@ class _Run:
 
     def ask(self) -> Floats:
         self._asked = self._strategy.ask()
-        return np.minimum(self._low + self._width * self._asked, self._high)
+        points = np.minimum(self._low + self._width * self._asked, self._high)
+        for axis, value in self._fixed.items():  # Exactly, not as scaling has rounded it.
+            points[:, axis] = value
+        return points
 
     def tell(self, points: Floats, costs: Floats) -> None:
         self._strategy.tell(self._asked, costs.tolist())

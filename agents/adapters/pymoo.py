@@ -12,6 +12,7 @@ from agents._parts.arguments import bounds_of
 from agents.adapters._common import (
     Algorithm,
     blaming,
+    check_populations,
     checked_settings,
     find_algorithm,
     library_seed,
@@ -20,6 +21,7 @@ from agents.adapters.pycma import isolated_options
 from agents.reactions import Reacting, Reaction
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
+from dynopt_env._ownership import CannotCopy
 
 # PatternSearch is left out because it ignores its seed.
 _MODULES = {
@@ -66,6 +68,10 @@ def pymoo(
     build = find_algorithm(algorithm, {n: functools.partial(_build_named, n) for n in _MODULES})
     given = checked_settings(settings)
     low, high = bounds_of(action_space)
+    check_populations(given, len(low))
+    first: dict[str, Any] = {}
+    if isinstance(given.get("x0"), list | tuple | np.ndarray):  # It is for the first start only.
+        first["x0"] = _checks.point(given.pop("x0"), len(low), "x0")
     problem = _module("core.problem").Problem(n_var=len(low), n_obj=1, xl=low, xu=high)
 
     def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
@@ -77,7 +83,7 @@ def pymoo(
                 built.x0, x0 = x0, None
             return _Run(built.setup(problem, seed=library_seed(seed), verbose=False), x0)
 
-    return Reacting(action_space, seed, agent=start, reaction=reaction)
+    return Reacting(action_space, seed, agent=start, reaction=reaction, **first)
 
 
 class _Run:
@@ -97,6 +103,15 @@ class _Run:
             if self._asked is None:
                 self._algorithm.tell()
         self.stopped = self._asked is None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Some refuse by themselves, but CMAES would drop its search in silence and begin another.
+        if any(map(inspect.isgenerator, vars(self._algorithm).values())):
+            raise CannotCopy(
+                f"This agent cannot be copied or saved: pymoo's {type(self._algorithm).__name__} "
+                "is paused inside a running call, which Python cannot save. Save its seed instead."
+            )
+        return vars(self)
 
     def ask(self) -> Floats:
         points = np.atleast_2d(self._asked.get("X"))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from agents.adapters._common import checked_settings, find_algorithm
+from agents.adapters._common import check_populations, checked_settings, find_algorithm
 from agents.minimizer import from_minimizer
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
@@ -55,6 +55,7 @@ def differential_evolution(
     settings: Mapping[str, Any] | None = None,
 ) -> None:
     """SciPy's differential evolution."""
+    check_populations(checked_settings(settings), len(bounds), factor=len(bounds))
     start = _inside(x0, bounds)
     _call(optimize.differential_evolution, objective, settings, bounds=bounds, rng=rng, x0=start)
 
@@ -82,5 +83,7 @@ def minimize(
 ) -> None:
     """A local method of SciPy's, from random starts."""
     method = find_algorithm(method, {name: name for name in _BOUNDED_METHODS})
-    start = rng.uniform(*bounds.T) if x0 is None else x0
+    if "initial_simplex" in (checked_settings(settings).get("options") or ()):
+        raise InputError("With initial_simplex every restart would replay one search: use x0")
+    start = rng.uniform(*bounds.T) if x0 is None else _checks.point(x0, len(bounds), "x0")
     _call(optimize.minimize, objective, settings, x0=start, bounds=bounds, method=method)

@@ -6,7 +6,7 @@ at the head of the next batch of trials, which halves the calls and keeps the or
 
 import math
 
-from agents._parts.contract import all_finite
+from agents._parts.contract import hand_out, take_back
 from agents._parts.random import restock
 from agents._parts.vectors import copy, distance_squared
 from agents.jde.restarts import archive_best, choose_restarts, place_anew
@@ -38,7 +38,7 @@ def propose(handle: Handle) -> int:
             copy(state.position[i], state.batch[rows])
             rows += 1
     if status.reevaluating:
-        return rows
+        return hand_out(state, rows)
     status.restarted = rows
     restock(state.stream, state.draws)
     best, worst = cost_range(state)
@@ -49,7 +49,7 @@ def propose(handle: Handle) -> int:
                 levy_trial(state, first + place, best, worst, trial)
             else:
                 differential_trial(state, first, place, trial)
-    return rows + len(state.cost)
+    return hand_out(state, rows + len(state.cost))
 
 
 @inlined
@@ -87,7 +87,7 @@ def _select(state: State, i: int, trial: Floats, cost: float) -> None:
 def learn(handle: Handle, costs: Floats) -> bool:
     state = handle.state
     status = state.status[0]
-    if not all_finite(costs):
+    if not take_back(state, costs):
         return False
     if status.reevaluating:
         _refresh(state, costs)

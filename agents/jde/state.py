@@ -54,6 +54,7 @@ def new_state(
         1,
         started=bool,
         changed=bool,  # Announced, and not yet acted on.
+        waiting=int,
         reevaluating=bool,  # The batch in hand is the population itself.
         reevaluation_due=bool,
         just_archived=bool,

@@ -4,7 +4,7 @@ Costs wait until the next ask. A notice of change comes after them, and then the
 since they may be of two landscapes.
 """
 
-from agents._parts.contract import all_finite
+from agents._parts.contract import hand_out, take_back
 from agents._parts.random import fill_unit_cube
 from agents._parts.vectors import copy, from_unit_cube
 from agents.peak_tracker.anticipation import note_change, rows_before_change
@@ -117,10 +117,12 @@ def propose(handle: Handle) -> int:
         copy(state.best[state.status[0].leader], state.asked[0])
     for row in range(rows):
         from_unit_cube(state.asked[row], state.low, state.high, state.batch[row])
-    return rows
+    return hand_out(state, rows)
 
 
 @kernel(VECTOR)
 def learn(handle: Handle, costs: Floats) -> bool:
+    if not take_back(handle.state, costs):
+        return False
     copy(costs, handle.state.costs)
-    return all_finite(costs)
+    return True

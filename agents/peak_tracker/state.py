@@ -59,6 +59,7 @@ def _new_status() -> Any:
     status = records(
         1,
         changed=bool,
+        waiting=int,
         queued=int,
         slots=int,  # All from here on are free.
         leader=int,  # The peak with the lowest cost of this period.

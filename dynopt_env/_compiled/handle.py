@@ -44,8 +44,8 @@ def _words(value: Any) -> Iterator[int]:
         for member in value:
             yield from _words(member)
     elif isinstance(value, np.ndarray):
-        if not value.flags.c_contiguous:
-            raise TypeError("A kernel's state must hold contiguous arrays")
+        if not (value.flags.c_contiguous and value.flags.writeable):
+            raise TypeError("A kernel's state must hold contiguous, writable arrays")
         yield from (value.ctypes.data, *value.shape)
     else:
         yield int(np.float64(value).view(np.int64) if isinstance(value, float) else value)

@@ -6,16 +6,15 @@ would cost more than the work, so `Kernel.bind` packs them once behind a handle.
 
 import contextlib
 import functools
-import hashlib
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba import types
 
+from dynopt_env._checks import InputError
+from dynopt_env._compiled.cache import HealingCache
 from dynopt_env._compiled.handle import Handle, HandleType, layout, pack
 from dynopt_env._compiled.pipeline import LeanCompiler
 
@@ -64,31 +63,16 @@ def records(count: int, /, **fields: Any) -> Any:
     return np.zeros(count, np.dtype(list(fields.items()), align=True))
 
 
-@functools.cache
-def _source_digest(package: str) -> str:
-    location = Path(sys.modules[package].__file__ or "")
-    files = sorted(location.parent.rglob("*.py")) if location.stem == "__init__" else []
-    sources = (file.read_bytes() for file in files)
-    compiled = (text for text in sources if b"_compiled" in text or b"from numba" in text)
-    return hashlib.sha256(b"".join(compiled)).hexdigest()
-
-
-def _cached(function: Callable[..., Any]) -> Any:
-    # Numba notices edits to a kernel's own file only. With a digest of all compiled sources in
-    # the name, an upgrade cannot load stale machine code.
-    packages = ("dynopt_env", function.__module__.partition(".")[0])
-    function.__qualname__ += "_" + "".join(_source_digest(name)[:8] for name in packages)
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder for the cache is writable.
-        return numba.njit(**_OPTIONS)(function)
-
-
-def _entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[..., Any]:
-    if signature not in dispatcher.overloads:
-        with contextlib.suppress(OSError):  # A full disk fails the saving, after the compiling.
-            dispatcher.compile(signature)
-    return dispatcher.overloads[signature].entry_point
+def _dispatcher(function: Callable[..., Any]) -> Any:
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "dynopt-env cannot run with NUMBA_DISABLE_JIT set: its kernels use SIMD types that "
+            "exist only in compiled code. Unset it."
+        )
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # No folder for the cache is writable.
+        dispatcher._cache = HealingCache(function)
+    return dispatcher
 
 
 class Kernel:
@@ -96,28 +80,30 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         self.__module__ = function.__module__
-        self._name = function.__name__
+        self._function = function
         self._arguments = arguments
-        self._dispatcher = _cached(function)
+        self._dispatcher: Any = None
         self._entry_points: dict[Any, Callable[..., Any]] = {}
 
     def bind(self, state: tuple[Any, ...]) -> Callable[..., Any]:
-        """The kernel as a function of its other arguments. It can be copied and pickled.
+        """The kernel as a function of its other arguments. Keep it in an `OwnsItsState`.
 
         Numba's dispatch would cost 2.5 µs a call, so nothing checks the arguments: the caller
         must pass float64 arrays of the declared rank.
         """
         key = layout(state)
         if key not in self._entry_points:
-            signature = (HandleType(state), *self._arguments)
-            self._entry_points[key] = _entry_point(self._dispatcher, signature)
+            self._dispatcher = self._dispatcher or _dispatcher(self._function)
+            self._entry_points[key] = self._dispatcher.compile(
+                (HandleType(state), *self._arguments)
+            )
         packed = pack(state)
         bound = _Bound(self._entry_points[key], packed.ctypes.data)
         bound.recipe, bound.packed = (self, state), packed
         return bound
 
     def __reduce__(self) -> str:
-        return self._name
+        return self._function.__name__
 
 
 class _Bound(functools.partial):

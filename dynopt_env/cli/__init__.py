@@ -1,6 +1,8 @@
 """The `dynopt` command. Results go to standard output, and everything else to standard error."""
 
+import io
 import sys
+import warnings
 
 import typer
 
@@ -23,9 +25,18 @@ app.command("export")(experiments.export)
 app.command("plot")(single.plot)
 
 
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # For what its encoding lacks.
     try:
-        app(prog_name="dynopt")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(prog_name="dynopt")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -8,7 +8,7 @@ import typer
 
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
-from dynopt_env.cli.terminal import file_errors, progress_bar
+from dynopt_env.cli.terminal import file_errors, prints_to_stderr, progress_bar
 from dynopt_env.ledger import ERRORS, PERFORMANCES
 
 StorePath = Annotated[Path, typer.Argument(help="The store that a sweep wrote.")]
@@ -25,14 +25,17 @@ def run_sweep(
 ) -> None:
     """Run every benchmark, agent configuration and seed of a sweep file."""
     from dynopt_env.experiments import Store, load_sweep, sweep
+    from dynopt_env.experiments.plan import warn_of_too_few_runs
 
     if out is None and not dry_run:
         raise InputError("Name the store with --out, such as --out results.db")
-    plan = load_sweep(file)
+    with prints_to_stderr():
+        plan = load_sweep(file)
     if out is None or dry_run:
+        warn_of_too_few_runs(plan)
         print(f"{plan.runs:,} runs, {plan.evaluations:,} evaluations")
         return
-    with file_errors(), progress_bar("runs") as update:
+    with file_errors(), prints_to_stderr(), progress_bar("runs") as update:
 
         def show(tally: Any) -> None:
             update(tally.skipped + tally.finished + len(tally.failures), tally.planned)

@@ -3,6 +3,7 @@
 import inspect
 
 from dynopt_env._checks import InputError
+from dynopt_env.cli.terminal import prints_to_stderr
 from dynopt_env.discovery import find_agent, installed_agents
 from dynopt_env.suites.catalogue import benchmark_names, benchmark_settings
 
@@ -18,7 +19,8 @@ def list_all() -> None:
     print("\nAGENT")
     for name in installed_agents():
         try:
-            summary = (inspect.getdoc(find_agent(name)) or "").partition("\n")[0]
+            with prints_to_stderr():
+                summary = (inspect.getdoc(find_agent(name)) or "").partition("\n")[0]
         except InputError as error:
             summary = f"Unavailable. {error}"
         print(f"{name:22} {summary}".rstrip())

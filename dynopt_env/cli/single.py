@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from dynopt_env import _checks
-from dynopt_env.cli.terminal import file_errors, keywords, progress_bar
+from dynopt_env import _checks, _global_random
+from dynopt_env.cli.terminal import file_errors, keywords, prints_to_stderr, progress_bar
 from dynopt_env.discovery import agent_name
 from dynopt_env.ledger import ERRORS, PERFORMANCES
 from dynopt_env.loop import run
@@ -40,17 +40,19 @@ def run_agent(
     benchmark, agent = benchmark_name(benchmark), agent_name(agent)
     options, environment = keywords("--set", set_), keywords("--env", env)
     runs = _checks.integer("--runs", runs, 1, 1_000_000)
+    seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
     rows: list[dict] = []
     with progress_bar(f"{agent} on {benchmark}") as update:
         for run_seed in range(seed, seed + runs):
-            result = run(
-                benchmark,
-                agent,
-                seed=run_seed,
-                agent_options=options,
-                env_options=environment,
-                progress=lambda done, budget: update(len(rows) * budget + done, runs * budget),
-            )
+            with prints_to_stderr(), _global_random.seeded(run_seed):
+                result = run(
+                    benchmark,
+                    agent,
+                    seed=run_seed,
+                    agent_options=options,
+                    env_options=environment,
+                    progress=lambda done, budget: update(len(rows) * budget + done, runs * budget),
+                )
             rows.append({"seed": run_seed} | {name: getattr(result, name) for name in _FIGURES})
             if as_json:
                 setting = {"benchmark": benchmark, "environment": environment}
@@ -100,7 +102,8 @@ def plot(
         raise _checks.InputError("--set needs --agent")
     if agent is not None and surface:
         raise _checks.InputError("An animation shows contours: leave out --surface")
-    with file_errors():
+    seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
+    with file_errors(), prints_to_stderr(), _global_random.seeded(seed):
         if agent is None:
             plot_landscape(benchmark, out, surface=surface, seed=seed, env_options=environment)
         else:

@@ -1,6 +1,8 @@
-"""What the commands share: progress bars, KEY=VALUE options and errors of the disk."""
+"""What the commands share: KEY=VALUE options, progress, standard output and errors of the disk."""
 
 import contextlib
+import ctypes
+import os
 import sys
 import time
 import tomllib
@@ -71,6 +73,27 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     finally:
         if bar.tasks:
             bar.stop()
+
+
+@contextlib.contextmanager
+def prints_to_stderr() -> Iterator[None]:
+    """Keep standard output for results, whatever agents, their C libraries or workers print."""
+    sys.stdout.flush()
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # A stream is closed.
+            saved = os.dup(1)
+            stack.callback(os.close, saved)
+            os.dup2(2, 1)
+            stack.callback(os.dup2, saved, 1)
+            stack.callback(_flush_buffers)
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+
+
+def _flush_buffers() -> None:
+    sys.stdout.flush()
+    with contextlib.suppress(OSError, TypeError):  # Windows has no such handle to the C library.
+        ctypes.CDLL(None).fflush(None)
 
 
 @contextlib.contextmanager

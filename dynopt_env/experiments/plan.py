@@ -4,6 +4,8 @@ import contextlib
 import itertools
 import math
 import os
+import warnings
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +16,7 @@ from gymnasium.spaces import Space
 from dynopt_env._checks import InputError
 from dynopt_env.discovery import agent_name, close_agent, find_agent, make_agent, option_defaults
 from dynopt_env.experiments.configuration import Configuration, describe, to_json
+from dynopt_env.experiments.statistics import runs_needed
 from dynopt_env.experiments.sweep_file import AgentEntry, check_form, read_toml
 from dynopt_env.suites.catalogue import benchmark_settings, make_benchmark, matching_benchmarks
 
@@ -76,6 +79,23 @@ def load_sweep(source: Source) -> Plan:
     return Plan(list(found.values()), range(form.seed, form.seed + form.runs))
 
 
+def warn_of_too_few_runs(plan: Plan) -> None:
+    """A report tests each agent against the first, on every benchmark that has both."""
+    agents = Counter(configuration.benchmark for configuration in plan.configurations)
+    first = plan.configurations[0]
+    tests = sum(
+        agents[c.benchmark] - 1
+        for c in plan.configurations
+        if (c.agent, c.options) == (first.agent, first.options)
+    )
+    if tests and len(plan.seeds) < runs_needed(tests):
+        warnings.warn(
+            f"Too few runs: with {len(plan.seeds)}, no difference can be significant among the "
+            f"report's {tests:,} comparisons. That takes runs = {runs_needed(tests)} or more.",
+            stacklevel=3,
+        )
+
+
 def _scope(entry: AgentEntry, benchmarks: list[str]) -> set[str]:
     for pattern in entry.benchmarks or ():
         if not set(matching_benchmarks([pattern])) & set(benchmarks):
@@ -130,5 +150,7 @@ def _try_agent(configuration: Configuration, space: Space, seed: int) -> None:
     except (ValueError, TypeError) as error:
         label = describe(configuration.agent, configuration.options)
         raise InputError(f"The agent {label}: {error}") from error
-    except Exception:
+    except KeyboardInterrupt:
+        raise
+    except BaseException:
         return

@@ -11,12 +11,14 @@ import loky
 
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
-from dynopt_env.experiments.plan import Plan, Source, load_sweep
+from dynopt_env.experiments.cluster import ClusterError, DaskWorkers
+from dynopt_env.experiments.plan import Plan, Source, load_sweep, warn_of_too_few_runs
 from dynopt_env.experiments.store import Failure
-from dynopt_env.experiments.workers import DaskWorkers, Job, LocalWorkers, Workers, failure
+from dynopt_env.experiments.workers import Death, Job, LocalWorkers, Workers, failure
 from dynopt_env.experiments.writer import StoreWriter, Success
 
 MAX_JOBS = 1024
+_CHECK_SECONDS = 2
 
 
 @dataclass
@@ -49,6 +51,7 @@ def sweep(
         raise InputError("Give jobs or a scheduler, not both: a cluster has its own workers")
     jobs = loky.cpu_count() if jobs is None else _checks.integer("jobs", jobs, 1, MAX_JOBS)
     plan = source if isinstance(source, Plan) else load_sweep(source)
+    warn_of_too_few_runs(plan)
     with StoreWriter(out) as store:
         numbers = store.register(plan.configurations)
         stored = sum(seed in plan.seeds for n in numbers for seed in store.seeds_done(n))
@@ -95,13 +98,13 @@ def _work_through(
 
     def collect(future: Future) -> None:
         job = running[future]
-        try:
-            unsaved.append(future.result())
-        except Exception as error:  # `execute` never raises, so its worker died.
-            if job.retried:
-                unsaved.append(failure(job, f"The worker died twice during this run: {error!r}"))
-            else:
-                submit(job._replace(retried=True))
+        outcome = workers.outcome(job, future)
+        if not isinstance(outcome, Death):
+            unsaved.append(outcome)
+        elif job.retried:
+            unsaved.append(failure(job, f"The worker died twice during this run: {outcome.cause}"))
+        else:
+            submit(job._replace(retried=True))
         del running[future]
 
     try:
@@ -117,10 +120,18 @@ def _work_through(
                 report(tally)
             if not running:
                 return
-            collect(ended.get())
+            try:
+                first = ended.get(timeout=_CHECK_SECONDS)
+            except queue.Empty:
+                workers.check()
+                continue
+            collect(first)
             while not ended.empty():
                 collect(ended.get())
-    except KeyboardInterrupt:
-        finished = (f for f in running if f.done() and not f.cancelled() and not f.exception())
-        store.save([*unsaved, *(future.result() for future in finished)])
+    except (KeyboardInterrupt, ClusterError, InputError):
+        for future in [future for future in running if future.done()]:
+            with contextlib.suppress(Exception):
+                if isinstance(outcome := workers.outcome(running[future], future), Success):
+                    unsaved.append(outcome)
+        store.save(unsaved)
         raise

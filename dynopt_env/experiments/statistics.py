@@ -1,15 +1,19 @@
 """Tests between agents: paired Wilcoxon with Holm's correction, and Friedman's ranks."""
 
+import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # Its `stats` loads when first used, which takes a second.
 
 from dynopt_env._checks import Floats
 
 LEVEL = 0.05
+MOST_EXACT_PAIRS = 500
+_MOST_FRIEDMAN_SUMS = 2_000_000
 Errors = Mapping[int, float]  # By seed.
 Verdict = Literal["win", "tie", "loss", "too few runs"]
 
@@ -34,6 +38,33 @@ def holm(p_values: Sequence[float]) -> Floats:
     return adjusted
 
 
+@functools.lru_cache(maxsize=32)
+def _lower_tail(ranks: tuple[int, ...]) -> Floats:
+    """For each total, the chance that the ranks with a random plus sign sum to no more."""
+    ways, reach = np.zeros(sum(ranks) + 1), 0
+    ways[0] = 1.0
+    for rank in ranks:
+        ways[rank : rank + reach + 1] += ways[: reach + 1].copy()
+        reach += rank
+    return np.cumsum(ways) / 2.0 ** len(ranks)
+
+
+def signed_rank(differences: Floats) -> tuple[float, bool]:
+    """Wilcoxon's two-sided p-value, and whether the differences lean below zero.
+
+    Zeros are dropped, and ties share their mean rank. SciPy is exact with either only in very small
+    samples, and its approximation can make a tie significant.
+    """
+    nonzero = differences[differences != 0]
+    ranks = (2 * scipy.stats.rankdata(np.abs(nonzero))).astype(int)  # Doubled, to be whole.
+    above, below = ranks[nonzero > 0].sum(), ranks[nonzero < 0].sum()
+    if len(nonzero) > MOST_EXACT_PAIRS:
+        p_value = scipy.stats.wilcoxon(nonzero, method="asymptotic", correction=True).pvalue
+    else:
+        p_value = 2 * _lower_tail(tuple(sorted(ranks.tolist())))[min(above, below)]
+    return min(float(p_value), 1.0), bool(above < below)
+
+
 def compare(family: Sequence[tuple[Errors, Errors]]) -> list[Comparison]:
     """Test each (challenger, baseline) on the seeds that they share, as one family."""
     differences = [
@@ -41,20 +72,44 @@ def compare(family: Sequence[tuple[Errors, Errors]]) -> list[Comparison]:
         for ours, theirs in family
     ]
     results = [Comparison(len(each), math.nan, "too few runs") for each in differences]
-    tested = [i for i, each in enumerate(differences) if len(each) >= runs_needed(1)]
-    raw = [stats.wilcoxon(differences[i]).pvalue if differences[i].any() else 1.0 for i in tested]
-    for i, p_value in zip(tested, holm(raw).tolist(), strict=True):
-        nonzero = differences[i][differences[i] != 0]
-        lower = np.sign(nonzero) @ stats.rankdata(np.abs(nonzero)) < 0
-        verdict: Verdict = "tie" if p_value >= LEVEL else "win" if lower else "loss"
-        results[i] = Comparison(len(differences[i]), p_value, verdict)
+    tested = {i: signed_rank(d) for i, d in enumerate(differences) if len(d) >= runs_needed(1)}
+    adjusted = holm([p_value for p_value, _ in tested.values()]).tolist()
+    # Holm's method stopped with this many left. A tie needs enough pairs to have gone on.
+    left = sum(p_value >= LEVEL for p_value in adjusted)
+    for (i, (_, lower)), p_value in zip(tested.items(), adjusted, strict=True):
+        pairs = len(differences[i])
+        if p_value < LEVEL:
+            results[i] = Comparison(pairs, p_value, "win" if lower else "loss")
+        elif pairs >= runs_needed(left):
+            results[i] = Comparison(pairs, p_value, "tie")
     return results
 
 
 def friedman(means: Floats) -> tuple[Floats, float]:
-    """Mean ranks from means[benchmark, agent], and Friedman's p-value or NaN if it has none."""
-    ranks = stats.rankdata(means, axis=1)
+    """Mean ranks from means[benchmark, agent], and Friedman's p-value by χ², or NaN."""
+    ranks = scipy.stats.rankdata(means, axis=1)
     if means.shape[0] < 2 or means.shape[1] < 3:
         return ranks.mean(axis=0), math.nan
     all_tied = (ranks == ranks[:, :1]).all()
-    return ranks.mean(axis=0), 1.0 if all_tied else float(stats.friedmanchisquare(*means.T).pvalue)
+    return ranks.mean(axis=0), 1.0 if all_tied else float(
+        scipy.stats.friedmanchisquare(*means.T).pvalue
+    )
+
+
+def exact_friedman(means: Floats) -> float | None:
+    """The p-value over every order of each benchmark's ranks; None if that is too much work."""
+    ranks = (2 * scipy.stats.rankdata(means, axis=1)).astype(int)
+    benchmarks, agents = ranks.shape
+    # Each row of `sums` is the agents' rank sums so far, sorted: their order does not matter.
+    sums, chances, work = np.sort(ranks[:1]), np.ones(1), 0
+    for done, row in enumerate(ranks[1:], start=1):
+        step = len(sums) * math.factorial(min(agents, 20))
+        if work + step * (benchmarks - done) > _MOST_FRIEDMAN_SUMS:
+            return None
+        work += step
+        orders = np.array(list(itertools.permutations(row.tolist())))
+        every = np.sort((sums[:, None] + orders).reshape(-1, agents))
+        codes = every @ (ranks.max() * benchmarks + 1) ** np.arange(agents)
+        _, first, group = np.unique(codes, return_index=True, return_inverse=True)
+        sums, chances = every[first], np.bincount(group, chances.repeat(len(orders))) / len(orders)
+    return min(1.0, float(chances[(sums**2).sum(axis=1) >= (ranks.sum(axis=0) ** 2).sum()].sum()))

@@ -1,22 +1,17 @@
-"""Where runs execute: in local processes or on a Dask cluster, behind one small interface."""
+"""What executes a sweep's runs, and the local processes that do so by default."""
 
-import contextlib
 import os
 import signal
-import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterable
 from concurrent.futures import Future
-from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import loky
 
 import dynopt_env
-from dynopt_env._checks import InputError, optional_module
-from dynopt_env.discovery import find_agent
+from dynopt_env import _global_random
 from dynopt_env.experiments.configuration import Configuration
 from dynopt_env.experiments.store import Failure
 from dynopt_env.experiments.writer import Success
@@ -34,17 +29,27 @@ class Job(NamedTuple):
     retried: bool = False
 
 
+class Death(NamedTuple):
+    """A run's process ended without an answer."""
+
+    cause: str
+
+
+Outcome = Success | Failure | Death
+
+
 def execute(job: Job) -> Success | Failure:
     configuration = job.configuration
     try:
-        result = run(
-            configuration.benchmark,
-            configuration.agent,
-            seed=job.seed,
-            agent_options=configuration.options,
-            env_options=configuration.environment,
-        )
-    except (Exception, SystemExit):
+        with _global_random.seeded(job.seed):
+            result = run(
+                configuration.benchmark,
+                configuration.agent,
+                seed=job.seed,
+                agent_options=configuration.options,
+                env_options=configuration.environment,
+            )
+    except BaseException:  # Ctrl-C does not reach a worker, so whatever it is, the run raised it.
         return failure(job, traceback.format_exc())
     return Success(job.number, job.seed, result, dynopt_env.__version__)
 
@@ -58,6 +63,12 @@ class Workers(Protocol):
     capacity: int  # How many jobs to keep submitted.
 
     def submit(self, job: Job) -> Future: ...
+
+    def outcome(self, job: Job, future: Future) -> Outcome:
+        """Wait for a run. This raises only if the workers have failed, not if the run has."""
+
+    def check(self) -> None:
+        """Called while nothing finishes, to say or raise what is wrong."""
 
     def close(self) -> None: ...
 
@@ -77,8 +88,9 @@ def _follow_parent(parent: int) -> None:
 class LocalWorkers:
     """A pool for each process, so that a worker's death costs its own run and no other."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, idle_seconds: float | None = None) -> None:
         self.capacity = count
+        self._idle_seconds = idle_seconds
         self._pools: list[Any] = [None] * count
         self._latest: list[Future | None] = [None] * count
 
@@ -86,7 +98,11 @@ class LocalWorkers:
         slot = next(i for i, future in enumerate(self._latest) if not future or future.done())
         while True:
             self._pools[slot] = self._pools[slot] or loky.ProcessPoolExecutor(
-                1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+                1,
+                timeout=self._idle_seconds,
+                initializer=_follow_parent,
+                initargs=(os.getpid(),),
+                env=_ONE_THREAD,
             )
             try:
                 future = self._latest[slot] = self._pools[slot].submit(execute, job)
@@ -95,41 +111,15 @@ class LocalWorkers:
                 self._pools[slot].shutdown(kill_workers=True)
                 self._pools[slot] = None
 
+    def outcome(self, job: Job, future: Future) -> Outcome:
+        try:
+            return future.result()
+        except loky.BrokenProcessPool as error:
+            return Death(repr(error))
+
+    def check(self) -> None:
+        pass
+
     def close(self) -> None:
         for pool in filter(None, self._pools):
             pool.shutdown(kill_workers=True)
-
-
-class DaskWorkers:
-    """A client of a running scheduler. Results return over the network."""
-
-    capacity = 10_000
-
-    def __init__(self, address: str, agents: Iterable[str]) -> None:
-        distributed = optional_module("distributed", extra="cluster")
-        try:
-            self._client = distributed.Client(address, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
-        for file in _local_modules(agents):
-            self._client.upload_file(str(file))
-        self._executor = self._client.get_executor(pure=False)
-
-    def submit(self, job: Job) -> Future:
-        return self._executor.submit(execute, job)
-
-    def close(self) -> None:
-        with contextlib.suppress(OSError):
-            self._client.close()
-
-
-def _local_modules(agents: Iterable[str]) -> set[Path]:
-    """The files in the current folder that define agents: remote workers cannot see them."""
-    files = set()
-    for reference in (agent for agent in agents if ":" in agent):
-        find_agent(reference)
-        module = sys.modules[reference.rpartition(":")[0].removesuffix(".py")]
-        file = Path(module.__file__ or "").resolve()
-        if file.parent == Path.cwd().resolve():
-            files.add(file)
-    return files

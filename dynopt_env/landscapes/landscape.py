@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
+from dynopt_env._ownership import Fixed, OwnsItsState
 from dynopt_env.landscapes.control import Controller, Group, new_group
 from dynopt_env.landscapes.scoring import COMBINATIONS, TableScorer
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
@@ -37,7 +38,7 @@ class Component:
             raise InputError(f"controller must be callable, got {self.controller!r}")
 
 
-class Landscape:
+class Landscape(OwnsItsState):
     """A `Problem`: components over `bounds`, combined by their "max", "min", "sum" or "blend".
 
     A blend is GDBG's mean, weighted by nearness to each centre. `maximize` defaults to true for
@@ -46,6 +47,14 @@ class Landscape:
     After `reset`, `parameters` holds the present values of all components, a row each, and
     `optimum` is None if it is not known exactly.
     """
+
+    components = Fixed()
+    dimension = Fixed()
+    low = Fixed()
+    high = Fixed()
+    combine = Fixed()
+    maximize = Fixed()
+    floor = Fixed()
 
     def __init__(
         self,
@@ -82,7 +91,7 @@ class Landscape:
         return TableScorer(
             [part.shape for part in self.components],
             np.array([_checks.box("region", region, self.dimension) for region in regions]),
-            (self.low, self.high),
+            (self.low.copy(), self.high.copy()),
             self.combine,
             self.maximize,
             self.floor,

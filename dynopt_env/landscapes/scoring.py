@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.lanes import WIDTH
+from dynopt_env._ownership import OwnsItsState
 from dynopt_env.landscapes import kernel
 from dynopt_env.landscapes.control import Group
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
@@ -19,7 +20,7 @@ COMBINATIONS = {
 }
 
 
-class TableScorer(Scorer):
+class TableScorer(Scorer, OwnsItsState):
     """`regions` has a (low, high) for each shape, infinite where it covers the whole box."""
 
     def __init__(
@@ -48,6 +49,7 @@ class TableScorer(Scorer):
 
     def load(self, parameters: Group) -> None:
         """Score with these parameters from now on."""
+        self.changes += 1
         self._order = self._tabulator.fill(self.table, parameters)
 
     def covers(self, points: Floats) -> NDArray[np.bool_]:

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 
 from dynopt_env import _checks
 from dynopt_env._checks import MAX_FITNESS, Floats, InputError
+from dynopt_env._ownership import Fixed, OwnsItsState
 from dynopt_env.problems.protocol import checked_box, checked_optimum
 from dynopt_env.problems.scoring import EvaluationError, Scorer, checked_fitness, checked_value
 
 Function = Callable[[Floats, int], Any]
 
 
-class FunctionProblem:
+class FunctionProblem(OwnsItsState):
     """The fitness `function(x, period)` over the box `bounds`. Periods count from 0.
 
     Args:
@@ -23,6 +24,10 @@ class FunctionProblem:
             holds for all periods. Without it there are performances, but no errors.
         vectorized: The function takes a batch of shape (k, n), and returns k values.
     """
+
+    low = Fixed()
+    high = Fixed()
+    maximize = Fixed()
 
     def __init__(
         self,
@@ -59,15 +64,16 @@ class FunctionProblem:
         stated = self._stated_optimum
         try:
             self.optimum = checked_optimum(
-                stated(period) if callable(stated) else stated, len(self.low)
+                stated(period) if callable(stated) else stated, len(self.scorer.low)
             )
         except Exception as error:
             raise InputError(f"The optimum of period {period} is unusable: {error!r}") from error
         self.scorer.period = period
+        self.scorer.changes += 1
 
 
 @dataclass(eq=False)
-class _FunctionScorer(Scorer):
+class _FunctionScorer(Scorer, OwnsItsState):
     function: Function
     low: Floats
     high: Floats

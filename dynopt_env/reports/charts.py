@@ -38,14 +38,16 @@ def error_curves(store: Store, cells: list[Cell]) -> Figure | None:
         total: Any = 0.0
         for seed in cell.scores:
             curve = store.trace(cell.number, seed).error_curve
-            total += np.array([curve.current_error, curve.mean_error])
+            total += np.array([curve.interval_error, curve.mean_error])
         means = total / len(cell.scores)
         if np.isnan(means).any():
             return None
         everything.append(means)
         for axes, errors, width in zip(panels, means, (0.7, 1.4), strict=True):
             axes.plot(curve.evaluations, errors, linewidth=width)
-    for axes, title in zip(panels, ("Current error", "Mean error so far"), strict=True):
+    for axes, title in zip(
+        panels, ("Current error, averaged between samples", "Mean error so far"), strict=True
+    ):
         axes.set(title=title, xlabel="evaluations", yscale=_choose_scale(everything))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.grid(alpha=0.25)
@@ -100,16 +102,21 @@ def two_option_grids(cells: list[Cell]) -> Iterator[Grid]:
             continue
         across, down = varied
         means = np.full((len(values[down]), len(values[across])), np.nan)
+        places = {n: {_key(value): i for i, value in enumerate(values[n])} for n in varied}
         for cell in family:
-            row, column = (values[n].index(cell.configuration.options[n]) for n in (down, across))
+            row, column = (places[n][_key(cell.configuration.options[n])] for n in (down, across))
             means[row, column] = cell.summary.mean
         fixed = {name: values[name][0] for name in names if name not in varied}
         title, upward = describe(agent, fixed), family[0].higher_is_better
         yield Grid(title, across, down, values[across], values[down], means, upward)
 
 
+def _key(value: Any) -> str:
+    return canonical({"": value})
+
+
 def _values_of(family: list[Cell], option: str) -> list[Any]:
-    distinct = dict.fromkeys(canonical({"": cell.configuration.options[option]}) for cell in family)
+    distinct = dict.fromkeys(_key(cell.configuration.options[option]) for cell in family)
     values = [json.loads(text)[""] for text in distinct]
     return sorted(values, key=None if all(isinstance(v, int | float) for v in values) else show)
 

@@ -7,7 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from dynopt_env.experiments.results import Cell, Results
-from dynopt_env.experiments.statistics import LEVEL, Comparison, compare, friedman, runs_needed
+from dynopt_env.experiments.statistics import (
+    LEVEL,
+    Comparison,
+    compare,
+    exact_friedman,
+    friedman,
+    runs_needed,
+)
 from dynopt_env.ledger import PERFORMANCES
 from dynopt_env.reports.markup import Strong, Table
 from dynopt_env.reports.published import published_for
@@ -133,7 +140,7 @@ def _wins(results: Results, baseline: str, tests: dict[int, Comparison]) -> Tabl
         f"all tests of this report, at the level {LEVEL}. A tie is a difference not shown."
     ]
     needed = runs_needed(max(len(tests), 1))
-    if any(test.pairs < needed for test in tests.values()):
+    if any(test.verdict == "too few runs" for test in tests.values()):
         notes.append(
             f"There are too few runs for some tests: one needs {runs_needed(1)} paired runs, and "
             f"{needed} to be able to pass the correction for {len(tests)}."
@@ -145,8 +152,9 @@ def _wins(results: Results, baseline: str, tests: dict[int, Comparison]) -> Tabl
 def _ranks(results: Results) -> Iterator[Table]:
     """Ranks compare like with like, so benchmarks with different agents are ranked apart."""
     blocks = defaultdict(list)
+    place = {agent: i for i, agent in enumerate(results.agents)}
     for name, row in results.rows.items():
-        blocks[tuple(a for a in results.agents if a in row and row[a].scores)].append(name)
+        blocks[tuple(sorted((a for a in row if row[a].scores), key=place.__getitem__))].append(name)
     ranked = {agents: names for agents, names in blocks.items() if len(agents) > 1}
     for number, (agents, names) in enumerate(ranked.items(), start=1):
         means = [[results.rows[name][agent].mean_cost for agent in agents] for name in names]
@@ -157,10 +165,11 @@ def _ranks(results: Results) -> Iterator[Table]:
             notes.append(
                 "Too few for Friedman's test, which needs three agents and two benchmarks."
             )
+        elif (exact := exact_friedman(np.array(means))) is not None:
+            notes.append(f"Friedman's exact test gives p = {exact:.2g}.")
         else:
-            rough = len(names) <= 10 or len(agents) <= 6
             notes.append(
-                f"Friedman's test gives p = {p_value:.2g}{', roughly at this size' * rough}."
+                f"Friedman's test gives p = {p_value:.2g}, by the chi-squared approximation."
             )
         rows = [[agents[i], f"{ranks[i]:.2f}"] for i in np.argsort(ranks, kind="stable")]
         name = "ranks" if number == 1 else f"ranks-{number}"

@@ -1,4 +1,8 @@
+import copy
 import gc
+import pickle
+import subprocess
+import sys
 import threading
 import traceback
 
@@ -66,6 +70,14 @@ def test_algorithms_from_factories():
         ("pymoo", {"settings": {"popsize": 5}}, "Did you mean 'pop_size'"),
         ("pymoo", {"settings": {"pop_size": "x"}}, "pop_size"),
         ("optuna", {"settings": {"seed": 1}}, "seed"),
+        *[("cma", {"settings": {"popsize": size}}, "limit") for size in (1e8, "10**7 * N")],
+        ("cma", {"settings": {"popsize_factor": 1e7}}, "limit"),
+        ("pymoo", {"settings": {"pop_size": 10**8}}, "limit"),
+        ("scipy-de", {"settings": {"popsize": 10**6}}, "limit"),
+        ("optuna", {"settings": {"n_ei_candidates": 10**9}}, "limit"),
+        ("cma", {"settings": {"integer_variables": [0]}}, "unit cube"),
+        ("cma", {"settings": {"fixed_variables": {0: 51}}}, "fixed_variables"),
+        ("scipy-minimize", {"settings": {"options": {"initial_simplex": []}}}, "use x0"),
         ("scipy-de", {"x0": [1, 2]}, "shape"),
         ("scipy-de", {"settings": {"vectorized": True}}, "vectorized"),
         ("optuna", {"settings": {"nothing": 1}}, "nothing"),
@@ -166,3 +178,81 @@ def test_a_minimizer_is_unwound_on_ctrl_c_or_when_dropped():
 def test_a_minimizer_that_cannot_work_is_refused(minimize, message):
     with pytest.raises(ValueError, match=message):
         run("GMPB-F1", from_minimizer(minimize))
+
+
+def asked_by(name, rounds, box=BOX, **options):
+    agent, asked = find_agent(name)(box, seed=0, **options), []
+    for _ in range(rounds):
+        asked.append(agent.ask())
+        agent.tell(asked[-1], (asked[-1] ** 2).sum(axis=1))
+    agent.close()
+    return np.vstack(asked)
+
+
+def test_pycmas_settings_are_in_the_units_of_the_box():
+    def points(**settings):
+        return asked_by("cma", 40, Box(-50.0, 50.0, (5,), np.float64), settings=settings)
+
+    for axis in (0, "0"):
+        assert set(points(fixed_variables={axis: 10.0})[:, 0]) == {10.0}
+    bounded = points(bounds=[10, 20])
+    assert bounded.min() == pytest.approx(10, abs=0.01) and bounded.max() <= 20
+    assert points(minstd=2)[-80:].std() == pytest.approx(2, rel=0.3)
+    assert points(maxstd=0.5)[:8].std(axis=0).max() < 1
+    assert (points(tolx=0.5)[:80] == points()[:80]).all()  # Half the box would stop it at once.
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("scipy-minimize", {"x0": [1.5, 1.25]}),
+        ("scipy-minimize", {"x0": [1.5, 1.25], "method": "L-BFGS-B", "reaction": "restart"}),
+        ("pymoo", {"algorithm": "NelderMead", "settings": {"x0": [1.5, 1.25]}}),
+    ],
+)
+def test_x0_is_the_first_start_only(name, options):
+    at_x0 = (asked_by(name, 400, **options) == [1.5, 1.25]).all(axis=1)
+    assert np.flatnonzero(at_x0).tolist() == [0]
+
+
+def test_a_minimizer_that_needs_x0_gets_fresh_ones():
+    once = from_minimizer(lambda objective, bounds, rng, x0: objective(x0))
+    points = asked_by(once, 5, x0=[1.0, 1.0])
+    assert points[0].tolist() == [1, 1] and len(np.unique(points, axis=0)) == 5
+
+
+@pytest.mark.parametrize(
+    ("name", "algorithm"), [("pymoo", "CMAES"), ("pymoo", "NelderMead"), ("nevergrad", "Powell")]
+)
+def test_a_library_that_is_paused_in_a_call_refuses_to_be_copied(name, algorithm):
+    agent = find_agent(name)(BOX, seed=0, algorithm=algorithm)
+    for _ in range(3):
+        points = agent.ask()
+        agent.tell(points, points.sum(axis=1))
+    for save in (copy.deepcopy, pickle.dumps):
+        with pytest.raises(TypeError, match=r"cannot be copied or saved.*running call"):
+            save(agent)
+    agent.close()
+
+
+NEVER_CLOSED = """
+import numpy as np
+from gymnasium.spaces import Box
+from dynopt_env.discovery import find_agent
+box = Box(-1.0, 2.0, (2,), np.float64)
+options = {"scipy-minimize": {"method": "COBYQA"}, "nevergrad": {"algorithm": "Powell"}}
+agents = [find_agent(name)(box, seed=0, **options[name]) for name in options for _ in range(2)]
+asked = [[] for _ in agents]
+for number in range(12):
+    for agent, log in zip(agents, asked):
+        log.append(agent.ask().tolist())
+        agent.tell(log[-1], np.sum(np.square(log[-1]), axis=1))
+        if number == 8:
+            agent.on_change()
+print(asked[0] == asked[1], asked[2] == asked[3])
+"""
+
+
+def test_paused_agents_neither_block_each_other_nor_keep_python_alive():
+    output = subprocess.check_output([sys.executable, "-c", NEVER_CLOSED], text=True, timeout=90)
+    assert output == "True True\n"

@@ -1,18 +1,17 @@
 """One table drives these tests, and it must hold every agent that we install."""
 
-import copy
 import functools
-import pickle
 import sys
 import threading
 
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
+from support import TWINS
 
 from agents import Detecting
 from dynopt_env import check_agent, run
-from dynopt_env.discovery import find_agent, installed_agents
+from dynopt_env.discovery import find_agent, installed_agents, make_agent, notify_agent
 
 # The length of a period: a prime, and shorter for those that take longer over a point.
 AGENTS = {
@@ -30,9 +29,10 @@ AGENTS = {
     "scipy-dual-annealing": 601,
     "scipy-minimize": 601,
 }
-COMPILED = ["jde", "levy-jde", "mqso", "dynde", "peak-tracker"]
 BOX = Box(-1.0, 2.0, (3,), np.float64)
 every_agent = pytest.mark.parametrize("name", AGENTS)
+WRAPPED = [(f"agents:{w}", {"agent": a}) for w in ("Reacting", "Detecting") for a in ("jde", "cma")]
+every_build = pytest.mark.parametrize(("name", "options"), [*((n, {}) for n in AGENTS), *WRAPPED])
 
 
 def test_the_table_is_complete():
@@ -111,19 +111,79 @@ def test_bad_spaces_are_refused(name):
             find_agent(name)(space, seed=0)
 
 
-@pytest.mark.parametrize("name", COMPILED)
-def test_compiled_agents_can_be_copied_mid_run(name):
-    def advance(agent):
-        for _ in range(20):
-            points = agent.ask()
-            agent.tell(points, np.abs(points).sum(axis=1))
-        agent.on_change()
-        return points.tolist()
+def advance(agent, rounds=6, told=lambda points, costs: (points, costs)):
+    asked = []
+    for number in range(rounds):
+        asked.append(agent.ask())
+        agent.tell(*told(asked[-1].copy(), np.abs(asked[-1] - 0.4).sum(axis=1)))
+        if number == rounds - 2:
+            notify_agent(agent)
+    return np.vstack(asked).tolist()
 
-    agent = find_agent(name)(BOX, seed=0)
-    advance(agent)
-    copies = [copy.deepcopy(agent), pickle.loads(pickle.dumps(agent))]
-    assert advance(agent) == advance(copies[0]) == advance(copies[1])
+
+@every_build
+@pytest.mark.parametrize("how", TWINS)
+def test_a_twin_is_independent_and_carries_on_alike(name, options, how, tmp_path):
+    agent = make_agent(name, BOX, 0, options)
+    advance(agent, 12)
+    agent.ask()
+    if name.startswith("scipy"):
+        with pytest.raises(Exception, match="cannot be copied or saved: it is paused"):
+            TWINS[how](agent, tmp_path)
+        assert advance(agent)
+    else:
+        twin = TWINS[how](agent, tmp_path)
+        assert advance(agent) == advance(twin)
+
+
+@every_build
+@pytest.mark.filterwarnings("error:.*other points")
+@pytest.mark.parametrize(
+    "form", [np.asarray, np.ndarray.tolist, np.float32, np.float16, lambda x: x.round(6)]
+)
+def test_the_asked_points_are_matched_in_any_order(name, options, form):
+    rng = np.random.default_rng(0)
+
+    def shuffled(points, costs):
+        order = rng.permutation(len(points))
+        # Points that rounding has made equal cannot be told apart, so they keep their order.
+        _, group = np.unique(form(points), axis=0, return_inverse=True)
+        for members in (np.flatnonzero(group == g) for g in np.unique(group)):
+            order[np.isin(order, members)] = members
+        return form(points[order]), costs[order]
+
+    agent, twin = (make_agent(name, BOX, 0, options) for _ in range(2))
+    assert advance(agent, told=shuffled) == advance(twin)
+
+
+@every_build
+@pytest.mark.parametrize("other", [lambda x: x + 0.01, np.zeros_like, lambda x: [None] * len(x)])
+def test_other_points_are_taken_in_order_with_one_warning(name, options, other):
+    agent, twin = (make_agent(name, BOX, 0, options) for _ in range(2))
+    with pytest.warns(UserWarning, match="other points") as caught:
+        assert advance(agent, told=lambda points, costs: (other(points), costs)) == advance(twin)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@every_agent
+def test_ctrl_c_in_the_middle_of_a_tell_does_no_harm(name):
+    agent, twin = (make_agent(name, BOX, 0, {}) for _ in range(2))
+    take = agent._take
+
+    def interrupted(costs):
+        take(costs)
+        raise KeyboardInterrupt
+
+    for _ in range(5):
+        points = twin.ask()
+        assert (agent.ask() == points).all()
+        twin.tell(points, points.sum(axis=1))
+        agent._take = interrupted
+        with pytest.raises(KeyboardInterrupt):
+            agent.tell(points, points.sum(axis=1))
+        agent._take = take
+        if agent._asked is not None:  # A loop that is run again tells the same points twice.
+            agent.tell(points, points.sum(axis=1))
 
 
 @pytest.mark.parametrize("name", ["cma", "nevergrad", "optuna", "pymoo"])

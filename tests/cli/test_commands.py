@@ -1,5 +1,9 @@
 import csv
+import io
 import json
+import sys
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -94,7 +98,9 @@ def test_from_a_sweep_file_to_a_report(folder, dynopt):
         'agents = [{ name = "jde" }, '
         '{ name = "awkward_agents:awkward", options = { fault = "raise" } }]'
     )
-    assert dynopt("sweep", "s.toml", "--dry-run")[:2] == (0, "4 runs, 4,000 evaluations\n")
+    with warnings.catch_warnings(action="default"):
+        status, out, error = dynopt("sweep", "s.toml", "--dry-run")
+    assert (status, out) == (0, "4 runs, 4,000 evaluations\n") and "Warning: Too few runs" in error
     status, out, error = dynopt("sweep", "s.toml", "--out", "r.db", "--jobs", 1)
     assert status == 1 and "3 finished" in out and "RuntimeError" in error
     rows = list(csv.DictReader(dynopt("export", "r.db")[1].splitlines()))
@@ -112,3 +118,21 @@ def test_a_file_that_a_library_shadows_is_named(dynopt, tmp_path):
     (tmp_path / "agents.py").write_text("class Mine: ...")
     status, _, error = dynopt("run", "GMPB-F1", "--agent", "agents:Mine")
     assert status == 2 and "Rename agents.py" in error
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_every_command_prints_in_any_encoding(dynopt, monkeypatch, encoding):
+    Path("α.toml").write_text('benchmarks = "GMPB-F8"\nruns = 1\nagents = [{name = "jde"}]')
+    for command, status in [
+        (["list"], 0),
+        ([*RUN, *SMALL, "--runs", 2], 0),
+        (["plot", "GMPB-F1", "--out", "α.svg"], 0),
+        (["sweep", "α.toml", "--dry-run"], 0),
+        (["run", "α", "--agent", "jde"], 2),
+    ]:
+        for name in ("stdout", "stderr"):
+            monkeypatch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), encoding))
+        assert dynopt(*command)[0] == status
+        stream = sys.stderr if status else sys.stdout
+        stream.flush()
+        assert stream.buffer.getvalue()

@@ -1,9 +1,13 @@
 """Agents that misbehave on purpose. Tests copy this file into their folder."""
 
+import asyncio
 import os
+import random
 import signal
 import time
 from pathlib import Path
+
+import numpy as np
 
 from agents import RandomSearch
 
@@ -18,6 +22,10 @@ def awkward(space, seed, label="", fault="", pause=0.0):
         if fault and seed == 1 and armed.exists():
             if fault == "raise":
                 raise RuntimeError("<b>broken</b> 100%")
+            if fault == "cancel":
+                raise asyncio.CancelledError
+            with Path("deaths").open("a") as log:
+                log.write("x")
             if fault == "die once":
                 armed.unlink()
             os.kill(os.getpid(), signal.SIGKILL)
@@ -29,3 +37,18 @@ def awkward(space, seed, label="", fault="", pause=0.0):
 
 def threads_as_error(space, seed):
     raise RuntimeError(os.environ["OMP_NUM_THREADS"])
+
+
+class Careless:
+    """Draws from the global generators, and prints by every route."""
+
+    def __init__(self, space, seed):
+        self.space = space
+        print("from Python")
+        os.write(1, b"from C\n")
+
+    def ask(self):
+        return np.random.uniform(self.space.low, self.space.high) * random.random()  # noqa: NPY002
+
+    def tell(self, points, costs):
+        pass

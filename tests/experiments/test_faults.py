@@ -1,17 +1,13 @@
-"""Real processes, killed for real. The Dask cluster listens on loopback only."""
+"""Real processes, killed for real."""
 
-import contextlib
 import json
 import os
 import resource
 import signal
-import subprocess
-import sys
-import time
 
 import psutil
 import pytest
-from support import DYNOPT, dynopt_process, stored, sweep_of
+from support import DYNOPT, alive, dynopt_process, runs_in, start, stored, sweep_of, wait_until
 
 from dynopt_env.experiments import Store, sweep
 
@@ -31,33 +27,6 @@ def expected(folder, tmp_path_factory):
     path = tmp_path_factory.getbasetemp() / "one-job.db"
     sweep("s.toml", path, jobs=1)
     return stored(path)
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def runs_in(path):
-    with contextlib.suppress(ValueError), Store(path) as store:
-        return len(list(store.runs()))
-    return 0
-
-
-def alive(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
-    return False
-
-
-def start(*command, **options):
-    def default_ctrl_c():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options
-    return subprocess.Popen(command, start_new_session=True, preexec_fn=default_ctrl_c, **options)
 
 
 @pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])
@@ -98,7 +67,10 @@ def test_a_full_disk_loses_no_stored_run(expected):
     assert stored("r.db") == expected
 
 
-@pytest.mark.parametrize(("fault", "text"), [("raise", "in faulty_ask"), ("die", "worker died")])
+@pytest.mark.parametrize(
+    ("fault", "text"),
+    [("raise", "in faulty_ask"), ("cancel", "CancelledError"), ("die", "worker died")],
+)
 def test_a_failing_run_fails_alone_and_is_retried(folder, fault, text):
     plan = sweep_of({"name": "awkward_agents:awkward", "options": {"fault": fault}}, "random")
     (folder / "armed").touch()
@@ -127,26 +99,17 @@ def test_workers_have_one_blas_thread(folder, monkeypatch):
     )
 
 
-def test_a_dask_cluster_without_our_folder_gives_the_same_results(expected, tmp_path_factory):
-    elsewhere = tmp_path_factory.mktemp("cluster")
-    contact = elsewhere / "scheduler.json"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    dask, common = [sys.executable, "-m", "dask"], [*local, "--scheduler-file", contact]
-    quiet = {"cwd": elsewhere, "stdout": subprocess.DEVNULL}
-    processes = [start(*dask, "scheduler", "--port", "0", *common, **quiet)]
-    try:
-        wait_until(lambda: contact.exists() and contact.read_text().strip().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        for _ in range(2):
-            worker = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
-            processes.append(start(*worker, **quiet))
-        from distributed import Client
-
-        with Client(address) as client:
-            client.wait_for_workers(2, timeout=120)
-        tally = sweep("s.toml", "r.db", scheduler=address)
-    finally:
-        for process in processes:
-            os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
-    assert tally.failures == [] and stored("r.db") == expected
+def test_an_agent_that_uses_the_global_generators_repeats_and_prints_aside(folder):
+    careless = "awkward_agents:Careless"
+    (folder / "s.toml").write_text(
+        'benchmarks = "GMPB-F8"\nruns = 3\nenvironment.periods = 1\n'
+        f'agents = [{{name = "{careless}"}}]'
+    )
+    swept = dynopt_process(*COMMAND)
+    assert swept.stdout == "3 finished, 0 already stored, 0 failed\n" and "from C" in swept.stderr
+    options = ["--env", "periods=1", "--seed", 1, "--runs", 2, "--json"]
+    alone = dynopt_process("run", "GMPB-F8", "--agent", careless, *options)
+    assert alone.stderr.count("from Python") == alone.stderr.count("from C") == 2
+    with Store("r.db") as store:
+        errors = [run.online_error for run in store.runs()]
+    assert [json.loads(line)["online_error"] for line in alone.stdout.splitlines()] == errors[1:]

@@ -1,5 +1,10 @@
+import contextlib
 import io
 import shutil
+import sqlite3
+import subprocess
+import sys
+import warnings
 
 import pytest
 from support import FIXTURE_SWEEP, ROOT, execute, stored, sweep_of
@@ -86,3 +91,27 @@ def test_a_damaged_store_is_named(version_1):
         file.truncate(5000)
     with pytest.raises(ValueError, match="damaged"):
         export_csv(version_1, io.StringIO())
+
+
+def test_opening_a_store_keeps_the_lock_of_a_writer_in_the_same_process(version_1):
+    grab = f"import sqlite3; sqlite3.connect({version_1!r}, 0).execute('BEGIN IMMEDIATE')"
+    with contextlib.closing(sqlite3.connect(version_1)) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        with Store(version_1) as reader:
+            assert len(list(reader.runs())) == 3
+        rival = subprocess.run([sys.executable, "-c", grab], capture_output=True, text=True)
+    assert "database is locked" in rival.stderr
+
+
+def test_a_sweep_warns_before_it_starts_if_no_test_could_pass(folder):
+    def stop(tally):
+        raise KeyboardInterrupt
+
+    wide = sweep_of("jde", "mqso", "dynde", "random", benchmarks="GMPB-*", runs=10)
+    with (
+        pytest.warns(UserWarning, match=r"36 comparisons.*runs = 11"),
+        pytest.raises(KeyboardInterrupt),
+    ):
+        sweep(wide, "r.db", progress=stop)
+    with warnings.catch_warnings(action="error"), pytest.raises(KeyboardInterrupt):
+        sweep(wide | {"runs": 11}, "r.db", progress=stop)

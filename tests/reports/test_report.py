@@ -1,3 +1,5 @@
+import cProfile
+import pstats
 import re
 import sqlite3
 from html.parser import HTMLParser
@@ -10,7 +12,7 @@ from support import BOUNDS, bowl, exported, sweep_of
 
 from dynopt_env import DynamicEnv, FunctionProblem, run
 from dynopt_env.experiments import Store, export_gmpb, load_sweep, sweep
-from dynopt_env.experiments.results import read_results
+from dynopt_env.experiments.results import Cell, Results, read_results
 from dynopt_env.experiments.writer import StoreWriter, Success
 from dynopt_env.reports import animate, charts, plot_landscape, write_report
 from dynopt_env.reports.markup import Strong, latex_text
@@ -107,6 +109,28 @@ def test_a_report_turns_to_the_performance_where_the_optimum_is_unknown(folder):
     assert f"{result.offline_performance:#.4g}" in texts
     assert "missing" in Page(write_report("r.db", "out", measure="offline_error")).texts
     assert exported("r.db")[0]["offline_error"] == ""
+
+
+def test_the_drawn_error_curve_averages_to_the_offline_error(folder):
+    result = run("GMPB-F2", "peak-tracker")
+    with StoreWriter("r.db") as store:
+        (number,) = store.register(load_sweep(sweep_of("peak-tracker")).configurations)
+        store.save([Success(number, 0, result, "0")])
+        (line,) = charts.error_curves(store, read_results(store).cells).axes[0].lines
+    assert line.get_ydata().mean() == pytest.approx(result.offline_error, rel=1e-9)
+    assert result.error_curve.current_error.mean() < 0.9 * result.offline_error
+
+
+def test_the_work_of_the_tables_is_linear_in_the_configurations():
+    def calls(count):
+        configuration = load_sweep(sweep_of("random")).configurations[0]
+        row = {f"a{n}": Cell(n, configuration, "b", f"a{n}", {0: n, 1: 2.0}) for n in range(count)}
+        with cProfile.Profile() as profile:
+            all_tables(Results("offline_error", {"b": row}, list(row), ["0"]), "a0")
+        return pstats.Stats(profile).total_calls
+
+    calls(9)  # Imports SciPy's statistics.
+    assert calls(800) < 4.2 * calls(200)
 
 
 def test_latex_spells_out_what_it_cannot_set():

@@ -1,0 +1,24 @@
+"""Tells one release from another, also between two that share a version number."""
+
+import functools
+import hashlib
+import sys
+from pathlib import Path
+
+INSTALL_FOLDER = Path(__file__).parents[1]
+
+
+def source_digest(location: Path) -> str:
+    """Of a module's file or a package's folder, wherever it lies and whatever its line endings."""
+    files = sorted(location.rglob("*.py"), key=Path.as_posix) if location.is_dir() else [location]
+    sources = (file.read_bytes().replace(b"\r\n", b"\n") for file in files if file.is_file())
+    return hashlib.sha256(b"\0".join(sources)).hexdigest()
+
+
+@functools.cache
+def _our_digest() -> str:
+    return "".join(source_digest(INSTALL_FOLDER / name)[:5] for name in ("dynopt_env", "agents"))
+
+
+def release() -> str:
+    return f"{sys.modules['dynopt_env'].__version__} (source {_our_digest()})"

@@ -1,0 +1,184 @@
+"""Runs on a Dask cluster.
+
+Each Dask thread hands its runs to a process of its own. So a run that crashes costs the cluster no
+worker, and no two runs share the global random state.
+"""
+
+import asyncio
+import contextlib
+import logging
+import multiprocessing
+import pickle
+import sys
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future
+from pathlib import Path
+from typing import Any
+
+from dynopt_env._checks import InputError, optional_module
+from dynopt_env._release import release
+from dynopt_env.discovery import find_agent
+from dynopt_env.experiments.workers import Job, LocalWorkers, Outcome, failure
+
+_CONNECT_SECONDS, _ANSWER_SECONDS, _IDLE_SECONDS = 10, 60, 120
+_SIGNS_OF_LOSS = (CancelledError, asyncio.CancelledError, TimeoutError)
+
+# On a Dask worker: its processes, by sweep and thread. A later sweep may bring edited agents.
+_processes: dict[tuple[str, int], LocalWorkers] = {}
+
+
+class ClusterError(OSError):
+    """The cluster failed, not a run."""
+
+
+def _execute_apart(sweep: str, job: Job) -> Outcome:
+    multiprocessing.current_process().daemon = False  # Or a nanny's worker may have no children.
+    key = sweep, threading.get_ident()
+    process = _processes.setdefault(key, LocalWorkers(1, _IDLE_SECONDS))
+    return process.outcome(job, process.submit(job))
+
+
+def _end_processes(sweep: str) -> None:
+    for key in [key for key in list(_processes) if key[0] == sweep]:
+        _processes.pop(key).close()
+
+
+def _checking_the_release() -> Callable[[str, bytes], Any]:
+    """A function that Dask sends whole, so that it runs on any release, or on none."""
+
+    def call(expected: str, pickled_call: bytes) -> tuple[str, str, Any]:
+        import importlib
+        import pickle
+
+        from distributed import get_worker
+
+        found = "no dynopt-env"
+        try:
+            found = "dynopt-env " + importlib.import_module("dynopt_env").__version__
+            found = "dynopt-env " + importlib.import_module("dynopt_env._release").release()
+        except ImportError:
+            pass
+        if found != expected:
+            try:
+                return get_worker().address, found, None
+            except ValueError:  # Outside a task. The caller then knows the address.
+                return "", found, None
+        function, *arguments = pickle.loads(pickled_call)
+        return "", found, function(*arguments)
+
+    return call
+
+
+class DaskWorkers:
+    """A client of a running scheduler. Results return over the network."""
+
+    capacity = 10_000
+
+    def __init__(self, address: str, agents: Iterable[str]) -> None:
+        self._distributed = optional_module("distributed", extra="cluster")
+        self._address, self._sweep = address, uuid.uuid4().hex
+        self._release, self._call = f"dynopt-env {release()}", _checking_the_release()
+        self._had_workers, self._lost = True, False
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(_without_dasks_log())
+            try:
+                self._client = self._distributed.Client(
+                    address, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
+            except (OSError, ValueError) as error:
+                raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+            stack.callback(self._disconnect)
+            files = _local_modules(agents)
+            with self._explained():
+                answers = self._on_every_worker(int)
+                for file in files:
+                    self._client.upload_file(str(file), load=False)
+                self._executor = self._client.get_executor(pure=False)
+            for worker, (_, found, _) in answers.items():
+                self._require_our_release(worker, found)
+            self._cleanup = stack.pop_all()
+
+    def submit(self, job: Job) -> Future:
+        call = pickle.dumps((_execute_apart, self._sweep, job))
+        with self._explained():
+            return self._executor.submit(self._call, self._release, call)
+
+    def outcome(self, job: Job, future: Future) -> Outcome:
+        with self._explained():
+            try:
+                worker, found, outcome = future.result()
+            except self._distributed.KilledWorker as error:  # Dask has already tried others.
+                return failure(job, f"Every Dask worker that took this run died: {error}")
+        self._require_our_release(worker, found)
+        return outcome
+
+    def check(self) -> None:
+        with self._explained():
+            workers = self._client.sync(
+                self._client.scheduler.ncores, callback_timeout=_ANSWER_SECONDS
+            )
+        if self._had_workers and not workers:
+            message = (
+                f"The Dask scheduler at {self._address} has no workers. The sweep waits for one: "
+                f"dask worker {self._address}"
+            )
+            warnings.warn_explicit(message, UserWarning, __name__, 0)  # `warn` says it just once.
+        self._had_workers = bool(workers)
+
+    def close(self) -> None:
+        with self._cleanup, contextlib.suppress(Exception):
+            if not self._lost:
+                self._executor.shutdown(wait=False)
+                self._on_every_worker(_end_processes, self._sweep)
+
+    def _disconnect(self) -> None:
+        with contextlib.suppress(OSError):
+            self._client.close(timeout=_CONNECT_SECONDS)
+
+    def _on_every_worker(self, *call: Any) -> dict[str, Any]:
+        return self._client.run(self._call, self._release, pickle.dumps(call), on_error="ignore")
+
+    def _require_our_release(self, worker: str, found: str) -> None:
+        if found != self._release:
+            raise InputError(
+                f"The Dask worker {worker} has {found}, and this sweep has {self._release}. "
+                "Install the same release on every worker, and restart it."
+            )
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, asyncio.CancelledError) as error:
+            lost = isinstance(error, _SIGNS_OF_LOSS) or self._client.status != "running"
+            self._lost = lost
+            raise ClusterError(
+                f"The Dask cluster at {self._address} failed: "
+                f"{'its scheduler is gone, or has dropped the sweep' if lost else repr(error)}. "
+                "Finished runs are stored, and the same command resumes."
+            ) from error
+
+
+@contextlib.contextmanager
+def _without_dasks_log() -> Iterator[None]:
+    """Its client logs a traceback for each thing that a lost scheduler breaks."""
+    with contextlib.ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
+
+
+def _local_modules(agents: Iterable[str]) -> set[Path]:
+    """The files in the current folder that define agents: remote workers cannot see them."""
+    files = set()
+    for reference in (agent for agent in agents if ":" in agent):
+        find_agent(reference)
+        module = sys.modules[reference.rpartition(":")[0].removesuffix(".py")]
+        file = Path(module.__file__ or "").resolve()
+        if file.parent == Path.cwd().resolve():
+            files.add(file)
+    return files

@@ -1,0 +1,105 @@
+"""A real Dask scheduler and workers, on loopback only, in a folder that lacks our files."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+from distributed import Client
+from support import DYNOPT, alive, runs_in, start, stored, sweep_of, wait_until
+
+from dynopt_env.experiments import Store, sweep
+
+LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+        contact = folder / "scheduler.json"
+        self.scheduler = self.dask("scheduler", "--port", "0", "--scheduler-file", contact)
+        wait_until(lambda: contact.exists() and contact.read_text().strip().endswith("}"))
+        self.address = json.loads(contact.read_text())["address"]
+
+    def dask(self, *arguments, **options):
+        command = [sys.executable, "-m", "dask", *arguments, *LOCAL]
+        self.processes.append(
+            start(*command, cwd=self.folder, stdout=subprocess.DEVNULL, **options)
+        )
+        return self.processes[-1]
+
+    def add_worker(self, *flags, **options):
+        return self.dask(
+            "worker", self.address, *flags or ["--no-nanny", "--nthreads=1"], **options
+        )
+
+    def wait_for_workers(self):
+        with Client(self.address) as client:
+            client.wait_for_workers(len(self.processes) - 1, timeout=120)
+
+
+@pytest.fixture
+def cluster(folder, tmp_path_factory):
+    made = Cluster(tmp_path_factory.mktemp("cluster"))
+    yield made
+    for process in made.processes:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def test_a_cluster_gives_the_local_results_even_with_threads_and_global_generators(cluster):
+    cluster.add_worker("--nanny", "--nthreads=2")
+    cluster.wait_for_workers()
+    plan = sweep_of("jde", "awkward_agents:Careless", runs=12)
+    assert sweep(plan, "r.db", scheduler=cluster.address).finished == 24
+    sweep(plan, "local.db", jobs=1)
+    assert stored("r.db") == stored("local.db")
+
+
+@pytest.mark.filterwarnings("ignore:.*has no workers")
+def test_a_run_that_kills_its_process_fails_alone_and_costs_no_worker(cluster):
+    (cluster.folder / "armed").touch()
+    worker = cluster.add_worker()
+    faults = {"name": "awkward_agents:awkward", "grid": {"fault": ["die", "cancel"]}}
+    tally = sweep(sweep_of(faults), "r.db", scheduler=cluster.address)
+    died, cancelled = (failure.traceback for failure in sorted(tally.failures))
+    assert tally.finished == 4 and "died twice" in died and "CancelledError" in cancelled
+    assert (cluster.folder / "deaths").read_text() == "xx" and worker.poll() is None
+    children = psutil.Process(worker.pid).children()
+    assert not [c for c in children if alive(c) and "popen_loky" in " ".join(c.cmdline())]
+
+
+def test_a_sweep_says_when_it_has_no_workers_and_when_it_loses_its_scheduler(cluster, folder):
+    (folder / "s.toml").write_text(
+        'benchmarks = "GMPB-F8"\nruns = 200\nenvironment = { periods = 1, period_length = 50 }\n'
+        'agents = [{ name = "awkward_agents:awkward", options = { pause = 0.02 } }]'
+    )
+    command = ["sweep", "s.toml", "--out", "r.db", "--scheduler", cluster.address]
+    with start(*DYNOPT, *command) as process:
+        assert "has no workers" in process.stdout.readline()
+        cluster.add_worker()
+        wait_until(lambda: runs_in("r.db") >= 4)
+        cluster.scheduler.kill()
+        output = process.communicate(timeout=90)[0]
+    (message,) = (line for line in output.splitlines() if not line.startswith("runs"))
+    assert process.returncode == 1 and "scheduler is gone" in message
+    with Store("r.db") as store:
+        assert store.failures() == []
+    assert 4 <= sweep("s.toml", "r.db", jobs=2).skipped < 200 == runs_in("r.db")
+
+
+@pytest.mark.filterwarnings("ignore:.*has no workers")
+def test_a_worker_of_another_release_is_refused_whenever_it_joins(cluster, tmp_path_factory):
+    older = tmp_path_factory.mktemp("older")
+    (older / "dynopt_env").mkdir()
+    (older / "dynopt_env/__init__.py").write_text('__version__ = "0.1.0"')
+    cluster.add_worker(env=os.environ | {"PYTHONPATH": str(older)})
+    for _ in ("while the sweep waits", "before it starts"):
+        with pytest.raises(ValueError, match=r"worker tcp://127.0.0.1:\d+ has dynopt-env 0.1.0,"):
+            sweep(sweep_of("jde"), "r.db", scheduler=cluster.address)
+    with Store("r.db") as store:
+        assert store.failures() == list(store.runs()) == []
