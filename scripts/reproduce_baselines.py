@@ -7,17 +7,23 @@ from studies import ROOT, SWEEPS, grid, measured, write_blocks
 from dynopt_env.reports.published import table
 from dynopt_env.reports.tables import figure, mean_and_error
 
-# Blackwell and Branke 2006, and EDOLAB's variant of mQSO.
-MQSO = {"mpb": (1.75, 0.06), "gmpb": (1.91, 0.22)}
+# The measure, and each agent's published mean and standard error. The page names the sources.
+PUBLISHED = {
+    "mpb": ("offline_error", {"mqso": (1.75, 0.06)}),
+    "gmpb": ("best_error_before_change", {"mqso": (1.335, 0.049), "dynde": (14.095, 0.821)}),
+}
 
 
-def moving_peaks() -> str:
+def multi_population(family: str) -> str:
+    measure, published = PUBLISHED[family]
     rows = []
-    for family, (mean, error) in MQSO.items():
-        for cell in measured(SWEEPS / f"baselines-{family}.toml").cells:
-            beside = [f"{mean} ± {error}", figure(cell.summary.mean / mean, 3)]
-            ours = [cell.benchmark, cell.agent, str(cell.summary.runs), mean_and_error(cell)]
-            rows.append(ours + (beside if cell.agent.startswith("mqso") else ["–", "–"]))
+    for cell in measured(SWEEPS / f"baselines-{family}.toml", measure=measure).cells:
+        rows.append([cell.benchmark, cell.agent, str(cell.summary.runs), mean_and_error(cell)])
+        if cell.configuration.agent in published:
+            mean, error = published[cell.configuration.agent]
+            rows[-1] += [f"{mean} ± {error}", figure(cell.summary.mean / mean, 3)]
+        else:
+            rows[-1] += ["–", "–"]
     return grid(["Benchmark", "Agent", "Runs", "Ours", "Published", "Ours ÷ published"], rows, 2)
 
 
@@ -32,4 +38,5 @@ def gdbg() -> str:
 
 
 if __name__ == "__main__":
-    write_blocks(ROOT / "docs/baselines.md", {"moving-peaks": moving_peaks(), "gdbg": gdbg()})
+    blocks = {family: multi_population(family) for family in PUBLISHED}
+    write_blocks(ROOT / "docs/baselines.md", blocks | {"gdbg": gdbg()})

@@ -78,10 +78,12 @@ def beside_deap() -> str:
     times = in_turns(probes, 9)
     deap = times["DEAP's MovingPeaks, a bare call"]
     rows = [
-        [label, figure(median(t), 3), f"{figure(ratio(deap, t), 3)}×"] for label, t in times.items()
+        [label, figure(median(t), 3)]
+        + [f"{figure(times_faster, 3)}×" for times_faster in (ratio(deap, t), min(deap) / min(t))]
+        for label, t in times.items()
     ]
     rows.sort(key=lambda row: -float(row[1]))
-    return grid(["", "µs an evaluation", "Faster than DEAP"], rows)
+    return grid(["", "µs an evaluation", "Faster than DEAP", "By the best turn of each"], rows)
 
 
 def syringa_runs() -> str:
