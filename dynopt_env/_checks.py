@@ -21,8 +21,7 @@ MAX_PERIODS = 1_000_000
 MAX_PERIOD_LENGTH = 10**12
 MAX_BATCH_ENTRIES = 100_000_000
 MAX_FITNESS = 1e150  # Sums and squares of such values stay finite.
-MAX_SEED = 2**63 - 1  # Of a run, which the store must hold.
-MAX_GENERATOR_SEED = 2**192
+MAX_SEED = 2**192
 
 
 class InputError(ValueError):

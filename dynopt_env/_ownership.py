@@ -5,18 +5,21 @@ names, map it read-only, or share its memory with the original. So they get no a
 object's state travels as bytes, and comes back as new arrays with its kernels bound anew.
 """
 
+import contextlib
 import copy
 import copyreg
+import functools
+import gc
 import io
 import pickle
-from types import FunctionType
+from collections.abc import Iterator
+from types import FunctionType, MethodType
 from typing import Any, Self
 
 import cloudpickle
-import numpy as np
 
 from dynopt_env._checks import InputError
-from dynopt_env._release import release
+from dynopt_env._release import PACKAGES, release
 
 
 class CannotCopy(TypeError):
@@ -30,22 +33,64 @@ class OwnsItsState:
         return copy.deepcopy(self)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        if _reduces_itself(self):
+            return copy._reconstruct(self, memo, *self.__reduce__())  # type: ignore[attr-defined]
         twin = memo[id(self)] = object.__new__(type(self))
-        try:
-            state = copy.deepcopy(self.__getstate__(), memo)
-        except Exception as error:
-            raise _refusal(self, error) from error
+        with _refusing(self):
+            state = independent_copy(self.__getstate__(), memo)
         _restore(twin, state)
         return twin
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        pickler = _Pickler(file := io.BytesIO(), protocol=5)
-        try:
-            pickler.dump(self.__getstate__())
-        except Exception as error:
-            raise _refusal(self, error) from error
-        sealed = release(), file.getvalue(), pickler.outside
+        if _reduces_itself(self):
+            return self.__reduce__()
+        with _refusing(self):
+            state: Any = self.__getstate__()
+            # What a user has added may be shared with other things that are being saved.
+            ours = _our_attributes(type(self))  # type: ignore[arg-type]
+            added = [state[k] for k in state if k not in ours] if isinstance(state, dict) else []
+            sealed = release(), *_seal(state, added)
         return copyreg.__newobj__, (type(self),), sealed, None, None, _unseal  # type: ignore[attr-defined]
+
+
+def independent_copy(thing: Any, memo: dict[int, Any]) -> Any:
+    """A deep copy, in which no closure still reads the original's state."""
+    earlier = len(memo.get(id(memo), ()))
+    twin = copy.deepcopy(thing, memo)
+    copied = memo.get(id(memo), [])[earlier:]  # `deepcopy` keeps each original alive there.
+    if not any(id(each) in memo for each in _closed_over(copied)):
+        return twin
+    data, outside = _seal(thing, [])  # Unlike `deepcopy`, this copies closures.
+    return _load(data, [copy.deepcopy(each, memo) for each in outside])
+
+
+def _closed_over(holders: list[Any]) -> Iterator[Any]:
+    """What the lambdas and local functions that these objects hold can reach."""
+    seen, waiting = set(), gc.get_referents(*holders)
+    while waiting:
+        thing = waiting.pop()
+        if id(thing) in seen:
+            continue
+        seen.add(id(thing))
+        if type(thing) is tuple:
+            waiting += thing
+        elif isinstance(thing, FunctionType) and "<" in thing.__qualname__:
+            reached = [*gc.get_referents(*thing.__closure__ or ()), *(thing.__defaults__ or ())]
+            reached += map(thing.__globals__.get, thing.__code__.co_names)
+            yield from (each.__self__ if isinstance(each, MethodType) else each for each in reached)
+            waiting += reached
+
+
+def _reduces_itself(owner: OwnsItsState) -> bool:
+    return type(owner).__reduce__ is not object.__reduce__
+
+
+@functools.cache
+def _our_attributes(kind: type) -> set[str]:
+    """The names that our own methods of a class mention."""
+    ours = (base for base in kind.__mro__ if base.__module__.partition(".")[0] in PACKAGES)
+    methods = (m for base in ours for m in vars(base).values() if isinstance(m, FunctionType))
+    return {name for method in methods for name in method.__code__.co_names}
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -54,8 +99,9 @@ class _Pickler(cloudpickle.Pickler):
     That way two references to one owner stay one, and a script's classes are saved as usual.
     """
 
-    def __init__(self, file: io.BytesIO, protocol: int) -> None:
-        super().__init__(file, protocol)
+    def __init__(self, file: io.BytesIO, also: list[Any]) -> None:
+        super().__init__(file, protocol=5)
+        self._also = set(map(id, also))
         self.outside: list[Any] = []
 
     def persistent_id(self, thing: Any) -> int | None:
@@ -64,7 +110,7 @@ class _Pickler(cloudpickle.Pickler):
         elif isinstance(thing, FunctionType):
             leave = thing.__module__ == "__main__" and "<" not in thing.__qualname__
         else:
-            leave = isinstance(thing, OwnsItsState)
+            leave = isinstance(thing, OwnsItsState) or id(thing) in self._also
         if not leave:
             return None
         self.outside.append(thing)
@@ -78,6 +124,18 @@ class _Unpickler(pickle.Unpickler):
         return self.outside[place]
 
 
+def _seal(state: Any, also_outside: list[Any]) -> tuple[bytes, list[Any]]:
+    pickler = _Pickler(file := io.BytesIO(), also_outside)
+    pickler.dump(state)
+    return file.getvalue(), pickler.outside
+
+
+def _load(data: bytes, outside: list[Any]) -> Any:
+    unpickler = _Unpickler(io.BytesIO(data))
+    unpickler.outside = outside
+    return unpickler.load()
+
+
 def _unseal(owner: OwnsItsState, sealed: tuple[str, bytes, list[Any]]) -> None:
     saved_by, data, outside = sealed
     if saved_by != release():
@@ -85,45 +143,27 @@ def _unseal(owner: OwnsItsState, sealed: tuple[str, bytes, list[Any]]) -> None:
             f"This {type(owner).__name__} was pickled by dynopt-env {saved_by}, and this is "
             f"{release()}. A pickle is for the same release only."
         )
-    unpickler = _Unpickler(io.BytesIO(data))
-    unpickler.outside = outside
-    _restore(owner, unpickler.load())
+    _restore(owner, _load(data, outside))
 
 
 def _restore(owner: Any, state: Any) -> None:
     if hasattr(owner, "__setstate__"):
         owner.__setstate__(state)
-    else:
-        vars(owner).update(state)
+        return
+    attributes, slots = state if isinstance(state, tuple) else (state, {})
+    vars(owner).update(attributes or {})
+    for name, value in slots.items():
+        setattr(owner, name, value)
 
 
-def _refusal(owner: OwnsItsState, error: Exception) -> CannotCopy:
-    if isinstance(error, CannotCopy):
-        return CannotCopy(*error.args)
-    return CannotCopy(
-        f"This {type(owner).__name__} cannot be copied or saved, since something in it cannot "
-        f"({type(error).__name__}: {error})"
-    )
-
-
-class Fixed:
-    """An attribute that is set once, because other state is built from it."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, instance: Any, owner: type | None = None) -> Any:
-        if instance is None:
-            return self
-        if self._name not in vars(instance):
-            raise AttributeError(self._name)
-        return vars(instance)[self._name]
-
-    def __set__(self, instance: Any, value: Any) -> None:
-        if self._name in vars(instance) and not np.array_equal(vars(instance)[self._name], value):
-            kind = type(instance).__name__
-            raise AttributeError(f"A {kind}'s {self._name} cannot be assigned: build a new one")
-        if isinstance(value, np.ndarray):
-            value = value.copy()
-            value.flags.writeable = False
-        vars(instance)[self._name] = value
+@contextlib.contextmanager
+def _refusing(owner: OwnsItsState) -> Iterator[None]:
+    try:
+        yield
+    except CannotCopy:
+        raise
+    except Exception as error:
+        raise CannotCopy(
+            f"This {type(owner).__name__} cannot be copied or saved, since something in it cannot "
+            f"({type(error).__name__}: {error})"
+        ) from error

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 INSTALL_FOLDER = Path(__file__).parents[1]
+PACKAGES = ("dynopt_env", "agents")
 
 
 def source_digest(location: Path) -> str:
@@ -17,7 +18,7 @@ def source_digest(location: Path) -> str:
 
 @functools.cache
 def _our_digest() -> str:
-    return "".join(source_digest(INSTALL_FOLDER / name)[:5] for name in ("dynopt_env", "agents"))
+    return "".join(source_digest(INSTALL_FOLDER / name)[:5] for name in PACKAGES)
 
 
 def release() -> str:

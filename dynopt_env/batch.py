@@ -41,19 +41,18 @@ def stepper(env: gym.Env) -> Stepper:
     while type(inner) in _TRANSPARENT:
         inner = inner.env  # type: ignore[attr-defined]
     if isinstance(inner, DynamicEnv) and type(inner).step is DynamicEnv.step:
-        return inner.clock.evaluate
+        return inner.episode_clock.evaluate
     return functools.partial(_step_each, env, base_env(env))
 
 
 def _step_each(env: gym.Env, base: DynamicEnv, points: ArrayLike) -> Outcome:
-    clock, space = base.clock, env.action_space
+    clock, space = base.episode_clock, env.action_space
     if space is base.action_space:
         batch = clock.admit(points)
     else:
         clock.require_running()
         batch = _checks.points(points, space.shape[0] if space.shape else 1)
-        if isinstance(space, gym.spaces.Box):
-            clock.require_inside(batch, space.low, space.high)
+        clock.require_inside(batch, space)
     checkpoint, period = clock.checkpoint(with_noise=True), clock.period
     costs = []
     try:

@@ -3,11 +3,13 @@
 This is the inside of `DynamicEnv`, which the batches, the measures and the pictures share.
 """
 
+import math
 from collections import deque
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box, Space
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike
 
@@ -39,6 +41,8 @@ class Clock:
         self._held = HeldProblem(problem)
         self.scorer = self._held.scorer
         self.maximize = self.scorer.maximize
+        self._box = Box(self.scorer.low, self.scorer.high, dtype=np.float64)
+        self.action_space: Space = self._box
         self.ledger = Ledger(period_length, periods, self.maximize)
         self._begun = self._running = False
         # Up to this count of evaluations, a batch needs nothing but the two kernels.
@@ -66,8 +70,11 @@ class Clock:
         if self._running:
             by_hand = self.scorer.changes != self._changes
             self._held.go_to(self.period)
-            if by_hand:  # The user has called `change` or `reset`: measure from the new optimum.
-                self.ledger.begin_anew(self._held.optimal_cost())
+            if by_hand or not self._held.is_ours:
+                # If the user has called `change` or `reset`, measure from the new optimum.
+                now, before = self._held.optimal_cost(), self.ledger.optimal_cost
+                if by_hand or (now != before and not (math.isnan(now) and math.isnan(before))):
+                    self.ledger.begin_anew(now)
             self._changes = self.scorer.changes
         return self._held
 
@@ -112,7 +119,7 @@ class Clock:
             self._changes = self.scorer.changes
         if self.render_mode is not None:
             self.latest_points.extend(batch[-_POINTS_KEPT:].copy())
-        elif self.scorer.compiled and self._running:
+        elif self.scorer.compiled and self._running and self._kernel_checks_the_box():
             last_of_period = (self.period + 1) * self.period_length
             most_rows = _checks.MAX_BATCH_ENTRIES // batch.shape[1]
             self._quiet_until = min(last_of_period - 1, self.evaluations + most_rows)
@@ -123,7 +130,7 @@ class Clock:
         """Raise for anything wrong with a batch, before any of it is scored."""
         self.require_running()
         batch = _checks.points(points, len(self.scorer.low))
-        self.require_inside(batch, self.scorer.low, self.scorer.high)
+        self.require_inside(batch, self.action_space)
         self.scorer.require_cover(batch)
         self.held()
         return batch
@@ -143,9 +150,9 @@ class Clock:
         if noise is not None:
             self._noise_rng.bit_generator.state = noise
 
-    def require_inside(self, batch: Floats, low: Floats, high: Floats) -> None:
-        if self.out_of_bounds == "raise":
-            _checks.within(batch, low, high, 'out_of_bounds="clip" would accept it.')
+    def require_inside(self, batch: Floats, space: Space) -> None:
+        if self.out_of_bounds == "raise" and isinstance(space, Box):
+            _checks.within(batch, space.low, space.high, 'out_of_bounds="clip" would accept it.')
 
     def require_reset(self) -> None:
         if not self._begun:
@@ -178,6 +185,9 @@ class Clock:
                     self._running = True
             first, left = first + left, length
         return costs
+
+    def _kernel_checks_the_box(self) -> bool:
+        return self.out_of_bounds == "clip" or self.action_space is self._box
 
     def _clip(self, points: Floats) -> Floats:
         inside = np.minimum(np.maximum(points, self.scorer.low), self.scorer.high)

@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Literal
 
 import gymnasium as gym
@@ -16,32 +15,50 @@ from dynopt_env._ownership import OwnsItsState
 from dynopt_env.clock import Clock
 from dynopt_env.problems.protocol import Optimum, Problem
 
-_RENDER_MODES = ["rgb_array"]
 # Resets without a seed go through the episodes that follow from the last one given. The seed of
 # the kth is that seed plus k times this, so that `np_random_seed` always leads back to it.
 _NEXT_EPISODE = 2**129
 
 
 class _OnClock:
-    """An attribute that the clock holds. Only one that has a `check` can be assigned."""
+    """An attribute that the clock holds. Only one that has a `check` can be assigned.
 
-    def __init__(self, check: Callable[[str, Any], Any] | None = None) -> None:
-        self._check = check
+    A user's subclass may keep something of its own under a name that `yields`.
+    """
+
+    def __init__(
+        self, check: Callable[["DynamicEnv", Any], Any] | None = None, *, yields: bool = False
+    ) -> None:
+        self._check, self._yields = check, yields
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
     def __get__(self, env: "DynamicEnv | None", owner: type | None = None) -> Any:
-        return self if env is None else getattr(env.clock, self._name)
+        if env is None:
+            return self
+        if self._yields and self._name in vars(env):
+            return vars(env)[self._name]
+        return getattr(env.episode_clock, self._name)
 
     def __set__(self, env: "DynamicEnv", value: Any) -> None:
-        if self._check is None:
+        if self._yields and not type(env).__module__.startswith("dynopt_env."):
+            vars(env)[self._name] = value
+        elif not hasattr(env, "episode_clock"):
+            return  # A subclass has yet to call our constructor, which sets it.
+        elif self._check is None:
             raise AttributeError(f"An env's {self._name} cannot be assigned: build a new env")
-        env.clock.set(self._name, self._check(self._name, value))
+        else:
+            env.episode_clock.set(self._name, self._check(env, value))
 
 
-def _render_mode(name: str, mode: object) -> str | None:
-    return None if mode is None else _checks.choice(name, mode, _RENDER_MODES)
+def _noise(env: "DynamicEnv", value: object) -> float:
+    return _checks.number("noise", value, 0)
+
+
+def _render_mode(env: "DynamicEnv", mode: object) -> str | None:
+    modes = env.metadata["render_modes"]
+    return None if mode is None else _checks.choice("render_mode", mode, modes)
 
 
 class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
@@ -69,9 +86,9 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
     `evaluations` and `clipped`, both counted since the reset.
     """
 
-    metadata = {"render_modes": _RENDER_MODES, "render_fps": 10}  # noqa: RUF012
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
 
-    problem = _OnClock()  # The env's own copy, as it will score the next point.
+    problem = _OnClock(yields=True)  # The env's own copy, as it will score the next point.
     landscape = _OnClock()
     maximize = _OnClock()
     period_length = _OnClock()
@@ -79,9 +96,12 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
     budget = _OnClock()
     evaluations = _OnClock()
     clipped = _OnClock()
-    noise = _OnClock(partial(_checks.number, low=0))
-    notify_changes = _OnClock(_checks.flag)
-    out_of_bounds = _OnClock(partial(_checks.choice, choices=("clip", "raise")))
+    action_space: Any = _OnClock(lambda env, space: space)
+    noise = _OnClock(_noise, yields=True)
+    notify_changes = _OnClock(lambda env, value: _checks.flag("notify_changes", value))
+    out_of_bounds = _OnClock(
+        lambda env, how: _checks.choice("out_of_bounds", how, ("clip", "raise"))
+    )
     render_mode: Any = _OnClock(_render_mode)
 
     def __init__(
@@ -99,17 +119,15 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
         given = [each for each in (problem, landscape) if each is not None]
         if len(given) != 1:
             raise InputError(f"An env needs one problem, such as a Landscape; got {len(given)}")
-        self.clock = Clock(  # Internal.
+        self.episode_clock = Clock(  # Internal.
             given[0],
             _checks.integer("period_length", period_length, 1, _checks.MAX_PERIOD_LENGTH),
             _checks.integer("periods", periods, 1, _checks.MAX_PERIODS),
         )
-        self.noise = noise
+        self.episode_clock.set("noise", _noise(self, noise))
         self.notify_changes = notify_changes
         self.out_of_bounds = out_of_bounds
         self.render_mode = render_mode
-        scorer = self.clock.scorer
-        self.action_space = gym.spaces.Box(scorer.low, scorer.high, dtype=np.float64)
         self.observation_space = gym.spaces.Box(
             np.array([-np.inf, 0.0]), np.array([np.inf, 1.0]), dtype=np.float64
         )
@@ -119,14 +137,14 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
     @property
     def optimum(self) -> Optimum | None:
         """The optimum of the period that scores the next point; None if not known exactly."""
-        self.clock.require_reset()
-        return self.clock.held().optimum()
+        self.episode_clock.require_reset()
+        return self.episode_clock.held().optimum()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         if seed is not None:
-            seed = _checks.integer("seed", seed, 0, _checks.MAX_GENERATOR_SEED)
+            seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
         super().reset(seed=seed)
         if seed is None and self._seed is not None:
             seed = self._seed + _NEXT_EPISODE
@@ -134,11 +152,11 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
             seed = self.np_random_seed if self.np_random_seed >= 0 else secrets.randbits(128)
         self._seed = self._np_random_seed = seed
         episode, first_seed = divmod(seed, _NEXT_EPISODE)
-        self.clock.reset(first_seed, episode)
+        self.episode_clock.reset(first_seed, episode)
         return np.zeros(2), {"evaluations": 0, "clipped": 0}
 
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
-        clock = self.clock
+        clock = self.episode_clock
         if type(action) is not ndarray or action.ndim != 1:
             action = _checks.point(action, len(clock.scorer.low))
         try:

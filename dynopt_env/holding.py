@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dynopt_env._checks import InputError
+from dynopt_env._ownership import independent_copy
 from dynopt_env.landscapes import Landscape
 from dynopt_env.problems.function import FunctionProblem
 from dynopt_env.problems.protocol import Optimum, Problem, checked_optimum, require_methods
@@ -26,7 +27,7 @@ def _own_copy(problem: Problem) -> Problem:
         return twin
     require_methods(problem)
     try:
-        return copy.deepcopy(problem)
+        return independent_copy(problem, {})
     except Exception:  # It holds a lock, a file or a connection.
         return problem
 
@@ -44,7 +45,8 @@ class HeldProblem:
     def __init__(self, problem: Problem) -> None:
         self.problem = _own_copy(problem)
         self.scorer = _own_scorer(self.problem) or CheckedScorer(self.problem)
-        self._trusted = type(self.problem) in (FunctionProblem, Landscape)
+        # Ours count their changes in their scorers, and have checked their optima.
+        self.is_ours = type(self.problem) in (FunctionProblem, Landscape)
         self._seed: Any = None
         self._period = _UNKNOWN
         self._displaced = False
@@ -63,7 +65,15 @@ class HeldProblem:
     def change(self) -> float:
         """Go to the next period, and return its optimal cost."""
         reached, self._period = self._period, _UNKNOWN
-        self.problem.change()
+        try:
+            self.problem.change()
+        except Exception as error:
+            if isinstance(self.problem, Landscape | FunctionProblem):
+                raise
+            raise InputError(
+                f"{type(self.problem).__name__}.change raised {error!r} after period {reached}. "
+                "The episode has ended."
+            ) from error
         self._period = reached + 1
         return self.optimal_cost()
 
@@ -93,7 +103,7 @@ class HeldProblem:
 
     def optimal_cost(self) -> float:
         """NaN if it is not known."""
-        optimum = self.problem.optimum if self._trusted else self.optimum()
+        optimum = self.problem.optimum if self.is_ours else self.optimum()
         if optimum is None:
             return math.nan
         return -optimum.value if self.scorer.maximize else optimum.value

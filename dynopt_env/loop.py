@@ -73,7 +73,7 @@ def run(
         seconds = time.perf_counter() - start
     finally:
         close_agent(optimizer)
-    ledger = base.clock.ledger
+    ledger = base.episode_clock.ledger
     return Result(
         evaluations=base.evaluations,
         clipped=base.clipped,
@@ -88,7 +88,7 @@ def run(
 
 def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> None:
     """The loop of the README, with the look-ups taken out of it."""
-    clock = base_env(env).clock
+    clock = base_env(env).episode_clock
     step, ask, tell = stepper(env), agent.ask, agent.tell
     dimension = (env.action_space.shape or (1,))[0]
     next_report = 0

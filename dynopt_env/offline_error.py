@@ -27,7 +27,7 @@ class OfflineError(gym.Wrapper, gym.utils.RecordConstructorArgs):
         """The last step's `info` gains the measures, since a vector env may reset at once."""
         result = self.env.step(action)
         if result[2] or result[3]:
-            ledger = self._base.clock.ledger
+            ledger = self._base.episode_clock.ledger
             result[4].update(ledger.measures(), current_error=ledger.current_error)
         return result
 
@@ -35,14 +35,14 @@ class OfflineError(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return copy.deepcopy(self)
 
     def _errors(self) -> Ledger:
-        if not self._base.clock.ledger.optimum_known:
+        if not self._base.episode_clock.ledger.optimum_known:
             raise InputError(
                 "The errors are undefined: this problem's optimum is not known exactly. State "
                 "its optimum, or use offline_performance or online_performance. A Landscape knows "
                 "its own if it is no sum, every shape is at its best at its centre (see Shape's "
                 "origin_is), and the best centre lies inside the box and its own region."
             )
-        return self._base.clock.ledger
+        return self._base.episode_clock.ledger
 
     @property
     def offline_error(self) -> float:
@@ -57,12 +57,12 @@ class OfflineError(gym.Wrapper, gym.utils.RecordConstructorArgs):
     @property
     def offline_performance(self) -> float:
         """The mean over evaluations of the best fitness since the last change."""
-        return self._base.clock.ledger.offline_performance
+        return self._base.episode_clock.ledger.offline_performance
 
     @property
     def online_performance(self) -> float:
         """The mean fitness of all evaluations."""
-        return self._base.clock.ledger.online_performance
+        return self._base.episode_clock.ledger.online_performance
 
     @property
     def best_error_before_change(self) -> float:

@@ -22,7 +22,7 @@ def sample_plane(env: DynamicEnv, size: int) -> tuple[Floats, Floats, Floats]:
 
     The plane goes through the optimum if its position is known, and else through the middle.
     """
-    scorer, position = env.clock.scorer, optimal_position(env)
+    scorer, position = env.episode_clock.scorer, optimal_position(env)
     low, high = scorer.low, scorer.high
     size = size if scorer.compiled else min(size, _SIDE_IN_PYTHON)
     points = np.tile((low + high) / 2 if position is None else position, (size, 1))
@@ -50,7 +50,7 @@ def draw_frame(env: DynamicEnv) -> NDArray[np.uint8]:
     image = image[np.ix_(nearest, nearest)]
     if (position := optimal_position(env)) is not None:
         _draw_dot(image, env, position, 6, _RED)
-    for point in env.clock.latest_points:
+    for point in env.episode_clock.latest_points:
         _draw_dot(image, env, point, 3, _BLACK)
         _draw_dot(image, env, point, 2, _WHITE)
     return np.ascontiguousarray(image[::-1])
@@ -63,7 +63,7 @@ def _draw_dot(
     radius: int,
     colour: tuple[int, int, int],
 ) -> None:
-    low, high = env.clock.scorer.low, env.clock.scorer.high
+    low, high = env.episode_clock.scorer.low, env.episode_clock.scorer.high
     share = np.clip((point - low) / (high - low), 0, 1)
     x, y = np.append(share, 0.5)[:2] * (_PIXELS - 1)
     rows, columns = np.ogrid[:_PIXELS, :_PIXELS]

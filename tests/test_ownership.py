@@ -14,7 +14,7 @@ from support import BOUNDS, TWINS, Wandering, bowl, make, uniform_points
 
 import dynopt_env
 from agents import JDE, PeakTracker
-from dynopt_env import DynamicEnv, FunctionProblem, OfflineError, benchmark_names, step_batch
+from dynopt_env import DynamicEnv, FunctionProblem, OfflineError, benchmark_names, run, step_batch
 from dynopt_env import landscapes as kit
 from dynopt_env.suites import make_benchmark
 
@@ -22,9 +22,17 @@ SIZES = {"periods": 3, "period_length": 1000, "noise": 0.1}
 PYRAMID = kit.Component(
     kit.Shape(lambda z: -np.abs(z).max(), "max"), kit.Controller(centre=kit.Drift(1))
 )
+
+
+class WithClosure(Wandering):
+    def __init__(self):
+        self.evaluate = lambda points: Wandering.evaluate(self, points)
+
+
 OWN = {
     "function": FunctionProblem(lambda x, t: bowl(x, t), BOUNDS, optimum=0, vectorized=True),
     "class": Wandering(),
+    "closure": WithClosure(),
     "python shape": kit.Landscape([PYRAMID], dimension=2, bounds=(-5, 5)),
 }
 
@@ -134,3 +142,59 @@ def test_a_change_made_by_hand_is_measured_from_the_new_optimum():
     landscape.change()
     fitness = env.step(np.zeros(5))[1]
     assert env.current_error == landscape.optimum.value - fitness == 2 * env.offline_error
+
+
+def test_so_is_one_made_to_a_users_problem_or_its_optimum():
+    for problem, lower in [(Wandering(), (None, -3.0)), (OWN["function"], -3.0)]:
+        env = OfflineError(DynamicEnv(problem, **SIZES))
+        env.reset(seed=0)
+        env.step([0, 0])
+        before = env.current_error
+        env.unwrapped.problem.optimum = lower
+        env.step([0, 0])
+        assert env.current_error == before + 3
+
+
+def test_a_closure_over_the_problem_follows_the_envs_copy():
+    plain, closed = (run(DynamicEnv(OWN[kind], **SIZES), "jde") for kind in ("class", "closure"))
+    assert plain.offline_error == closed.offline_error
+
+
+def test_an_assigned_action_space_is_the_one_that_refuses_points():
+    env = make(out_of_bounds="raise").unwrapped
+    env.action_space = Box(-1.0, 1.0, (5,), np.float64)
+    env.step(np.zeros(5))
+    with pytest.raises(ValueError, match="outside the box"):
+        env.step(np.full(5, 3.0))
+
+
+def test_a_subclass_of_the_env_keeps_names_that_it_had_first():
+    class Mine(DynamicEnv):
+        metadata = {"render_modes": ["human"]}  # noqa: RUF012
+
+        def __init__(self):
+            self.noise, self.render_mode = 5.0, None
+            super().__init__(OWN["function"], period_length=9, periods=1, render_mode="human")
+            self.problem = self.clock = "mine"
+
+    env = Mine()
+    env.reset(seed=0)
+    assert env.step([3, 4])[1] == -25 and (env.noise, env.problem) == (5.0, "mine")
+
+
+class Logged(JDE):
+    __slots__ = ("count",)
+
+
+class Rebuilt(JDE):
+    def __reduce__(self):
+        return Rebuilt, (Box(0.0, 1.0, (7,)), 0)
+
+
+@pytest.mark.parametrize("how", ["deepcopy", "pickle"])
+def test_what_a_user_adds_to_an_agent_is_saved_as_python_saves_it(how):
+    box, log = make().action_space, []
+    plain, slotted, rebuilt = JDE(box, 0), Logged(box, 0), Rebuilt(box, 0)
+    plain.log, slotted.count = log, 3
+    plain, slotted, rebuilt, log = TWINS[how]((plain, slotted, rebuilt, log), None)
+    assert plain.log is log and slotted.count == 3 and rebuilt.ask().shape[1] == 7

@@ -204,12 +204,24 @@ def test_a_function_may_change_its_input_and_reuse_its_output(vectorized):
 
 
 @pytest.mark.parametrize(
-    ("value", "optimum"), [(-1e-13, 0), (1e6 - 1e-6, 1e6), (np.float32(0.7), 0.7)]
+    ("value", "optimum"),
+    [(-1e-13, 0), (1e6 - 1e-6, 1e6), (np.float32(0.7), 0.7), (np.float32(-1e-6), 0)],
 )
 def test_rounding_past_the_optimum_is_an_error_of_zero(value, optimum):
     env = measured(FunctionProblem(lambda x, period: value, BOUNDS, optimum=optimum))
     step_batch(env, POINTS)
     assert float(value) < optimum and env.offline_error == env.online_error == 0
+
+
+def test_a_wrong_optimum_is_caught_in_tiny_units_too():
+    problem = FunctionProblem(lambda x, period: 5e-10 / (1 + bowl(x, 0)), BOUNDS, optimum=5e-10)
+    with pytest.raises(ValueError, match="beats the stated optimum"):
+        measured(problem).step([1, 1])
+
+
+def test_a_change_that_fails_is_named():
+    with pytest.raises(ValueError, match=r"change raised KeyError.*after period 0"):
+        step_batch(measured(bare_problem(change=fail)), POINTS)
 
 
 def test_a_shape_that_breaks_its_promise_is_caught():
@@ -285,3 +297,8 @@ def test_pictures_take_a_problem_or_its_env(problem, tmp_path):
     animate(problem, "jde", tmp_path / "a.gif", frames=3, env_options={"period_length": 60})
     with Image.open(tmp_path / "a.gif") as image:
         assert image.n_frames == 3
+
+
+def test_a_plane_of_one_huge_penalty_is_drawn(tmp_path):
+    plot_landscape(FunctionProblem(lambda x, period: 1e20, BOUNDS), tmp_path / "a.png")
+    assert Image.open(tmp_path / "a.png").width > 100

@@ -21,7 +21,7 @@ def bounds_of(space: Box) -> tuple[Floats, Floats]:
 
 
 def checked_seed(seed: int | None) -> int | None:
-    return None if seed is None else _checks.integer("seed", seed, 0, _checks.MAX_GENERATOR_SEED)
+    return None if seed is None else _checks.integer("seed", seed, 0, _checks.MAX_SEED)
 
 
 def check_population(size: int, dimension: int) -> None:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from dynopt_env import _checks
@@ -13,6 +14,7 @@ from dynopt_env._checks import Floats, InputError
 # Told points within this share of the box's width, or of their own size, count as rounded.
 _OF_WIDTH, _OF_SIZE = 5e-4, 1e-6
 _MOST_DECIMALS = 12
+_MOST_ASSIGNED = 2000  # The work grows with the cube of this.
 
 
 def told_rows(asked: Floats, points: Any, low: Floats, high: Floats) -> NDArray[np.intp] | None:
@@ -26,9 +28,8 @@ def told_rows(asked: Floats, points: Any, low: Floats, high: Floats) -> NDArray[
         return None
     if told.shape != asked.shape:
         return None
-    in_order = np.arange(len(asked))
     if (told == asked).all():
-        return in_order
+        return np.arange(len(asked))
     if (rows := _permutation(asked, told)) is not None:
         return rows
     # The walls may be tighter than the box. Where the told points spread, their range shows them.
@@ -38,8 +39,19 @@ def told_rows(asked: Floats, points: Any, low: Floats, high: Floats) -> NDArray[
         for rounded in _roundings(told):
             if (rows := _permutation(rounded(inside), rounded(told))) is not None:
                 return rows
-    near = np.abs(told - inside) <= _OF_WIDTH * (high - low) + _OF_SIZE * np.abs(inside)
-    return in_order if near.all() else None
+    rows = _nearest_rows(inside / (high - low), told / (high - low))
+    near = np.abs(told[rows] - inside) <= _OF_WIDTH * (high - low) + _OF_SIZE * np.abs(inside)
+    return rows if near.all() else None
+
+
+def _nearest_rows(asked: Floats, told: Floats) -> NDArray[np.intp]:
+    """The told order, unless another fits far better. No rounding can make another fit better."""
+    if 1 < len(asked) <= _MOST_ASSIGNED:
+        gaps = np.minimum(scipy.spatial.distance.cdist(asked, told, "sqeuclidean"), 1e100)
+        in_order, rows = scipy.optimize.linear_sum_assignment(gaps)
+        if gaps[in_order, rows].sum() < 0.1 * gaps.trace():
+            return rows
+    return np.arange(len(asked))
 
 
 def _roundings(told: Floats) -> Iterator[Callable[[Floats], Any]]:

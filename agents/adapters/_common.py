@@ -15,7 +15,14 @@ from dynopt_env.importing import import_attribute
 
 Algorithm = str | Callable[..., Any]
 
-_POPULATION_SETTINGS = ("popsize", "pop_size", "population_size", "n_offsprings", "n_ei_candidates")
+_POPULATION_SETTINGS = (
+    "popsize",
+    "pop_size",
+    "population_size",
+    "n_offsprings",
+    "n_ei_candidates",
+    "CMA_mu",
+)
 
 
 def find_algorithm(algorithm: Algorithm, by_name: Mapping[str, Any]) -> Any:

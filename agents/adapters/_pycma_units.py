@@ -27,9 +27,10 @@ def in_unit_cube(
     if fixed:
         scaled["fixed_variables"] = {i: (x - low[i]) / width[i] for i, x in fixed.items()}
     if "bounds" in given:
-        least, most = given["bounds"]
-        sides = (low if least is None else least, high if most is None else most)
-        inner = np.clip(_checks.box("pycma's bounds", sides, len(low)), low, high)
+        # None, for a side or for one axis, becomes NaN and then the box's own wall.
+        least, most = (np.array(side, np.float64) for side in given["bounds"])
+        sides = np.fmax(least, low), np.fmin(most, high)
+        inner = np.array(_checks.box("pycma's bounds, within the box,", sides, len(low)))
         scaled["bounds"] = ((inner - low) / width).tolist()
     for name in given.keys() & {"minstd", "maxstd"}:
         scaled[name] = np.delete(np.asarray(given[name], np.float64) / width, list(fixed))

@@ -101,7 +101,7 @@ def _check_size(options: Any, given: dict[str, Any], dimension: int) -> None:
     sizes.complement()
     popsize, factor = (sizes(name, loc={"N": dimension}) for name in ("popsize", "popsize_factor"))
     size = _checks.number("popsize", popsize) * _checks.number("popsize_factor", factor)
-    check_populations({"popsize": size}, dimension)
+    check_populations(given | {"popsize": size}, dimension)
 
 
 class _Run:

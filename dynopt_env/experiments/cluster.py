@@ -82,6 +82,7 @@ class DaskWorkers:
         self._address, self._sweep = address, uuid.uuid4().hex
         self._release, self._call = f"dynopt-env {release()}", _checking_the_release()
         self._had_workers, self._lost = True, False
+        self._submitted: set[Any] = set()
         with contextlib.ExitStack() as stack:
             stack.enter_context(_without_dasks_log())
             try:
@@ -96,22 +97,28 @@ class DaskWorkers:
                 answers = self._on_every_worker(int)
                 for file in files:
                     self._client.upload_file(str(file), load=False)
-                self._executor = self._client.get_executor(pure=False)
             for worker, (_, found, _) in answers.items():
                 self._require_our_release(worker, found)
             self._cleanup = stack.pop_all()
 
     def submit(self, job: Job) -> Future:
+        # Dask's own futures, since its executor's never end if a result is lost on the way.
         call = pickle.dumps((_execute_apart, self._sweep, job))
         with self._explained():
-            return self._executor.submit(self._call, self._release, call)
+            future = self._client.submit(self._call, self._release, call, pure=False)
+        self._submitted.add(future)
+        return future
 
     def outcome(self, job: Job, future: Future) -> Outcome:
-        with self._explained():
-            try:
-                worker, found, outcome = future.result()
-            except self._distributed.KilledWorker as error:  # Dask has already tried others.
-                return failure(job, f"Every Dask worker that took this run died: {error}")
+        self._submitted.discard(future)
+        while True:
+            with self._explained(), contextlib.suppress(TimeoutError):
+                try:
+                    worker, found, outcome = future.result(_ANSWER_SECONDS)
+                    break
+                except self._distributed.KilledWorker as error:  # Dask has already tried others.
+                    return failure(job, f"Every Dask worker that took this run died: {error}")
+            self.check()  # The worker that held the result has gone, so it is computed again.
         self._require_our_release(worker, found)
         return outcome
 
@@ -131,7 +138,7 @@ class DaskWorkers:
     def close(self) -> None:
         with self._cleanup, contextlib.suppress(Exception):
             if not self._lost:
-                self._executor.shutdown(wait=False)
+                self._client.cancel(list(self._submitted))
                 self._on_every_worker(_end_processes, self._sweep)
 
     def _disconnect(self) -> None:
@@ -151,9 +158,12 @@ class DaskWorkers:
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
         try:
+            if self._lost:
+                raise CancelledError  # At once, where each request would wait for its time-out.
             yield
         except (Exception, asyncio.CancelledError) as error:
-            lost = isinstance(error, _SIGNS_OF_LOSS) or self._client.status != "running"
+            signs = (*_SIGNS_OF_LOSS, self._distributed.comm.CommClosedError)
+            lost = isinstance(error, signs) or self._client.status != "running"
             self._lost = lost
             raise ClusterError(
                 f"The Dask cluster at {self._address} failed: "

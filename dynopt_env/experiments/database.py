@@ -14,6 +14,9 @@ from dynopt_env._checks import InputError
 from dynopt_env.experiments import schema
 
 _LOCK_SECONDS = 120
+_INDEXES_AND_TRIGGERS = (
+    "SELECT sql FROM sqlite_master WHERE type IN ('index', 'trigger') AND sql IS NOT NULL"
+)
 
 
 class StoreError(OSError):
@@ -83,8 +86,11 @@ class Database:
         with self.transaction():
             ((version,),) = self.query("PRAGMA user_version")
             _require_known(self._path, version)
+            before = self.query(_INDEXES_AND_TRIGGERS)
             for statement in schema.upgrade(version):
                 self.query(statement)
+            for (statement,) in set(before) - set(self.query(_INDEXES_AND_TRIGGERS)):
+                self.query(statement)  # A user's own, which went with a table that was rebuilt.
 
     def query(self, statement: str, *values: Any) -> list[Any]:
         with self._explained():

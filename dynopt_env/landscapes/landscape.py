@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
-from dynopt_env._ownership import Fixed, OwnsItsState
+from dynopt_env._ownership import OwnsItsState
 from dynopt_env.landscapes.control import Controller, Group, new_group
 from dynopt_env.landscapes.scoring import COMBINATIONS, TableScorer
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
 from dynopt_env.landscapes.tabulation import merge_groups
+from dynopt_env.problems.fixed import Fixed
 from dynopt_env.problems.protocol import Optimum
 
 

@@ -2,6 +2,7 @@
 
 protocol   what a problem must offer
 function   a problem made from a function
+fixed      attributes that cannot be assigned
 scoring    turns a problem's answers into costs, and refuses the unusable ones
 
 `dynopt_env.landscapes` builds one more kind, which scores in compiled code.

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from dynopt_env import _checks
 from dynopt_env._checks import MAX_FITNESS, Floats, InputError
-from dynopt_env._ownership import Fixed, OwnsItsState
-from dynopt_env.problems.protocol import checked_box, checked_optimum
+from dynopt_env._ownership import OwnsItsState
+from dynopt_env.problems.fixed import Fixed
+from dynopt_env.problems.protocol import Optimum, checked_box, checked_optimum
 from dynopt_env.problems.scoring import EvaluationError, Scorer, checked_fitness, checked_value
 
 Function = Callable[[Floats, int], Any]
@@ -49,6 +50,16 @@ class FunctionProblem(OwnsItsState):
         self._stated_optimum = optimum
         self.reset()
 
+    @property
+    def optimum(self) -> Optimum | None:
+        """The present period's. It can be assigned whatever the constructor takes."""
+        return self._optimum
+
+    @optimum.setter
+    def optimum(self, stated: Any) -> None:
+        self._stated_optimum = stated
+        self._begin_period(self.scorer.period)
+
     def reset(self, seed: object = None) -> None:
         """Go to period 0. The function is the same for every seed."""
         self._begin_period(0)
@@ -63,7 +74,7 @@ class FunctionProblem(OwnsItsState):
     def _begin_period(self, period: int) -> None:
         stated = self._stated_optimum
         try:
-            self.optimum = checked_optimum(
+            self._optimum = checked_optimum(
                 stated(period) if callable(stated) else stated, len(self.scorer.low)
             )
         except Exception as error:

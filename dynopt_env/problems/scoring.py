@@ -19,7 +19,6 @@ from dynopt_env.problems.protocol import (
 )
 
 _POINTS_NAMED = 10
-_ROUNDING = 1e-9
 
 
 class Scorer(ABC):
@@ -115,16 +114,20 @@ class CheckedScorer(Scorer):
         return 0
 
 
+def _rounding(value: float, optimum: float) -> float:
+    """How far rounding may take a value past an optimum of this size."""
+    with np.errstate(over="ignore"):
+        single = float(np.float32(value)) == value and not value.is_integer()
+    allowed = max(1e-5, 3e-7 * optimum) if single else 1e-9 * max(1.0, optimum)
+    # A tiny optimum shows that the units are tiny, unless it is itself a rounded zero.
+    return min(allowed, 1e-3 * optimum) if optimum > 1e-14 else allowed
+
+
 def require_unbeaten(scorer: Scorer, points: Floats, costs: Floats, optimal_cost: float) -> None:
     """A cost below the optimum's shows that the optimum is wrong, and every error with it."""
     row = costs.argmin()
-    excess = optimal_cost - costs[row]
-    if not excess > _ROUNDING * max(1.0, abs(optimal_cost)):
+    if not optimal_cost - costs[row] > _rounding(costs[row].item(), abs(optimal_cost)):
         return
-    with np.errstate(over="ignore"):
-        single = np.float32(costs[row])
-    if single == costs[row] and excess <= 2 * abs(np.spacing(single)) and costs[row] % 1:
-        return  # The rounding of a function that works in float32.
     sign = -1.0 if scorer.maximize else 1.0
     point = np.clip(points[row], scorer.low, scorer.high)
     raise InputError(

@@ -56,7 +56,7 @@ def _colours(env: DynamicEnv) -> Any:
 
 def _on_plane(env: DynamicEnv, point: Floats) -> Floats:
     """Where a point is drawn. With one axis, that is halfway up."""
-    low, high = env.clock.scorer.low, env.clock.scorer.high
+    low, high = env.episode_clock.scorer.low, env.episode_clock.scorer.high
     return np.append(np.clip(point, low, high), (low + high) / 2)[:2]
 
 
@@ -66,7 +66,7 @@ def draw_contours(axes: Any, env: DynamicEnv, resolution: int = 300) -> Any:
     shares = np.linspace(0, 1, 21) ** 2
     levels = np.unique(np.nanquantile(fitness, 1 - shares if env.maximize else shares))
     if len(levels) < 2:
-        levels = levels[0] + np.array([-1.0, 1.0])
+        levels = levels[0] + np.array([-1.0, 1.0]) * max(1.0, abs(levels[0]))
     bands = axes.contourf(
         xs, ys, fitness, levels, cmap=_colours(env), norm=BoundaryNorm(levels, 256)
     )
@@ -139,7 +139,7 @@ class _Camera(gym.Wrapper):
         return result
 
     def _shoot(self) -> None:
-        clock = self._base.clock
+        clock = self._base.episode_clock
         if clock.period != self._period:
             self._period = clock.period
             self._axes.clear()

@@ -71,6 +71,7 @@ def test_algorithms_from_factories():
         ("pymoo", {"settings": {"pop_size": "x"}}, "pop_size"),
         ("optuna", {"settings": {"seed": 1}}, "seed"),
         *[("cma", {"settings": {"popsize": size}}, "limit") for size in (1e8, "10**7 * N")],
+        ("cma", {"settings": {"CMA_mu": 10**9}}, "limit"),
         ("cma", {"settings": {"popsize_factor": 1e7}}, "limit"),
         ("pymoo", {"settings": {"pop_size": 10**8}}, "limit"),
         ("scipy-de", {"settings": {"popsize": 10**6}}, "limit"),
@@ -197,6 +198,7 @@ def test_pycmas_settings_are_in_the_units_of_the_box():
         assert set(points(fixed_variables={axis: 10.0})[:, 0]) == {10.0}
     bounded = points(bounds=[10, 20])
     assert bounded.min() == pytest.approx(10, abs=0.01) and bounded.max() <= 20
+    assert points(bounds=[[10, None, 0, 0, 0], None])[:, 0].min() == pytest.approx(10, abs=0.1)
     assert points(minstd=2)[-80:].std() == pytest.approx(2, rel=0.3)
     assert points(maxstd=0.5)[:8].std(axis=0).max() < 1
     assert (points(tolx=0.5)[:80] == points()[:80]).all()  # Half the box would stop it at once.

@@ -111,6 +111,10 @@ def test_bad_spaces_are_refused(name):
             find_agent(name)(space, seed=0)
 
 
+def printed(points):
+    return np.char.mod("%.6g", points / 7).astype(float) * 7
+
+
 def advance(agent, rounds=6, told=lambda points, costs: (points, costs)):
     asked = []
     for number in range(rounds):
@@ -139,7 +143,7 @@ def test_a_twin_is_independent_and_carries_on_alike(name, options, how, tmp_path
 @every_build
 @pytest.mark.filterwarnings("error:.*other points")
 @pytest.mark.parametrize(
-    "form", [np.asarray, np.ndarray.tolist, np.float32, np.float16, lambda x: x.round(6)]
+    "form", [np.asarray, np.ndarray.tolist, np.float32, np.float16, lambda x: x.round(6), printed]
 )
 def test_the_asked_points_are_matched_in_any_order(name, options, form):
     rng = np.random.default_rng(0)

@@ -85,8 +85,8 @@ def test_a_sweep_says_when_it_has_no_workers_and_when_it_loses_its_scheduler(clu
         wait_until(lambda: runs_in("r.db") >= 4)
         cluster.scheduler.kill()
         output = process.communicate(timeout=90)[0]
-    (message,) = (line for line in output.splitlines() if not line.startswith("runs"))
-    assert process.returncode == 1 and "scheduler is gone" in message
+    lines = [line for line in output.splitlines() if not line.startswith("runs")]
+    assert process.returncode == 1 and len(lines) == 1 and "scheduler is gone" in lines[0], output
     with Store("r.db") as store:
         assert store.failures() == []
     assert 4 <= sweep("s.toml", "r.db", jobs=2).skipped < 200 == runs_in("r.db")

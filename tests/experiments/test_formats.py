@@ -91,6 +91,7 @@ for count in range(1, len(statements) + 1):
 def test_a_migration_killed_at_any_step_leaves_the_store_whole(folder):
     original = fixture(1, folder)
     execute(original, "CREATE VIEW mine AS SELECT seed FROM runs")
+    execute(original, "CREATE INDEX by_seed ON runs (seed)")
     execute(
         original,
         "WITH RECURSIVE more(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM more WHERE n < 3000) "
@@ -105,3 +106,4 @@ def test_a_migration_killed_at_any_step_leaves_the_store_whole(folder):
         assert execute(path, "PRAGMA user_version") == [(1,)]
     assert sweep(FIXTURE_SWEEP, paths[-1], jobs=1).skipped == 3
     assert execute(paths[-1], "SELECT count(*) FROM mine") == [(3004,)]
+    assert execute(paths[-1], "SELECT count(*) FROM runs INDEXED BY by_seed") == [(3004,)]
