@@ -48,6 +48,7 @@ class Clock:
         # Up to this count of evaluations, a batch needs nothing but the two kernels.
         self._quiet_until = 0
         self._changes = 0  # The scorer's count, when the ledger last had the right optimum.
+        self._lent = False  # The user has had the problem in hand, and may change it.
 
     @property
     def period(self) -> int:
@@ -56,6 +57,7 @@ class Clock:
 
     @property
     def problem(self) -> Problem:
+        self._lent = True
         return self.held().problem
 
     landscape = problem
@@ -70,7 +72,7 @@ class Clock:
         if self._running:
             by_hand = self.scorer.changes != self._changes
             self._held.go_to(self.period)
-            if by_hand or not self._held.is_ours:
+            if by_hand or (self._lent and not self._held.is_ours):
                 # If the user has called `change` or `reset`, measure from the new optimum.
                 now, before = self._held.optimal_cost(), self.ledger.optimal_cost
                 if by_hand or (now != before and not (math.isnan(now) and math.isnan(before))):
