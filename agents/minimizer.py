@@ -77,10 +77,7 @@ class _Call:
         self.stopped = self._stack.dead
 
     def __getstate__(self) -> NoReturn:
-        raise CannotCopy(
-            "This agent cannot be copied or saved: it is paused inside a call of an optimizer, "
-            "such as SciPy's, and Python cannot save a running call. Save its seed, and run again."
-        )
+        raise CannotCopy.paused_in("a call of an optimizer, such as SciPy's")
 
     def close(self) -> None:
         if not self._stack.dead:

@@ -25,6 +25,13 @@ from dynopt_env._release import PACKAGES, release
 class CannotCopy(TypeError):
     """A refusal that is already in plain words."""
 
+    @classmethod
+    def paused_in(cls, optimizer: str) -> Self:
+        return cls(
+            f"This agent cannot be copied or saved: it is paused inside {optimizer}, and Python "
+            "cannot save a running call. Save its seed, and run again."
+        )
+
 
 class OwnsItsState:
     """Every copy, shallow or deep, and every pickle is an independent twin."""

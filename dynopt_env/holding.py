@@ -12,7 +12,7 @@ from dynopt_env._checks import InputError
 from dynopt_env._ownership import independent_copy
 from dynopt_env.landscapes import Landscape
 from dynopt_env.problems.function import FunctionProblem
-from dynopt_env.problems.protocol import Optimum, Problem, checked_optimum, require_methods
+from dynopt_env.problems.protocol import Optimum, Problem, checked_optimum
 from dynopt_env.problems.scoring import CheckedScorer, Scorer
 
 _UNKNOWN = -1  # The period of a problem that has not been reset, or that failed to change.
@@ -25,7 +25,6 @@ def _own_copy(problem: Problem) -> Problem:
         twin = object.__new__(FunctionProblem)  # Its function may be a real machine's: share it.
         vars(twin).update(vars(problem), scorer=dataclasses.replace(problem.scorer))
         return twin
-    require_methods(problem)
     try:
         return independent_copy(problem, {})
     except Exception:  # It holds a lock, a file or a connection.

@@ -17,6 +17,12 @@ def optimal_position(env: DynamicEnv) -> Floats | None:
     return None if optimum is None else optimum.position
 
 
+def on_plane(env: DynamicEnv, point: Floats) -> Floats:
+    """Where a point is drawn. With one axis, that is halfway up."""
+    low, high = env.episode_clock.scorer.low, env.episode_clock.scorer.high
+    return np.append(np.clip(point, low, high), (low + high) / 2)[:2]
+
+
 def sample_plane(env: DynamicEnv, size: int) -> tuple[Floats, Floats, Floats]:
     """The first two axes, and fitness[y, x] with NaN where nothing covers it.
 
@@ -63,8 +69,7 @@ def _draw_dot(
     radius: int,
     colour: tuple[int, int, int],
 ) -> None:
-    low, high = env.episode_clock.scorer.low, env.episode_clock.scorer.high
-    share = np.clip((point - low) / (high - low), 0, 1)
-    x, y = np.append(share, 0.5)[:2] * (_PIXELS - 1)
+    low, high = env.episode_clock.scorer.low[:2], env.episode_clock.scorer.high[:2]
+    x, y = (on_plane(env, point) - low) / (high - low) * (_PIXELS - 1)
     rows, columns = np.ogrid[:_PIXELS, :_PIXELS]
     image[(rows - y) ** 2 + (columns - x) ** 2 <= radius**2] = colour

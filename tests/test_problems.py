@@ -302,3 +302,13 @@ def test_pictures_take_a_problem_or_its_env(problem, tmp_path):
 def test_a_plane_of_one_huge_penalty_is_drawn(tmp_path):
     plot_landscape(FunctionProblem(lambda x, period: 1e20, BOUNDS), tmp_path / "a.png")
     assert Image.open(tmp_path / "a.png").width > 100
+
+
+def test_an_env_with_render_modes_of_its_own_is_animated(tmp_path):
+    class Mine(DynamicEnv):
+        metadata = {"render_modes": ["human"]}  # noqa: RUF012
+
+    env = Mine(Wandering(), period_length=60, periods=1, render_mode="human")
+    animate(env, "jde", tmp_path / "a.gif", frames=2)
+    with Image.open(tmp_path / "a.gif") as image:
+        assert image.n_frames == 2 and env.render_mode == "human"

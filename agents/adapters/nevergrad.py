@@ -97,10 +97,7 @@ class _Run:
 
     def __getstate__(self) -> dict[str, Any]:
         if self._threads:
-            raise CannotCopy(
-                "This agent cannot be copied or saved: Nevergrad runs its method in a thread, and "
-                "Python cannot save a running call. Save its seed, and run again."
-            )
+            raise CannotCopy.paused_in("a thread of Nevergrad's")
         return vars(self)
 
     def close(self) -> None:

@@ -107,10 +107,7 @@ class _Run:
     def __getstate__(self) -> dict[str, Any]:
         # Some refuse by themselves, but CMAES would drop its search in silence and begin another.
         if any(map(inspect.isgenerator, vars(self._algorithm).values())):
-            raise CannotCopy(
-                f"This agent cannot be copied or saved: pymoo's {type(self._algorithm).__name__} "
-                "is paused inside a running call, which Python cannot save. Save its seed instead."
-            )
+            raise CannotCopy.paused_in(f"pymoo's {type(self._algorithm).__name__}")
         return vars(self)
 
     def ask(self) -> Floats:

@@ -14,12 +14,12 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._checks import InputError
 from dynopt_env.discovery import Factory
 from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.loop import run
 from dynopt_env.problems.protocol import Problem
-from dynopt_env.rendering import optimal_position, sample_plane
+from dynopt_env.rendering import on_plane, optimal_position, sample_plane
 from dynopt_env.suites import benchmark_name, make_benchmark
 
 Options = Mapping[str, Any] | None
@@ -54,12 +54,6 @@ def _colours(env: DynamicEnv) -> Any:
     return colormaps["viridis" if env.maximize else "viridis_r"]
 
 
-def _on_plane(env: DynamicEnv, point: Floats) -> Floats:
-    """Where a point is drawn. With one axis, that is halfway up."""
-    low, high = env.episode_clock.scorer.low, env.episode_clock.scorer.high
-    return np.append(np.clip(point, low, high), (low + high) / 2)[:2]
-
-
 def draw_contours(axes: Any, env: DynamicEnv, resolution: int = 300) -> Any:
     """Brighter is better. Bands narrow towards the best values, so that every peak shows."""
     xs, ys, fitness = sample_plane(env, resolution)
@@ -71,7 +65,7 @@ def draw_contours(axes: Any, env: DynamicEnv, resolution: int = 300) -> Any:
         xs, ys, fitness, levels, cmap=_colours(env), norm=BoundaryNorm(levels, 256)
     )
     if (position := optimal_position(env)) is not None:
-        x, y = _on_plane(env, position)
+        x, y = on_plane(env, position)
         axes.plot(x, y, "*", color="#e61e28", markeredgecolor="white", markersize=13, clip_on=False)
     axes.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]))
     return bands
@@ -146,7 +140,7 @@ class _Camera(gym.Wrapper):
             self._axes.set_axis_off()
             draw_contours(self._axes, self._base, 200)
             (self._dots,) = self._axes.plot([], [], "o", color="white", mec="black", markersize=4)
-        self._dots.set_data(*np.transpose([_on_plane(self._base, x) for x in clock.latest_points]))
+        self._dots.set_data(*np.transpose([on_plane(self._base, x) for x in clock.latest_points]))
         if clock.ledger.optimum_known:
             measure = f"error {clock.ledger.current_error:7.3f}"
         else:
@@ -176,11 +170,12 @@ def animate(
     if isinstance(agent, str):
         title = f"{agent} on {title}" if title else agent
     camera = _Camera(env, title, _checks.integer("frames", frames, 1, _MOST_FRAMES))
-    base = base_env(env)
-    mode, base.render_mode = base.render_mode, "rgb_array"  # So that it keeps the latest points.
+    clock = base_env(env).episode_clock
+    mode = clock.render_mode
+    clock.set("render_mode", "rgb_array")  # So that it keeps the latest points.
     try:
         run(camera, agent, seed=seed, agent_options=agent_options)
     finally:
-        base.render_mode = mode
+        clock.set("render_mode", mode)
     first, *rest = camera.frames
     first.save(path, save_all=True, append_images=rest, duration=120, loop=0, optimize=True)
