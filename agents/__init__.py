@@ -2,6 +2,7 @@
 
 from agents.detection import Detecting
 from agents.dynde import DynDE
+from agents.extremum_seeking import ExtremumSeeking
 from agents.jde import JDE
 from agents.levy_jde import LevyJDE
 from agents.minimizer import from_minimizer
@@ -9,12 +10,15 @@ from agents.mqso import MQSO
 from agents.peak_tracker import PeakTracker
 from agents.random_search import RandomSearch
 from agents.reactions import Reacting
+from agents.spsa import SPSA
 
 __all__ = [
     "JDE",
     "MQSO",
+    "SPSA",
     "Detecting",
     "DynDE",
+    "ExtremumSeeking",
     "LevyJDE",
     "PeakTracker",
     "RandomSearch",

@@ -13,6 +13,7 @@ from dynopt_env._ownership import independent_copy
 from dynopt_env.landscapes import Landscape
 from dynopt_env.problems.function import FunctionProblem
 from dynopt_env.problems.protocol import Optimum, Problem, checked_optimum
+from dynopt_env.problems.scored import ScoredProblem
 from dynopt_env.problems.scoring import CheckedScorer, Scorer
 
 _UNKNOWN = -1  # The period of a problem that has not been reset, or that failed to change.
@@ -31,13 +32,16 @@ def _own_copy(problem: Problem) -> Problem:
         return problem
 
 
+def _is_ours(problem: object) -> bool:
+    in_package = type(problem).__module__.startswith("dynopt_env.")
+    return in_package and isinstance(problem, Landscape | ScoredProblem)
+
+
 def _own_scorer(problem: Any) -> Scorer | None:
     """Our kinds of problem score faster for themselves, unless a subclass evaluates otherwise."""
-    if type(problem) is FunctionProblem:
-        return problem.scorer
     if isinstance(problem, Landscape) and type(problem).evaluate is Landscape.evaluate:
         return problem.scorer
-    return None
+    return problem.scorer if _is_ours(problem) else None
 
 
 class HeldProblem:
@@ -45,7 +49,7 @@ class HeldProblem:
         self.problem = _own_copy(problem)
         self.scorer = _own_scorer(self.problem) or CheckedScorer(self.problem)
         # Ours count their changes in their scorers, and have checked their optima.
-        self.is_ours = type(self.problem) in (FunctionProblem, Landscape)
+        self.is_ours = _is_ours(self.problem)
         self._seed: Any = None
         self._period = _UNKNOWN
         self._displaced = False
@@ -67,7 +71,7 @@ class HeldProblem:
         try:
             self.problem.change()
         except Exception as error:
-            if isinstance(self.problem, Landscape | FunctionProblem):
+            if isinstance(self.problem, Landscape | ScoredProblem):
                 raise
             raise InputError(
                 f"{type(self.problem).__name__}.change raised {error!r} after period {reached}. "

@@ -2,6 +2,7 @@
 
 import numpy as np
 from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
@@ -18,6 +19,15 @@ def bounds_of(space: Box) -> tuple[Floats, Floats]:
     low, high = space.low.astype(np.float64), space.high.astype(np.float64)
     _checks.number("The largest bound", np.abs([low, high]).max().item(), 0, _checks.MAX_FITNESS)
     return low, high
+
+
+def starting_point(x0: ArrayLike | None, low: Floats, high: Floats) -> Floats:
+    """A new array: `x0`, which must be in the box, or else the middle."""
+    if x0 is None:
+        return (low + high) / 2
+    start = _checks.point(x0, len(low), "x0").copy()
+    _checks.within(start[None], low, high, "Give an x0 inside it.")
+    return start
 
 
 def checked_seed(seed: int | None) -> int | None:

@@ -15,7 +15,8 @@ def list_all() -> None:
     print(f"{'BENCHMARK':28}", *(f"{size.upper():>14}" for size in _SIZES))
     for name in benchmark_names():
         settings = benchmark_settings(name, {})
-        print(f"{name:28}", *(f"{settings[size]:14,}" for size in _SIZES))
+        sizes = (f"{settings[size]:,}" if size in settings else "-" for size in _SIZES)
+        print(f"{name:28}", *(size.rjust(14) for size in sizes))
     print("\nAGENT")
     for name in installed_agents():
         try:

@@ -14,9 +14,9 @@ from dynopt_env._compiled.elementary import exp
 from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, inlined, kernel, records
 from dynopt_env._compiled.lanes import WIDTH, Lanes
 from dynopt_env.landscapes import formulae
+from dynopt_env.problems.scoring import REFUSED
 
 LOWEST, SUM, BLEND = range(3)
-REFUSED = -1
 
 
 class Table(NamedTuple):

@@ -1,6 +1,7 @@
 """What an env can hold. Nothing here knows of Gymnasium or of the clock.
 
 protocol   what a problem must offer
+scored     the base of our own problems
 function   a problem made from a function
 fixed      attributes that cannot be assigned
 scoring    turns a problem's answers into costs, and refuses the unusable ones

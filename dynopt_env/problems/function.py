@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from dynopt_env import _checks
 from dynopt_env._checks import MAX_FITNESS, Floats, InputError
 from dynopt_env._ownership import OwnsItsState
-from dynopt_env.problems.fixed import Fixed
 from dynopt_env.problems.protocol import Optimum, checked_box, checked_optimum
+from dynopt_env.problems.scored import ScoredProblem
 from dynopt_env.problems.scoring import EvaluationError, Scorer, checked_fitness, checked_value
 
 Function = Callable[[Floats, int], Any]
 
 
-class FunctionProblem(OwnsItsState):
+class FunctionProblem(ScoredProblem):
     """The fitness `function(x, period)` over the box `bounds`. Periods count from 0.
 
     Args:
@@ -26,9 +26,7 @@ class FunctionProblem(OwnsItsState):
         vectorized: The function takes a batch of shape (k, n), and returns k values.
     """
 
-    low = Fixed()
-    high = Fixed()
-    maximize = Fixed()
+    scorer: "_FunctionScorer"
 
     def __init__(
         self,
@@ -43,10 +41,11 @@ class FunctionProblem(OwnsItsState):
             raise InputError(f"FunctionProblem needs a function of (x, period), got {function!r}")
         if callable(optimum) and not _checks.accepts(optimum, 1):
             raise InputError(f"optimum must be a number or a function of (period), got {optimum!r}")
-        self.low, self.high = checked_box(bounds)
-        self.maximize = _checks.flag("maximize", maximize)
+        box, maximize = checked_box(bounds), _checks.flag("maximize", maximize)
+        for side in box:
+            side.flags.writeable = False
         kind = _BatchScorer if _checks.flag("vectorized", vectorized) else _PointScorer
-        self.scorer = kind(function, self.low, self.high, self.maximize)  # Internal.
+        super().__init__(kind(function, *box, maximize))
         self._stated_optimum = optimum
         self.reset()
 
@@ -66,10 +65,6 @@ class FunctionProblem(OwnsItsState):
 
     def change(self) -> None:
         self._begin_period(self.scorer.period + 1)
-
-    def evaluate(self, points: ArrayLike) -> Floats:
-        """The fitness of each row, clipped to the box. No clock runs."""
-        return self.scorer.fitness(points)
 
     def _begin_period(self, period: int) -> None:
         stated = self._stated_optimum

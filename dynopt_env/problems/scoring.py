@@ -18,6 +18,7 @@ from dynopt_env.problems.protocol import (
     require_methods,
 )
 
+REFUSED = -1  # What a compiled scorer returns for a bad point.
 _POINTS_NAMED = 10
 
 
@@ -28,7 +29,7 @@ class Scorer(ABC):
     high: Floats
     maximize: bool
     # If true, `write_costs` runs no user code and takes any float64 matrix: it clips, and returns
-    # a negative count for a bad point. If false, it needs checked points inside the box.
+    # REFUSED for a bad point. If false, it needs checked points inside the box.
     compiled = False
     changes = 0  # How often the problem has been reset or changed, where that can be known.
 

@@ -10,21 +10,24 @@ import gymnasium as gym
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
 from dynopt_env.env import DynamicEnv
-from dynopt_env.landscapes import Landscape
+from dynopt_env.problems.protocol import Problem
 
 
 @dataclass(frozen=True)
 class Preset:
     """A benchmark's defaults. The keyword-only parameters of `build` are its own keywords."""
 
-    build: Callable[..., Landscape]  # Takes the dimension and the number of components.
+    build: Callable[..., Problem]  # Takes the dimension, and any number of components.
     dimension: int
-    components: int
+    components: int | None  # None where the benchmark has no such keyword.
     periods: int
     period_length: int | None = None  # None is 10⁴·dimension.
+    noise: float = 0.0
+    notify_changes: bool = True
 
 
 PRESETS: dict[str, Preset] = {}
+_SIZES = ("dimension", "components")
 
 
 def register(name: str, preset: Preset) -> None:
@@ -75,17 +78,19 @@ def benchmark_settings(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
         "components": preset.components,
         "period_length": preset.period_length,
         "periods": preset.periods,
-        "noise": 0.0,
-        "notify_changes": True,
+        "noise": preset.noise,
+        "notify_changes": preset.notify_changes,
         "out_of_bounds": "clip",
         "render_mode": None,
     } | _checks.keyword_defaults(preset.build)
+    if preset.components is None:
+        del settings["components"]
     for keyword in options:
         if keyword not in settings:
             raise _checks.unknown(f"keyword of {name}:", keyword, settings)
     settings |= options
-    size = _checks.model_size(settings["dimension"], settings["components"])
-    settings["dimension"], settings["components"] = size
+    size = _checks.model_size(settings["dimension"], settings.get("components", 1))
+    settings |= {key: value for key, value in zip(_SIZES, size, strict=True) if key in settings}
     if settings["period_length"] is None:
         settings["period_length"] = preset.period_length or 10_000 * size[0]
     return settings
@@ -98,8 +103,8 @@ class BenchmarkEnv(DynamicEnv):
         settings = benchmark_settings(benchmark, options)
         build = PRESETS[benchmark].build
         own = {keyword: settings.pop(keyword) for keyword in _checks.keyword_defaults(build)}
-        landscape = build(settings.pop("dimension"), settings.pop("components"), **own)
-        super().__init__(landscape, **settings)
+        sizes = [settings.pop(keyword) for keyword in _SIZES if keyword in settings]
+        super().__init__(build(*sizes, **own), **settings)
 
 
 def make_benchmark(name: str, options: Mapping[str, Any]) -> BenchmarkEnv:

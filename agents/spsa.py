@@ -1,0 +1,60 @@
+"""Simultaneous perturbation stochastic approximation, with constant gains so that it can track.
+
+Spall, "Multivariate Stochastic Approximation Using a Simultaneous Perturbation Gradient
+Approximation", IEEE Transactions on Automatic Control 37(3), 1992.
+"""
+
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from agents._parts.contract import CompiledAgent, take_back
+from agents._parts.dithering import ask_along_direction, descend, new_loop
+from agents._parts.random import uniform
+from dynopt_env._checks import Floats
+from dynopt_env._compiled.jit import VECTOR, Handle, kernel
+
+
+@kernel()
+def _propose(handle: Handle) -> int:
+    loop = handle.state
+    if loop.status[0].readings % 2 == 0:
+        for axis in range(len(loop.direction)):
+            loop.direction[axis] = 1.0 if uniform(loop.stream) < 0.5 else -1.0
+    return ask_along_direction(loop)
+
+
+@kernel(VECTOR)
+def _learn(handle: Handle, costs: Floats) -> bool:
+    loop = handle.state
+    status = loop.status[0]
+    if not take_back(loop, costs):
+        return False
+    if status.readings % 2 == 0:
+        status.reference = costs[0]
+        for axis in range(len(loop.direction)):
+            loop.direction[axis] = -loop.direction[axis]
+    else:
+        descend(loop, (costs[0] - status.reference) / 2)
+    status.readings += 1
+    return True
+
+
+class SPSA(CompiledAgent):
+    """Reads on both sides of a point, in a random direction, and steps down the difference.
+
+    Args:
+        dither: How far each axis is moved, in widths of the box.
+        gain: The step for a unit slope, in widths of the box. It depends on the cost's units.
+        x0: The start; the middle of the box by default.
+    """
+
+    def __init__(
+        self,
+        action_space: Box,
+        seed: int | None = None,
+        *,
+        dither: float = 0.01,
+        gain: float = 0.001,
+        x0: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(new_loop(action_space, seed, dither, gain, x0), _propose, _learn)

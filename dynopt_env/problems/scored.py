@@ -1,0 +1,24 @@
+"""The base of our own problems, which an env scores without checking each answer."""
+
+from numpy.typing import ArrayLike
+
+from dynopt_env._checks import Floats
+from dynopt_env._ownership import OwnsItsState
+from dynopt_env.problems.fixed import Fixed
+from dynopt_env.problems.scoring import Scorer
+
+
+class ScoredProblem(OwnsItsState):
+    """A subclass adds `optimum`, `reset` and `change`, and counts both in `scorer.changes`."""
+
+    low = Fixed()
+    high = Fixed()
+    maximize = Fixed()
+
+    def __init__(self, scorer: Scorer) -> None:
+        self.low, self.high, self.maximize = scorer.low, scorer.high, scorer.maximize
+        self.scorer = scorer  # Internal.
+
+    def evaluate(self, points: ArrayLike) -> Floats:
+        """The fitness of each row, clipped to the box. No clock runs."""
+        return self.scorer.fitness(points)

@@ -1,0 +1,171 @@
+"""One valley that moves a little at every evaluation, as a real machine's optimum does."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dynopt_env import _checks
+from dynopt_env._checks import Floats
+from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, kernel
+from dynopt_env._ownership import OwnsItsState
+from dynopt_env.landscapes.rules import reflect
+from dynopt_env.problems.protocol import Optimum
+from dynopt_env.problems.scored import ScoredProblem
+from dynopt_env.problems.scoring import REFUSED, Scorer
+from dynopt_env.suites.catalogue import Preset, register
+
+_BUMP, _BOWL, _CONE = range(3)
+_BLOCK = 256  # Periods are drawn this many at a time. It is part of what a seed means.
+
+# Takes a generator, the dimension and the speed. Its result gives the moves into some periods.
+Motion = Callable[[np.random.Generator, int, float], Callable[[Floats], Floats]]
+
+
+class _Walk:
+    def __init__(self, rng: np.random.Generator, dimension: int, speed: float) -> None:
+        self._rng, self._dimension, self._step = rng, dimension, 0.006 * speed / dimension
+
+    def __call__(self, periods: Floats) -> Floats:
+        return self._rng.normal(0, self._step, (len(periods), self._dimension))
+
+
+class _Wave:
+    def __init__(self, rng: np.random.Generator, dimension: int, speed: float) -> None:
+        self._phase = rng.uniform(0, math.tau, dimension)
+        self._pace = speed * math.tau / (dimension * rng.uniform(250, 750, dimension))
+
+    def __call__(self, periods: Floats) -> Floats:
+        angles = np.outer(periods, self._pace) + self._phase
+        return 0.15 * (np.sin(angles) - np.sin(angles - self._pace))
+
+
+class _Jumps:
+    def __init__(self, rng: np.random.Generator, dimension: int, speed: float) -> None:
+        self._rng, self._walk = rng, _Walk(rng, dimension, speed / 10)
+        self._chance, self._size = speed / 600, 0.12 / math.sqrt(dimension)
+
+    def __call__(self, periods: Floats) -> Floats:
+        steps = self._walk(periods)
+        jumps = self._rng.random((len(periods), 1)) < self._chance
+        return steps + jumps * self._rng.normal(0, self._size, steps.shape)
+
+
+class _Valley(NamedTuple):
+    shape: int
+    matrix: Floats  # The rotation, with each row divided by its width.
+    place: Floats  # The centre, and then the level.
+    offset: Floats  # Scratch.
+
+
+@kernel(MATRIX, OUTPUT)
+def _score(handle: Handle, points: Floats, costs: Floats) -> int:
+    shape, matrix, place, offset = handle.state
+    dimension, clipped = len(offset), 0
+    if points.shape[1] != dimension:
+        return REFUSED
+    for row in range(len(points)):
+        outside = False
+        for axis in range(dimension):
+            x = points[row, axis]
+            if not abs(x) < np.inf:
+                return REFUSED
+            outside |= not 0.0 <= x <= 1.0
+            offset[axis] = min(max(x, 0.0), 1.0) - place[axis]
+        clipped += outside
+        q = 0.0
+        for direction in range(dimension):
+            along = 0.0
+            for axis in range(dimension):
+                along += matrix[direction, axis] * offset[axis]
+            q += along * along
+        height = -math.expm1(-q / 2) if shape == _BUMP else q / 2 if shape == _BOWL else q**0.5 / 2
+        costs[row] = place[dimension] + height
+    return clipped
+
+
+class _ValleyScorer(Scorer, OwnsItsState):
+    compiled, maximize = True, False
+
+    def __init__(self, shape: int, dimension: int) -> None:
+        self.low, self.high = np.zeros(dimension), np.ones(dimension)
+        self.valley = _Valley(
+            shape, np.eye(dimension), np.zeros(dimension + 1), np.zeros(dimension)
+        )
+        self._score = _score.bind(self.valley)
+
+    def write_costs(self, points: Floats, costs: Floats) -> int:
+        return self._score(points, costs)
+
+
+class Drift(ScoredProblem):
+    """docs/benchmarks.md gives the formulae."""
+
+    scorer: _ValleyScorer
+
+    def __init__(
+        self,
+        shape: int,
+        motion: Motion,
+        dimension: int,
+        *,
+        speed: float = 1.0,
+        level_jumps: float = 0.0,
+    ) -> None:
+        self._motion = motion
+        self._speed = _checks.number("speed", speed, 0, 1e6)
+        self._level_jumps = _checks.number("level_jumps", level_jumps, 0)
+        super().__init__(_ValleyScorer(shape, dimension))
+        self.reset(0)
+
+    @property
+    def optimum(self) -> Optimum:
+        place = self.scorer.valley.place
+        return Optimum(place[:-1].copy(), place.item(-1))
+
+    def reset(self, seed: int | None = None) -> None:
+        dimension = len(self.low)
+        # Separate streams, so that a seed has one valley and one path whatever the level does.
+        rng, of_motion, self._of_levels = np.random.default_rng(seed).spawn(3)
+        widths = np.exp(rng.uniform(math.log(0.08), math.log(0.3), (dimension, 1)))
+        basis, triangle = np.linalg.qr(rng.standard_normal((dimension, dimension)))
+        self.scorer.valley.matrix[:] = basis * np.sign(np.diag(triangle)) / widths
+        self._unfolded = rng.normal(0.5, 0.1 / math.sqrt(dimension), dimension)
+        self._level = self._of_levels.normal(0, self._level_jumps)
+        self._moves = self._motion(of_motion, dimension, self._speed)
+        self._period = -1
+        self.change()
+
+    def change(self) -> None:
+        self._period += 1
+        if self._period % _BLOCK == 0:
+            self._places = self._next_places()
+        self.scorer.valley.place[:] = self._places[self._period % _BLOCK]
+        self.scorer.changes += 1
+
+    def _next_places(self) -> Floats:
+        periods = np.arange(self._period, self._period + _BLOCK, dtype=np.float64)
+        path = self._unfolded + np.cumsum(self._moves(periods) * (periods > 0)[:, None], axis=0)
+        drawn = np.append(self._level, self._of_levels.normal(0, self._level_jumps, _BLOCK))
+        levels = drawn[np.cumsum(self._of_levels.random(_BLOCK) < 1 / 60)]
+        self._unfolded, self._level = path[-1], levels[-1]
+        return np.column_stack([reflect(path, 0.0, 1.0)[0], levels])
+
+
+_MOTIONS: dict[str, Motion] = {"Walk": _Walk, "Wave": _Wave, "Jumps": _Jumps}
+for _name, _shape in {"Bump": _BUMP, "Bowl": _BOWL, "Cone": _CONE}.items():
+    for _motion_name, _motion in _MOTIONS.items():
+        register(
+            f"Drift-{_name}-{_motion_name}",
+            Preset(
+                partial(Drift, _shape, _motion),
+                dimension=5,
+                components=None,
+                periods=3000,
+                period_length=1,
+                noise=0.01,
+                notify_changes=False,
+            ),
+        )
