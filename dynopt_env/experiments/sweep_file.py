@@ -1,6 +1,5 @@
 """Reads a sweep file and checks its form. `plan` checks what it names."""
 
-import json
 import re
 import tomllib
 import unicodedata
@@ -12,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
+from dynopt_env._files import read_text
 
 MAX_FILE_BYTES = 1_000_000
 
@@ -43,19 +43,10 @@ class SweepFile(BaseModel):
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+        text = read_text(path, "a sweep file", MAX_FILE_BYTES)
+        return tomllib.loads(text)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES:,} bytes for a sweep file")
-    try:
-        # JSON's rule also fits TOML: a byte-order mark, or else the zeros around ASCII.
-        text = data.decode(json.detect_encoding(data))
-        return tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r")))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         odd = re.search("[\u00a0\u200b\u2018\u2019\u201c\u201d]", text)
         hint = f". It contains a {unicodedata.name(odd[0]).lower()}." if odd else ""

@@ -1,0 +1,79 @@
+"""The tuner as a generator of gest-api, the interface that Xopt and libEnsemble use."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from agents.tuner import Tuner
+from dynopt_env import _checks
+from dynopt_env._checks import InputError
+
+_Generator: Any = _checks.optional_module("gest_api.generator", extra="xopt").Generator
+_vocs = _checks.optional_module("gest_api.vocs", extra="xopt")
+
+
+class TunerGenerator(_Generator):
+    """Suggests one setting at a time. `tuner` is its Tuner, for `best` and `save`.
+
+    Args:
+        vocs: Continuous variables, one objective, any constants, and no constraints.
+        start: By default each variable's `default_value`, or else the middle of its range.
+        time: The key under which results hold their time, for uneven intervals.
+        options: `max_step`, `explore` and `seed`, as for Tuner.
+    """
+
+    name = "dynopt_tuner"
+
+    def __init__(
+        self,
+        vocs: Any,
+        *,
+        start: Mapping[str, float] | None = None,
+        time: str | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(vocs)
+        self.vocs, self._time = vocs, time
+        ((self._objective, direction),) = vocs.objectives.items()
+        defaults = {
+            name: sum(each.domain) / 2 if each.default_value is None else each.default_value
+            for name, each in vocs.variables.items()
+        }
+        self.tuner = Tuner(
+            {name: each.domain for name, each in vocs.variables.items()},
+            defaults if start is None else start,
+            maximize=isinstance(direction, _vocs.MaximizeObjective),
+            **options,
+        )
+
+    def _validate_vocs(self, vocs: Any) -> None:
+        if not isinstance(vocs, _vocs.VOCS):
+            raise InputError(f"TunerGenerator needs a VOCS, got {vocs!r:.200}")
+        directions = _vocs.MinimizeObjective | _vocs.MaximizeObjective
+        if [isinstance(each, directions) for each in vocs.objectives.values()] != [True]:
+            raise InputError("The tuner needs exactly one objective, to MINIMIZE or MAXIMIZE")
+        if vocs.constraints:
+            raise InputError(f"The tuner cannot keep constraints: {', '.join(vocs.constraints)}")
+        for name, variable in vocs.variables.items():
+            continuous = isinstance(variable, _vocs.ContinuousVariable)
+            if not continuous or isinstance(variable, _vocs.ContextualVariable):
+                raise InputError(f"The tuner needs a continuous range for the variable {name!r}")
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        if num_points not in (None, 1):
+            raise InputError(f"The tuner suggests one setting at a time, not {num_points!r}")
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        return [self.tuner.ask() | constants]
+
+    def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
+        """Xopt leaves out the objective of an evaluation that raised: that is a failed reading."""
+        for result in results:
+            if self._objective not in result and not result.get("xopt_error"):
+                raise InputError(f"A result lacks the objective {self._objective!r}")
+            setting = {name: result[name] for name in self.vocs.variables if name in result}
+            time = result.get(self._time) if self._time else None
+            self.tuner.tell(setting, result.get(self._objective), time if time == time else None)
+
+    def add_data(self, data: Any) -> None:
+        """How Xopt hands over a DataFrame of earlier results."""
+        if data is not None:
+            self.ingest(data.to_dict(orient="records"))

@@ -1,0 +1,54 @@
+"""Keeps a noisy, drifting system at its optimum. docs/drift-tracker.md has the method.
+
+algebra    small matrices                                               (compiled)
+model      Kalman filters of a quadratic about the centre               (compiled)
+bank       filters for many speeds of drift, and which to believe       (compiled)
+steering   the centre's move and the dither                             (compiled)
+follower   the first readings, jumps, failed readings, and fresh starts
+sites      where another peak may be
+scout      trips to find a lost peak or a better one
+pilot      the user's units, the box and `max_step`
+
+The constants were tuned on seeds from 1000 up. Lengths are in widths of the box, and costs enter
+only as ratios to what the tracker has learned.
+"""
+
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from agents._parts.arguments import bounds_of, starting_point
+from agents._parts.contract import CheckedAgent
+from agents.drift_tracker.pilot import Pilot, step_limits
+from dynopt_env._checks import Floats
+
+
+class DriftTracker(CheckedAgent):
+    """Follows one optimum through noise and drift, with no gains to set and no notices.
+
+    It asks one point at a time, and aims at a low online error.
+
+    Args:
+        x0: The first point; the middle of the box by default.
+        max_step: How far a point may be from the one before: one number, or one for each axis.
+        explore: The share of readings that may be spent far away, looking for a better peak.
+    """
+
+    def __init__(
+        self,
+        action_space: Box,
+        seed: int | None = None,
+        *,
+        x0: ArrayLike | None = None,
+        max_step: ArrayLike | None = None,
+        explore: float = 0.0,
+    ) -> None:
+        box = bounds_of(action_space)
+        super().__init__(*box)
+        limits = step_limits(max_step, len(self._low))
+        self._pilot = Pilot(box, starting_point(x0, *box), limits, explore, seed)
+
+    def _propose(self) -> Floats:
+        return self._pilot.next[None]
+
+    def _learn(self, points: Floats, costs: Floats) -> None:
+        self._pilot.tell(points[0], costs.item())

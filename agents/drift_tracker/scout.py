@@ -1,0 +1,124 @@
+"""Trips away from the centre: to find a peak that is lost, or a better one.
+
+A trip's best reading is a lead. It is believed only if it still looks good after a reading at
+home, and is then found again: a jump of the level, or an outlier, would look the same at first.
+"""
+
+import math
+
+import numpy as np
+
+from agents.drift_tracker.follower import Follower
+from agents.drift_tracker.sites import Sites
+from dynopt_env._checks import Floats
+from dynopt_env.landscapes.rules import reflect
+
+_LEAD, _PROOF = 3.0, 2.0  # How far below the level each must be, in units of the noise.
+_NEAREST, _WIDENING = 0.1, 1.04  # Of the search for a lost peak.
+_SEARCH_PROBES, _SEARCH_REST = 6, 3
+_SAVED_TRIPS = 8  # Kept for just after a jump, when another peak is most likely to have won.
+_ALERT = 40  # Readings.
+_REST = 3
+
+_HOME, _PROBING, _CONFIRMING, _RETURNING = range(4)
+
+
+class Scout:
+    """Works in the unit cube. `explore` earns it credit, and each reading away costs one."""
+
+    def __init__(
+        self, follower: Follower, explore: float, longest_move: Floats, rng: np.random.Generator
+    ) -> None:
+        self._follower, self._explore, self._longest_move = follower, explore, longest_move
+        self._rng = rng
+        self.sites = Sites(len(longest_move), rng)
+        self.stage, self.rested, self.searched = _HOME, 0, 0
+        self.goal, self.has_goal = np.zeros(len(longest_move)), False
+        self.lead, self.lead_cost = np.zeros(len(longest_move)), math.inf
+        self.credit, self.jumps, self.alert = 0.0, 0, 0
+
+    @property
+    def is_out(self) -> bool:
+        return self.stage in (_PROBING, _CONFIRMING)
+
+    def is_away(self, arrived: bool) -> bool:
+        """Whether the reading in hand belongs to a trip."""
+        return self.is_out or (self.stage == _RETURNING and not arrived)
+
+    def observe(self, point: Floats, cost: float, arrived: bool) -> None:
+        """A reading of a trip. A failed one costs infinity."""
+        follower = self._follower
+        self.rested = 0
+        self.credit += (self._explore - 1) * (not follower.lost)
+        self.sites.record(point, cost - follower.level)
+        if self.stage == _CONFIRMING and arrived:
+            self.lead_cost, self.stage = math.inf, _RETURNING
+            if self._beats_level(cost, _PROOF):
+                self.sites.record(follower.centre, 0.0)
+                self.sites.gaps += follower.level - cost
+                follower.restart_at(np.clip(point, 0, 1))
+                self.stage = _HOME
+            return
+        if self.stage != _CONFIRMING:
+            self.note(point, cost)
+        if self.stage == _PROBING and arrived:
+            if follower.lost and self.searched % _SEARCH_PROBES and self.lead_cost == math.inf:
+                self._search()
+            else:
+                self.stage = _RETURNING
+
+    def note(self, point: Floats, cost: float) -> None:
+        if cost < self.lead_cost and self._beats_level(cost, _LEAD):
+            self.lead, self.lead_cost = np.clip(point, 0, 1), cost
+
+    def consider_leaving(self, is_fresh: bool) -> None:
+        """After a reading at home. `is_fresh` says that the follower has learnt from it."""
+        follower = self._follower
+        self.stage = _HOME
+        self.rested += is_fresh
+        self.alert -= 1
+        if follower.jumps != self.jumps:
+            self.jumps, self.alert = follower.jumps, _ALERT
+            self.sites.stale[:] = True
+        if not follower.lost:
+            self.credit += self._explore
+            self.searched = 0
+        if not (is_fresh and follower.is_at_ease):
+            return
+        if self.lead_cost < math.inf:
+            if self._beats_level(self.lead_cost, _LEAD):
+                self.goal, self.has_goal, self.stage = self.lead.copy(), False, _CONFIRMING
+            else:
+                self.lead_cost = math.inf
+        elif follower.lost:
+            if self.rested >= _SEARCH_REST:
+                self._search()
+        elif self.credit >= 1 and self.rested >= min(_REST, 1 / self._explore - 1):
+            self._probe()
+
+    def _beats_level(self, cost: float, deviations: float) -> bool:
+        return cost < self._follower.level - deviations * self._follower.noise
+
+    def _probe(self) -> None:
+        centre = self._follower.centre
+        if not self.has_goal:
+            self.goal, self.has_goal = self.sites.choose(centre), True
+        readings = 2 * math.ceil((np.abs(self.goal - centre) / self._longest_move).max()) - 1
+        eager = self.alert > 0 or not self.sites.ages.all()
+        if self.credit >= readings + (0 if eager else _SAVED_TRIPS):
+            self.stage, self.has_goal = _PROBING, False
+
+    def _search(self) -> None:
+        """Probe ever further from where the peak was, and in the end anywhere."""
+        rng, centre = self._rng, self._follower.centre
+        widest = math.sqrt(len(centre))
+        furthest = min(2 * _NEAREST * _WIDENING ** min(self.searched, 1000), widest)
+        direction = rng.standard_normal(len(centre))
+        length = _NEAREST / 2 * (2 * furthest / _NEAREST) ** math.sqrt(rng.random())
+        self.goal = reflect(centre + direction * (length / math.hypot(*direction)), 0.0, 1.0)[0]
+        if furthest == widest and rng.random() < 0.5:
+            self.goal = rng.random(len(centre))
+        if self.searched % _SEARCH_PROBES == _SEARCH_PROBES - 1:
+            self.goal = centre.copy()  # The peak may only have been switched off.
+        self.stage, self.has_goal = _PROBING, False
+        self.searched += 1

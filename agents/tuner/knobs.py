@@ -1,0 +1,114 @@
+"""A machine's knobs, and the settings that users give for them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dynopt_env import _checks
+from dynopt_env._checks import Floats, InputError
+from dynopt_env.problems.protocol import as_number
+
+Setting = Any  # A dict for named knobs, and otherwise an array.
+
+_MOST_KNOBS = 10_000  # With those that are held.
+_FINEST_RANGE = 1e-12  # Of a bound's size. Floats could not resolve a dither within less.
+
+
+class Knobs:
+    def __init__(self, knobs: Any) -> None:
+        named = isinstance(knobs, Mapping)
+        if not (named or isinstance(knobs, list | tuple | np.ndarray)) or not _count(knobs):
+            raise InputError(
+                f"The knobs must be a dict of (low, high), or a list of them; got {knobs!r:.200}"
+            )
+        _checks.integer("The number of knobs", len(knobs), 1, _MOST_KNOBS)
+        self.names: list[str] | None = list(knobs) if named else None
+        for name in self.names or ():
+            if not isinstance(name, str):
+                raise InputError(f"A knob's name must be text, got {name!r}")
+        self._labels = [f"knob {name!r}" for name in self.names or range(len(knobs))]
+        ranges = zip(self._labels, knobs.values() if named else knobs, strict=True)
+        self.low, self.high = np.array([_range(*each) for each in ranges]).T.copy()
+        self.free = self.low < self.high
+
+    def setting(self, values: Floats) -> Setting:
+        return values if self.names is None else dict(zip(self.names, values.tolist(), strict=True))
+
+    def start(self, setting: Setting | None) -> Floats:
+        if setting is None:
+            return (self.low + self.high) / 2
+        values = self._numbers(setting, "start")
+        self._require(values, (self.low <= values) & (values <= self.high), "start", "outside")
+        return values
+
+    def applied(self, setting: Setting) -> Floats:
+        """A read-back may lie a little outside its range. Far outside, it is a mistake."""
+        values, width = self._numbers(setting, "The setting"), self.high - self.low
+        near = (self.low - width <= values) & (values <= self.high + width)
+        self._require(values, near | ~self.free, "The setting", "far outside")
+        return values
+
+    def step_limits(self, max_step: Any) -> Floats:
+        """Infinity where there is none."""
+        if hasattr(max_step, "keys") or _count(max_step) is not None:
+            entries = self._entries(max_step, "max_step", in_order=True)
+        else:
+            entries = [max_step] * len(self.low)
+        limits = np.full(len(self.low), math.inf)
+        for knob, (label, entry) in enumerate(zip(self._labels, entries, strict=True)):
+            if entry is not None:
+                above = bool(self.free[knob])
+                limits[knob] = _checks.number(
+                    f"max_step of {label}", entry, 0, math.inf, above=above
+                )
+        return limits
+
+    def _entries(self, given: Any, what: str, *, in_order: bool = False) -> list[Any]:
+        if self.names is not None and hasattr(given, "keys"):
+            for name in set(given.keys()).difference(self.names):
+                raise _checks.unknown("knob", name, self.names)
+            if missing := [name for name in self.names if name not in given]:
+                raise InputError(f"{what} lacks the knob {', '.join(map(repr, missing))}")
+            return [given[name] for name in self.names]
+        if self.names is not None and not in_order:
+            raise InputError(
+                f"{what} must be a dict of {', '.join(self.names)}; got {given!r:.200}"
+            )
+        entries = [given] if _count(given) is None else given
+        if isinstance(given, Mapping | set) or len(entries) != len(self.low):
+            raise InputError(
+                f"{what} must be a list of {len(self.low)}, one for each knob; got {given!r:.200}"
+            )
+        return list(entries)
+
+    def _numbers(self, given: Any, what: str) -> Floats:
+        entries = zip(self._labels, self._entries(given, what), strict=True)
+        return np.array([as_number(f"{what} of {label}", entry) for label, entry in entries])
+
+    def _require(self, values: Floats, good: Any, what: str, fault: str) -> None:
+        if not good.all():
+            knob = good.argmin()
+            raise InputError(
+                f"{what} of {self._labels[knob]} is {values[knob]}, {fault} its range from "
+                f"{self.low[knob]} to {self.high[knob]}"
+            )
+
+
+def _count(thing: Any) -> int | None:
+    try:
+        return None if isinstance(thing, str | bytes) else len(thing)
+    except TypeError:
+        return None
+
+
+def _range(label: str, pair: Any) -> tuple[float, float]:
+    if _count(pair) != 2 or isinstance(pair, Mapping | set):
+        raise InputError(f"The range of {label} must be (low, high), got {pair!r:.200}")
+    low, high = (_checks.number(f"Each bound of {label}", bound) for bound in pair)
+    if low > high:
+        raise InputError(f"The range of {label} must have low <= high, got {pair!r}")
+    if 0 < high - low < max(_FINEST_RANGE * max(abs(low), abs(high)), 1e-100):
+        raise InputError(f"The range of {label} is too narrow to tune, {pair!r}: tune an offset")
+    return low, high

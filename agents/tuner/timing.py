@@ -1,0 +1,42 @@
+"""Turns the times of readings into intervals that have no unit."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from dynopt_env._checks import InputError
+from dynopt_env.problems.protocol import as_number
+
+_MEMORY = 1000
+_PAUSE = 10.0  # A longer interval, against the usual one, does not lengthen that any further.
+
+
+@dataclass
+class Timing:
+    last: float = 0.0
+    readings_since: int = 0  # With the one at `last`. It is 0 until a time has been given.
+    usual: float = 0.0
+    intervals: int = 0
+
+    def elapsed(self, time: Any) -> float:
+        """In usual intervals, since the reading before. If this raises, nothing has changed."""
+        if time is None:
+            self.readings_since += self.readings_since > 0
+            return 1.0
+        now = time.timestamp() if isinstance(time, datetime) else time
+        now = as_number("time", now)
+        if self.readings_since and now < self.last:
+            raise InputError(
+                f"time runs backwards: {now} is before {self.last}. Use a clock that does not "
+                "restart, or leave time out."
+            )
+        count, gap = self.readings_since, now - self.last
+        self.last, self.readings_since = now, 1
+        if not count:
+            return 1.0
+        interval = gap / count
+        if interval > 0 or self.usual > 0:
+            self.intervals = min(self.intervals + 1, _MEMORY)
+            counted = min(interval, _PAUSE * self.usual) if self.usual > 0 else interval
+            self.usual += (counted - self.usual) / self.intervals
+        return interval / self.usual if self.usual > 0 else 1.0
