@@ -79,6 +79,22 @@ def bowl(x, period):
     return ((x - 0.01 * period) ** 2).sum(axis=-1)
 
 
+KNOBS = {"tilt": (-1, 1), "focus": (0, 5), "held": (7, 7)}
+
+
+def rig(setting):
+    """To be maximised."""
+    return 4 - 3 * (setting["tilt"] - 0.3) ** 2 - (setting["focus"] - 3) ** 2
+
+
+def carry_on(tuner, readings):
+    asked = []
+    for _ in range(readings):
+        asked.append(tuner.ask())
+        tuner.tell(asked[-1], rig(asked[-1]))
+    return asked
+
+
 class Wandering:
     """A problem with no base class, which keeps its state in place."""
 

@@ -104,7 +104,19 @@ def check_landscapes(landscape, seed):
                 assert (np.abs(parameter.values - old) <= most + 1e-12).all()
 
 
+def check_optimum(env, seed):
+    env.reset(seed=seed)
+    for _ in range(PERIODS):
+        (position, value), sign = env.optimum, 1 if env.maximize else -1
+        beside = position + np.logspace(-16, -1, 16)[:, None]
+        fitness = env.problem.evaluate(np.vstack([position, beside, uniform_points(env, 50, seed)]))
+        assert fitness[0] == value and (sign * fitness <= sign * value).all()
+        env.problem.change()
+
+
 def snapshot(env):
+    if not isinstance(env.unwrapped.landscape, kit.Landscape):
+        return [np.asarray(part).tolist() for part in env.unwrapped.optimum]
     p = env.unwrapped.landscape.parameters
     return [values.tolist() for values in (p.centre, p.stretch, p.rotation, p.scale, p.offset)]
 
@@ -154,8 +166,12 @@ def check_episode(base, seed, cuts):
 @settings(max_examples=3)
 @given(seed=seeds, length=lengths, cuts=cuts)
 def test_benchmarks(name, seed, length, cuts):
-    env = make_benchmark(name, {"periods": PERIODS, "period_length": length})
-    check_landscapes(env.landscape, seed)
+    sizes = {"periods": PERIODS, "period_length": length}
+    env = make_benchmark(name, sizes | {"noise": 0, "notify_changes": True})
+    if isinstance(env.landscape, kit.Landscape):
+        check_landscapes(env.landscape, seed)
+    else:
+        check_optimum(env, seed)
     check_episode(env, seed, cuts)
 
 
@@ -178,6 +194,8 @@ def test_custom_landscapes_follow_equations_4_and_5(landscape, seed):
 @pytest.mark.parametrize("name", benchmark_names())
 def test_one_dimension_one_component_and_one_evaluation_a_period(name):
     sizes = {"dimension": 1, "components": 1, "period_length": 1, "periods": 14}
+    if name.startswith(("Drift", "Solar")):
+        del sizes["components"]
     env = OfflineError(make_benchmark(name, sizes))
     env.reset(seed=0)
     assert step_batch(env, uniform_points(env, 14)).done

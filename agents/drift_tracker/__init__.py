@@ -1,13 +1,21 @@
 """Keeps a noisy, drifting system at its optimum. docs/drift-tracker.md has the method.
 
-algebra    small matrices                                               (compiled)
-model      Kalman filters of a quadratic about the centre               (compiled)
-bank       filters for many speeds of drift, and which to believe       (compiled)
-steering   the centre's move and the dither                             (compiled)
-follower   the first readings, jumps, failed readings, and fresh starts
-sites      where another peak may be
-scout      trips to find a lost peak or a better one
-pilot      the user's units, the box and `max_step`
+Compiled:
+algebra     small matrices
+model       Kalman filters of a quadratic about the centre
+bank        filters for many speeds of drift, and what they assume
+weighing    which of them to believe; the noise; jumps of the optimum
+steering    their pooled estimate, and the centre's move
+dither      where to read next
+core        the steps of one reading
+
+In Python:
+opening     the first readings
+surprises   jumps of the level, and outliers
+follower    one optimum: readings, failures, checks and fresh starts
+sites       where another peak may be
+scout       trips to find a lost peak or a better one
+pilot       the user's units, the box and `max_step`
 
 The constants were tuned on seeds from 1000 up. Lengths are in widths of the box, and costs enter
 only as ratios to what the tracker has learned.

@@ -34,6 +34,14 @@ def clear(vector: Floats) -> None:
         vector[entry] = 0.0
 
 
+@inlined
+def total(values: Floats) -> float:
+    result = 0.0
+    for value in values:
+        result += value
+    return result
+
+
 @outlined
 def apply(matrix: Floats, vector: Floats, result: Floats) -> None:
     for row in range(len(matrix)):
@@ -116,3 +124,11 @@ def cholesky(matrix: Floats) -> None:
             if row == column and entry > least:
                 root = math.sqrt(entry)
             matrix[row, column] = entry / root if root > 0.0 else 0.0
+
+
+@outlined
+def turn_back(axes: Floats, turned: Floats, result: Floats) -> None:
+    clear(result)
+    for i in range(len(axes)):
+        for axis in range(len(axes)):
+            result[axis] += turned[i] * axes[i, axis]

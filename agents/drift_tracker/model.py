@@ -167,7 +167,6 @@ def advance(models: Models, k: int, curvature: Curvature, move: Floats, elapsed:
     count = 0
     for source in range(TREND, len(terms)):
         count = _link(models, count, LEVEL, source, terms[source])
-    count = _link(models, count, TREND, TREND, decay)
     for entry in range(len(models.entries)):
         i, j = models.entries[entry, 0], models.entries[entry, 1]
         count = _link(models, count, SLOPE + i, models.curvature + entry, move[j])

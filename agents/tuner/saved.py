@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.drift_tracker.pilot import Pilot
+from agents.tuner.rig import Rig
 from agents.tuner.timing import Timing
 from dynopt_env._checks import InputError
 from dynopt_env._files import read_text, write_atomically
@@ -19,13 +20,41 @@ FORMAT, VERSION = "dynopt-env tuner", 1
 _MOST_BYTES = 200_000_000
 
 
-def write(path: Path, content: dict[str, Any]) -> None:
-    document = {"format": FORMAT, "version": VERSION} | content
+def write(path: Path, rig: Rig) -> None:
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "names": rig.knobs.names,
+        "low": rig.knobs.low.tolist(),
+        "high": rig.knobs.high.tolist(),
+        "start": rig.start.tolist(),
+        "max_step": [step if step < np.inf else None for step in rig.max_step.tolist()],
+        "maximize": rig.maximize,
+        "explore": rig.explore,
+        "state": _state_of(rig.pilot, rig.timing) if rig.pilot else {},
+    }
     document["sha256"] = _checksum(document)
     write_atomically(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
-def read(path: Path) -> dict[str, Any]:
+def read(path: Path) -> Rig:
+    document = _checked_document(path)
+    try:
+        names, start = document["names"], document["start"]
+        ranges = list(zip(document["low"], document["high"], strict=True))
+        rig = Rig(
+            ranges if names is None else dict(zip(names, ranges, strict=True)),
+            start if names is None else dict(zip(names, start, strict=True)),
+            **{option: document[option] for option in ("maximize", "max_step", "explore")},
+        )
+        if rig.pilot:
+            _restore(document["state"], rig.pilot, rig.timing)
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"{path} is a damaged tuner file: {error!r}") from error
+    return rig
+
+
+def _checked_document(path: Path) -> dict[str, Any]:
     try:
         document = json.loads(read_text(path, "a tuner file", _MOST_BYTES))
     except (ValueError, RecursionError) as error:
@@ -55,7 +84,11 @@ def _parts(pilot: Pilot, timing: Timing) -> Iterator[tuple[str, Any, str]]:
     follower, scout = pilot.follower, pilot.scout
     yield "timing", timing, "last readings_since usual intervals"
     yield "pilot", pilot, "next arrives"
-    yield "follower", follower, follower.SAVED
+    yield "follower", follower, "origin unit level noise waited jumps has_read last_good failures"
+    yield "follower", follower, "last_known known_size lost doubting knowing check_phase"
+    yield "follower", follower, "size size_at_jump"
+    yield "opening", follower.opening, "points costs count retries radius"
+    yield "surprises", follower.surprises, "count outliers suspects alarm last_jump since_jump"
     yield "models", follower.bank.models, "means covariances filters"
     yield "curvature", follower.bank.curvature, "axes values matrix inverse square"
     yield "bank", follower.bank, "status"
@@ -76,7 +109,7 @@ def _entries(pilot: Pilot, timing: Timing) -> Iterator[tuple[str, Any, str, Any]
                 yield f"{part}.{name}", holder, name, value
 
 
-def state_of(pilot: Pilot, timing: Timing) -> dict[str, str]:
+def _state_of(pilot: Pilot, timing: Timing) -> dict[str, str]:
     state = {
         key: base64.b64encode(np.asarray(value, "<f8").tobytes()).decode()
         for key, _, _, value in _entries(pilot, timing)
@@ -86,7 +119,7 @@ def state_of(pilot: Pilot, timing: Timing) -> dict[str, str]:
     return state | {"random": " ".join(map(hex, words))}
 
 
-def restore(state: dict[str, str], pilot: Pilot, timing: Timing) -> None:
+def _restore(state: dict[str, str], pilot: Pilot, timing: Timing) -> None:
     """Fill arrays in place, since kernels hold their addresses."""
     for key, holder, name, value in _entries(pilot, timing):
         numbers: NDArray[Any] = np.frombuffer(base64.b64decode(state[key]), "<f8")

@@ -10,14 +10,13 @@ import gymnasium as gym
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
 from dynopt_env.env import DynamicEnv
-from dynopt_env.problems.protocol import Problem
 
 
 @dataclass(frozen=True)
 class Preset:
     """A benchmark's defaults. The keyword-only parameters of `build` are its own keywords."""
 
-    build: Callable[..., Problem]  # Takes the dimension, and any number of components.
+    build: Callable[..., Any]  # A Problem from the dimension, and the components if it has any.
     dimension: int
     components: int | None  # None where the benchmark has no such keyword.
     periods: int

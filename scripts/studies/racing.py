@@ -97,5 +97,5 @@ def shown_mean(values: Floats, unit: str = "") -> str:
 def shown_entry(entry: Entry) -> str:
     agent, options = entry
     settings = ", ".join(f"{name}={value:g}" for name, value in options.items())
-    name = getattr(agent, "__name__", agent)
+    name = agent if isinstance(agent, str) else agent.__name__
     return f"{name} ({settings})" if settings else name

@@ -26,7 +26,7 @@ from studies.racing import (
 
 BENCHMARKS = [name for name in benchmark_names() if name.startswith("Drift")]
 COLUMNS = list(itertools.product((2, 5, 10), (0.003, 0.05)))
-RUNS = 30
+RUNS = 20
 
 
 def on_benchmark(
@@ -71,7 +71,7 @@ def _duels(level_jumps: int) -> tuple[Floats, Floats, list[Entry]]:
     rivals = Parallel(-1)(delayed(tuned_rivals)(*case) for case in cases(level_jumps))
     ours, theirs, better = [], [], []
     for (name, settings), pair in zip(cases(level_jumps), rivals, strict=True):
-        agents = [{"name": a, "options": options} for a, options in [("drift-tracker", {}), *pair]]
+        agents = [{"name": "drift-tracker"}, *({"name": a, "options": own} for a, own in pair)]
         sweep = {"benchmarks": name, "environment": settings, "runs": RUNS, "agents": agents}
         errors = {
             cell.configuration.agent: np.array([*cell.scores.values()])

@@ -22,6 +22,7 @@ from studies.racing import (
 YAW, WINDS, READINGS, RUNS = 25.0, 30, 60, 20
 NOISE = 0.005  # In MW, a thousandth of the farm's power.
 SPACE = Box(-YAW, YAW, (6,), np.float64)
+EXPLORING: Entry = ("drift-tracker", {"explore": 0.05})
 STILL: Entry = ("spsa", {"dither": 1e-9, "gain": 0})  # Never leaves a yaw of zero.
 
 
@@ -83,11 +84,11 @@ def tuned_rivals() -> list[Entry]:
 
 
 def table() -> str:
-    entries: list[Entry] = [("drift-tracker", {}), *tuned_rivals(), STILL]
+    entries: list[Entry] = [("drift-tracker", {}), *tuned_rivals(), STILL, EXPLORING]
     lost = remembered(losses)(entries, range(RUNS))
-    names = [*map(shown_entry, entries[:-1]), "No steering"]
+    names = ["No steering" if entry is STILL else shown_entry(entry) for entry in entries]
     rows = [
         [name, shown_mean(row, "%"), shown_ratio(lost[0], row) if k else ""]
         for k, (name, row) in enumerate(zip(names, lost, strict=True))
     ]
-    return grid(["Agent", "Energy lost", "Ours ÷ this"], rows)
+    return grid(["Agent", "Energy lost", "The first ÷ this"], rows)

@@ -1,0 +1,116 @@
+import json
+import os
+import signal
+import sys
+
+import pytest
+from support import KNOBS, ROOT, carry_on, start, wait_until
+
+from agents import Tuner
+
+FIXTURE = ROOT / "tests/data/tuner-v1.json"
+SAVING = """
+from agents import Tuner
+tuner = Tuner([(0, 1)] * 30)
+while True:
+    tuner.save("rig.json")
+"""
+
+
+def test_format_1_opens_whole(tmp_path):
+    """It was saved after 150 readings of `rig`, with max_step=0.2 and explore=0.05."""
+    tuner = Tuner.load(FIXTURE)
+    assert tuner.best == pytest.approx({"tilt": 0.3, "focus": 3, "held": 7}, abs=0.01)
+    tuner.save(tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_text() == FIXTURE.read_text()
+    carry_on(tuner, 100)
+    assert tuner.best == pytest.approx({"tilt": 0.3, "focus": 3, "held": 7}, abs=0.01)
+
+
+def whole_floats_as_integers(text):
+    return int(float(text)) if float(text).is_integer() else float(text)
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: json.dumps(
+            json.loads(text, parse_float=whole_floats_as_integers),
+            sort_keys=True,
+            ensure_ascii=False,
+        ).encode(),
+    ],
+)
+def test_a_file_that_was_saved_again_loads(resave, tmp_path):
+    tuner, path = Tuner({'φ "<x>"': (0, 1), "a": (-0.0, 2)}, seed=0), tmp_path / "rig.json"
+    for k in range(9):
+        tuner.tell(tuner.ask(), k % 4)
+    tuner.save(str(path))
+    path.write_bytes(resave(path.read_text()))
+    assert list(Tuner.load(path).ask().items()) == list(tuner.ask().items())
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda text: text.replace('"version": 1', '"version": 2'), "format 2, which is newer"),
+        (lambda text: text.replace("dynopt-env tuner", "other"), "not a tuner file"),
+        (lambda text: "[1, 2]", "not a tuner file"),
+        (lambda text: "", "not JSON"),
+        (lambda text: text[:9000], "not JSON"),
+        (lambda text: "[" * 100_000, "not JSON"),
+        (lambda text: text.replace("AAAA", "AAAB", 1), "edited or damaged"),
+        (lambda text: text.replace("5.0", "6.0", 1), "edited or damaged"),
+    ],
+)
+def test_other_files_are_refused_by_name(spoil, cause, tmp_path):
+    (tmp_path / "mine.json").write_text(spoil(FIXTURE.read_text()))
+    with pytest.raises(ValueError, match=f"mine.json .*{cause}"):
+        Tuner.load(tmp_path / "mine.json")
+
+
+def test_missing_files_and_folders_and_a_store(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        Tuner.load(tmp_path / "none.json")
+    with pytest.raises(FileNotFoundError, match=r"nowhere.rig\.json"):
+        Tuner(KNOBS).save(tmp_path / "nowhere/rig.json")
+    with pytest.raises(ValueError, match=r"store-v1\.db is not"):
+        Tuner.load(ROOT / "tests/data/store-v1.db")
+
+
+def test_a_save_that_fails_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "rig.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        Tuner(KNOBS).save(path)
+    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+
+
+def test_a_save_keeps_a_link_and_the_permissions(tmp_path):
+    (real := tmp_path / "real.json").touch(0o640)
+    (link := tmp_path / "link.json").symlink_to(real)
+    Tuner(KNOBS).save(link)
+    assert link.is_symlink() and real.stat().st_mode & 0o777 == 0o640 and Tuner.load(real)
+
+
+def test_a_kill_in_the_middle_of_a_save_leaves_the_file_whole(tmp_path):
+    path = tmp_path / "rig.json"
+
+    def stopped_while_saving():
+        process.send_signal(signal.SIGSTOP)
+        os.waitpid(process.pid, os.WUNTRACED)
+        if path.exists() and any(tmp_path.glob("*.tmp")):
+            return True
+        process.send_signal(signal.SIGCONT)
+
+    with start(sys.executable, "-c", SAVING, cwd=tmp_path) as process:
+        try:
+            wait_until(stopped_while_saving)
+        finally:
+            process.kill()
+    assert Tuner.load(path).ask().tolist() == [0.5] * 30

@@ -1,0 +1,59 @@
+import copy
+import importlib
+import sys
+
+import pytest
+from gest_api.generator import Generator
+from gest_api.vocs import VOCS, ContinuousVariable
+from support import rig
+
+from agents.adapters.gest import TunerGenerator
+
+FIELDS = {
+    "variables": {"tilt": ContinuousVariable(domain=[-1, 1], default_value=0.5), "focus": [0, 5]},
+    "objectives": {"power": "MAXIMIZE"},
+    "constants": {"held": 7},
+}
+
+
+def test_it_tunes_through_the_interface_as_xopt_uses_it():
+    generator = copy.deepcopy(TunerGenerator(VOCS(**FIELDS), max_step=0.2, time="at", seed=0))
+    assert isinstance(generator, Generator)
+    assert generator.suggest(None) == [{"tilt": 0.5, "focus": 2.5, "held": 7}]
+    for k in range(200):
+        (point,) = generator.suggest(1)
+        outcome = {"power": rig(point), "at": k} if k % 9 else {"xopt_error": True}
+        generator.ingest([point | outcome | {"xopt_runtime": 0.1}])
+    generator.finalize()
+    assert generator.tuner.best == pytest.approx({"tilt": 0.3, "focus": 3}, abs=0.02)
+    for call, cause in [
+        (lambda: generator.suggest(2), "one setting at a time"),
+        (lambda: generator.ingest([point]), "lacks the objective 'power'"),
+        (lambda: generator.ingest([{"tilt": 0, "power": 1}]), "lacks the knob 'focus'"),
+        (lambda: generator.ingest([point | {"power": 1, "at": 0}]), "backwards"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"objectives": {}}, "one objective"),
+        ({"objectives": {"a": "MINIMIZE", "b": "MINIMIZE"}}, "one objective"),
+        ({"objectives": {"a": "EXPLORE"}}, "one objective"),
+        ({"constraints": {"heat": ["LESS_THAN", 1]}}, "constraints: heat"),
+        ({"variables": {"gear": {1, 2}}}, "'gear'"),
+        ({"variables": {"wind": "CONTEXTUAL"}}, "'wind'"),
+    ],
+)
+def test_what_it_cannot_do_is_refused(fields, cause):
+    with pytest.raises(ValueError, match=cause):
+        TunerGenerator(VOCS(**FIELDS | fields))
+
+
+def test_without_gest_api_the_error_gives_the_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gest_api.generator", None)
+    monkeypatch.delitem(sys.modules, "agents.adapters.gest")
+    with pytest.raises(ValueError, match=r"pip install .*\[xopt\]"):
+        importlib.import_module("agents.adapters.gest")
