@@ -1,5 +1,6 @@
 """The tuner as a generator of gest-api, the interface that Xopt and libEnsemble use."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -32,6 +33,8 @@ class TunerGenerator(_Generator):
         **options: Any,
     ) -> None:
         super().__init__(vocs)
+        for option in options:
+            _checks.choice("option of TunerGenerator", option, ("max_step", "explore", "seed"))
         self.vocs, self._time = vocs, time
         ((self._objective, direction),) = vocs.objectives.items()
         defaults = {
@@ -66,12 +69,20 @@ class TunerGenerator(_Generator):
 
     def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
         """Xopt leaves out the objective of an evaluation that raised: that is a failed reading."""
+        results = list(results)
         for result in results:
-            if self._objective not in result and not result.get("xopt_error"):
-                raise InputError(f"A result lacks the objective {self._objective!r}")
+            for what, key in (("objective", self._objective), ("time", self._time)):
+                if key and key not in result and not result.get("xopt_error"):
+                    raise InputError(f"A result lacks the {what} {key!r}")
+        if len(results) > 1:  # Try them on a twin first, so that a fault leaves none counted.
+            self._tell(copy.copy(self.tuner), results)
+        self._tell(self.tuner, results)
+
+    def _tell(self, tuner: Tuner, results: list[Mapping[str, Any]]) -> None:
+        for result in results:
             setting = {name: result[name] for name in self.vocs.variables if name in result}
             time = result.get(self._time) if self._time else None
-            self.tuner.tell(setting, result.get(self._objective), time if time == time else None)
+            tuner.tell(setting, result.get(self._objective), time if time == time else None)
 
     def add_data(self, data: Any) -> None:
         """How Xopt hands over a DataFrame of earlier results."""

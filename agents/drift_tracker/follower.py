@@ -20,6 +20,7 @@ _FADED, _FORGETTING = 5.0, 0.99  # A peak so much flatter than the one known mus
 _WATCH = 30  # How long "just after" lasts.
 _PATIENCE = 10  # Doubt before a check.
 _SETTLED = 8  # Sureness before the peak counts as found.
+_FAILURES = 6  # In a row, before it goes back.
 _LONGEST_WAIT = 1e4
 # A check is a wide dither, its mirror image, and a usual dither to compare them with.
 _ORDERS = (core.CHOOSE, core.CHECK, core.KEEP, core.CHOOSE)
@@ -79,8 +80,8 @@ class Follower:
         self.failures += 1
         if not arrived:
             return
-        if self.failures >= 3:
-            self._return_to(self.last_good)
+        if self.failures >= _FAILURES:
+            self._return_to(np.clip(self.last_good, 0, 1))
         if self.has_read:
             widening = 1.01 ** min(self.failures, 3000) if self.failures % 4 == 0 else 1.0
             self._draw(min(self._reach() * widening, WIDEST))
@@ -89,9 +90,11 @@ class Follower:
 
     def observe(self, point: Floats, cost: float, elapsed: float, arrived: bool) -> None:
         """`arrived` is false for a reading on the way to the target."""
-        if self.failures >= 3 and not self.has_read:
-            self.restart_at(np.clip(point, 0, 1))
-        self.failures, self.has_read, self.last_good[:] = 0, True, self.helm.centre
+        is_far = self.failures >= _FAILURES and not self.has_read
+        self.failures, self.has_read = 0, True
+        self.last_good[:] = point
+        if is_far:  # The machine may only have been late, so try the start once more.
+            return self._reopen(self._first_reach)
         if not self.opening.is_complete:
             if arrived:
                 self._gather(point, cost)

@@ -63,17 +63,19 @@ class Pilot:
         follower, scout, unit = self.follower, self.scout, (point - self._low) / self._width
         failed = not math.isfinite(cost)
         cost = math.inf if failed else max(-MAX_FITNESS, min(cost, MAX_FITNESS))
-        if scout.is_away(self.arrives):
+        # A machine that does not go where it is sent might never arrive.
+        arrived = self.arrives or bool((np.abs(point - self.next) > self._max_step / 2).any())
+        if scout.is_away(arrived):
             follower.wait(elapsed)
-            scout.observe(unit, cost, self.arrives)
+            scout.observe(unit, cost, arrived)
         else:
             if follower.lost:
                 scout.note(unit, cost)
             if failed:
-                follower.fail(elapsed, self.arrives)
+                follower.fail(elapsed, arrived)
             else:
-                follower.observe(unit, cost, elapsed, self.arrives)
-            scout.consider_leaving(self.arrives and not failed)
+                follower.observe(unit, cost, elapsed, arrived)
+            scout.consider_leaving(arrived and not failed)
         wanted = self._in_box(scout.goal if scout.is_out else follower.target)
         self.next = self._towards(point, wanted) if self._is_limited else wanted
         self.arrives = self.next is wanted

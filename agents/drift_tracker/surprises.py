@@ -35,12 +35,14 @@ class Surprises:
         self.alarm *= _ALARM_FADE
         self.since_jump += 1
         suspected, self.suspects = self.suspects, False
+        # Just after a jump the filters are so unsure that a return would be no surprise.
+        may_return = self.since_jump == 1 or (self.since_jump == 2 and deviations > _SURPRISE)
+        if may_return and abs(miss + self.last_jump) < abs(miss) / 3:
+            self.outliers, self.last_jump = self.outliers + 1, 0.0
+            return Verdict.RETURN
         if deviations <= _SURPRISE:
             self.outliers += suspected
             return Verdict.USUAL
-        if self.since_jump <= 2 and abs(miss + self.last_jump) < abs(miss) / 3:
-            self.outliers, self.last_jump = self.outliers + 1, 0.0
-            return Verdict.RETURN
         if not suspected:
             self.suspects = self.outliers > _OFTEN * self.count
             self.outliers, self.count = _FADE * self.outliers, _FADE * self.count + 1

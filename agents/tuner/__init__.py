@@ -85,7 +85,7 @@ class Tuner(OwnsItsState):
 def _as_reading(reading: Any) -> float:
     if type(reading) is float:
         return reading
-    if reading is None or np.ma.is_masked(reading):
+    if reading is None or np.ma.is_masked(reading) or type(reading).__name__ == "NAType":  # pandas
         return math.nan
     if hasattr(reading, "__array__") and np.size(reading) == 1:
         reading = np.asarray(reading).item()

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from dynopt_env._checks import InputError
 from dynopt_env.problems.protocol import as_number
 
@@ -23,8 +25,7 @@ class Timing:
         if time is None:
             self.readings_since += self.readings_since > 0
             return 1.0
-        now = time.timestamp() if isinstance(time, datetime) else time
-        now = as_number("time", now)
+        now = _seconds_or_number(time)
         if self.readings_since and now < self.last:
             raise InputError(
                 f"time runs backwards: {now} is before {self.last}. Use a clock that does not "
@@ -35,8 +36,18 @@ class Timing:
         if not count:
             return 1.0
         interval = gap / count
+        if self.intervals == 1 and 0 < _PAUSE * interval < self.usual:  # The first was a pause.
+            self.usual, self.intervals = 0.0, 0
         if interval > 0 or self.usual > 0:
             self.intervals = min(self.intervals + 1, _MEMORY)
             counted = min(interval, _PAUSE * self.usual) if self.usual > 0 else interval
             self.usual += (counted - self.usual) / self.intervals
         return interval / self.usual if self.usual > 0 else 1.0
+
+
+def _seconds_or_number(time: Any) -> float:
+    if isinstance(time, datetime | np.datetime64) and time != time:
+        raise InputError(f"time must be a number or a datetime, got {time!r}")
+    if isinstance(time, np.datetime64):
+        return float((time - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+    return time.timestamp() if isinstance(time, datetime) else as_number("time", time)

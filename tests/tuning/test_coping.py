@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from agents import Tuner
+from agents.tuner.timing import Timing
 from dynopt_env import run
 
 seeds = pytest.mark.parametrize("seed", range(2))
@@ -43,6 +44,7 @@ DISTURBANCES = {
     "dimmer": lambda y, t, rng: (y - 1) * (0.001 if t > 700 else 1),
     "the source flickers": lambda y, t, rng: (y - 1) * 2 ** np.sin(t // 60 * 7),
     "outliers": lambda y, t, rng: y + (rng.random() < 0.05) * rng.normal(0, 100),
+    "dropouts": lambda y, t, rng: 1 if rng.random() < 0.05 else y,
     "overloads": lambda y, t, rng: 9.9e37 if t == 2 or rng.random() < 0.03 else y,
     "failures": lambda y, t, rng: [None, np.nan, -np.inf][t % 3] if rng.random() < 0.3 else y,
     "an outage": lambda y, t, rng: None if 200 < t < 700 else y,
@@ -102,6 +104,34 @@ def test_it_leaves_a_region_where_every_reading_fails(seed):
     error = bowl(0.2)
     errors = play(error, 2, 800, seed, read=lambda y, t, rng: y if y < 3 else None, start=[1, 1])[0]
     assert errors[600:].mean() < 0.01
+
+
+@seeds
+def test_it_stays_beside_a_region_where_every_reading_fails(seed):
+    def error(x, t):
+        return bump(0.7)(x, t) + 9 * (x[0] > 0.73)
+
+    errors = play(error, 2, 1500, seed, read=lambda y, t, rng: y if y < 3 else None)[0]
+    assert (errors[700:] > 3).mean() < 0.2 and np.median(errors[700:]) < 0.01
+
+
+@seeds
+def test_a_machine_that_is_late_keeps_its_start(seed):
+    late = {"read": lambda y, t, rng: None if t < 50 else y, "start": [0.3] * 5}
+    assert play(bump(0.3, 0.05), 5, 400, seed, **late)[0][200:].mean() < 0.01
+
+
+def test_it_learns_from_settings_that_are_far_from_those_asked():
+    tuner, rng = Tuner([(0, 1)] * 2, max_step=0.02, seed=0), np.random.default_rng(0)
+    for x in rng.uniform(0.5, 0.8, (300, 2)):
+        tuner.tell(x, bump(0.65)(x, 0) + rng.normal(0, 0.01))
+    assert tuner.best == pytest.approx([0.65] * 2, abs=0.02)
+
+
+def test_a_pause_after_the_first_reading_does_not_set_the_pace():
+    timing = Timing()
+    elapsed = [timing.elapsed(np.datetime64(t + 10**6 * (t > 0), "s")) for t in range(9)]
+    assert elapsed == [1] * 9
 
 
 @seeds

@@ -26,14 +26,19 @@ def test_it_tunes_through_the_interface_as_xopt_uses_it():
         generator.ingest([point | outcome | {"xopt_runtime": 0.1}])
     generator.finalize()
     assert generator.tuner.best == pytest.approx({"tilt": 0.3, "focus": 3}, abs=0.02)
+    asked = generator.suggest(1)
     for call, cause in [
         (lambda: generator.suggest(2), "one setting at a time"),
         (lambda: generator.ingest([point]), "lacks the objective 'power'"),
-        (lambda: generator.ingest([{"tilt": 0, "power": 1}]), "lacks the knob 'focus'"),
+        (lambda: generator.ingest([{"tilt": 0, "power": 1, "at": 300}]), "lacks the knob 'focus'"),
+        (lambda: generator.ingest([point | {"power": 1}]), "lacks the time 'at'"),
+        (lambda: generator.ingest([point | {"power": 1, "at": t} for t in (999, 0)]), "backwards"),
+        (lambda: TunerGenerator(VOCS(**FIELDS), maximize=True), "option.*'maximize'"),
         (lambda: generator.ingest([point | {"power": 1, "at": 0}]), "backwards"),
     ]:
         with pytest.raises(ValueError, match=cause):
             call()
+    assert generator.suggest(1) == asked
 
 
 @pytest.mark.parametrize(
