@@ -7,6 +7,7 @@ import numpy as np
 from agents.drift_tracker import core
 from agents.drift_tracker.bank import new_bank, open_bank
 from agents.drift_tracker.opening import PRECISION, Finding, Opening
+from agents.drift_tracker.response import Response
 from agents.drift_tracker.steering import WIDEST, new_helm
 from agents.drift_tracker.surprises import Surprises, Verdict
 from dynopt_env._checks import Floats
@@ -38,6 +39,7 @@ class Follower:
         self.bank = new_bank(len(centre))
         self.helm = new_helm(self.bank, centre, longest_move)
         self.opening, self.surprises, self._rng = Opening(len(centre)), Surprises(), rng
+        self.response = Response()
         state = core.Core(self.bank, self.helm)
         self._foretell, self._learn, self._steer = (
             step.bind(state) for step in (core.foretell, core.learn, core.steer)
@@ -104,6 +106,7 @@ class Follower:
         self.waited = 0.0
         verdict = self.surprises.judge(miss, deviations)
         if verdict is Verdict.USUAL:
+            self.response.add(cost, self.noise)
             self._learn(False, False, miss)
         elif verdict is Verdict.SUSPECT:
             return
@@ -113,6 +116,7 @@ class Follower:
         else:
             self._learn(True, verdict is Verdict.RETURN, miss)
             self.origin = cost
+            self.response.interrupt()
             if verdict is Verdict.JUMP:
                 self.jumps, self.size_at_jump = self.jumps + 1, self.size
         self._plan(arrived)
@@ -136,11 +140,13 @@ class Follower:
             return self._reopen(self._reach())
         self.level, self.noise = self.origin + level * self.unit, noise * self.unit
         self.knowing = self.knowing + 1 if is_sure else 0
-        self.doubting = max(0, min(self.doubting + (-1 if is_sure else 1), 2 * _PATIENCE))
+        # On a long slope the model may be unsure for a while, but this is no plateau.
+        is_dull = not (is_sure or self.response.is_plain)
+        self.doubting = max(0, min(self.doubting + (1 if is_dull else -1), 2 * _PATIENCE))
         if self.knowing >= _SETTLED:
             self.lost = False
             self._remember_the_peak()
-        elif order == core.CHECK and helm.status["check_length"] > 2 * WIDEST:
+        elif order == core.CHECK and is_dull and helm.status["check_length"] > 2 * WIDEST:
             self.lost = True
             self._return_to(self.last_known)
 
@@ -173,6 +179,7 @@ class Follower:
     def _reopen(self, reach: float) -> None:
         self.opening.begin(min(reach, self._first_reach))
         self.surprises.forget_the_last()
+        self.response.interrupt()
         self.doubting = self.knowing = self.check_phase = 0
         self.size = self.size_at_jump = 0.0
         self.helm.dither[:] = 0.0

@@ -89,6 +89,7 @@ def _parts(pilot: Pilot, timing: Timing) -> Iterator[tuple[str, Any, str]]:
     yield "follower", follower, "size size_at_jump"
     yield "opening", follower.opening, "points costs count retries radius"
     yield "surprises", follower.surprises, "count outliers suspects alarm last_jump since_jump"
+    yield "response", follower.response, "last before_last strength"
     yield "models", follower.bank.models, "means covariances filters"
     yield "curvature", follower.bank.curvature, "axes values matrix inverse square"
     yield "bank", follower.bank, "status"

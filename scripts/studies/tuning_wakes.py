@@ -19,7 +19,7 @@ from studies.racing import (
     shown_ratio,
 )
 
-YAW, WINDS, READINGS, RUNS = 25.0, 30, 60, 20
+YAW, WINDS, READINGS, RUNS = 25.0, 30, 60, 60
 NOISE = 0.005  # In MW, a thousandth of the farm's power.
 SPACE = Box(-YAW, YAW, (6,), np.float64)
 EXPLORING: Entry = ("drift-tracker", {"explore": 0.05})

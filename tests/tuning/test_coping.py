@@ -90,6 +90,13 @@ def test_it_finds_the_optimum_from_awkward_places(name, noise, seed):
     assert play(error, 2, 2000, seed, noise, start=start)[0][1500:].mean() < 0.012
 
 
+def test_a_long_way_down_from_a_summit_is_not_taken_for_a_plateau():
+    def hill(x, t):
+        return np.exp(-(((x - 0.5) / 0.25) ** 2)).mean() - np.exp(-4)
+
+    assert max(play(hill, 6, 100, seed, 0.001)[0][40:].mean() for seed in range(1000, 1020)) < 0.05
+
+
 @seeds
 def test_a_peak_that_was_switched_off_is_found_where_it_was(seed):
     def read(y, t, rng):
