@@ -39,12 +39,18 @@ def load_entry(entry: EntryPoint) -> Any:
         ) from error
 
 
+def split_reference(reference: str) -> tuple[str, str] | None:
+    """The module and the attribute, if this has the form `module:attribute`."""
+    module, _, attribute = reference.rpartition(":")
+    module = module.removesuffix(".py")
+    return (module, attribute) if all(part.isidentifier() for part in module.split(".")) else None
+
+
 def import_attribute(reference: str) -> Any:
     """`module:attribute`, where the module is installed or in the current folder."""
-    module_name, _, attribute = reference.rpartition(":")
-    module_name = module_name.removesuffix(".py")
-    if not all(part.isidentifier() for part in module_name.split(".")):
+    if not (parts := split_reference(reference)):
         raise InputError(f"{reference!r} is not module:attribute, such as my_optimizer:MyAgent")
+    module_name, attribute = parts
     # Last on the path, so that a stray file in this folder cannot shadow a library.
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())

@@ -13,14 +13,16 @@ from numpy.typing import NDArray
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel, records
 
-CURVE_SAMPLES = 500
+CURVE_SAMPLES, RECOVERY_SAMPLES = 500, 40
 _NEVER = 2**62
 ERRORS = ("offline_error", "best_error_before_change", "online_error")
 PERFORMANCES = ("offline_performance", "online_performance")
+MEASURES = (*ERRORS, *PERFORMANCES, "seconds")
 
 # The rows of `sums`, and its columns: the error and the cost, of the best so far and of each point.
+# The samples of the recovery curve follow.
 _OPEN, _CLOSED = range(2)
-_BEST_ERROR, _ERROR, _BEST_COST, _COST = range(4)
+_BEST_ERROR, _ERROR, _BEST_COST, _COST, _RECOVERY = range(5)
 
 
 class ErrorCurve(NamedTuple):
@@ -37,11 +39,25 @@ class ErrorCurve(NamedTuple):
         return np.maximum(sums, 0.0) / np.diff(self.evaluations, prepend=0)
 
 
+class RecoveryCurve(NamedTuple):
+    """The current error so many evaluations after a change, averaged over the changes.
+
+    It has up to 40 samples, evenly spaced on a log axis, or none before the second period ends.
+    """
+
+    evaluations: NDArray[np.int64]
+    error: Floats
+
+
+NO_RECOVERY = RecoveryCurve(np.zeros(0, np.int64), np.zeros(0))
+
+
 class _State(NamedTuple):
     tally: Any
     sums: Floats  # Over the period under way, and over the finished ones.
     optimal_cost: Floats  # One number. Python writes an array faster than a record.
-    due: NDArray[np.int64]  # When each sample is taken. The last entry never comes.
+    delays: NDArray[np.int64]  # The recovery curve's. The last entry never comes.
+    due: NDArray[np.int64]  # Likewise, when each sample of the error curve is taken.
     current_error: Floats
     mean_error: Floats
 
@@ -79,9 +95,14 @@ def _record(handle: Handle, costs: Floats) -> bool:
     tally, first = state.tally[0], 0
     while first < len(costs):
         due = state.due[tally.sampled]
-        last = min(len(costs), first + due - tally.evaluations)
+        recovery_due = tally.period_start + state.delays[tally.recovered]
+        last = min(len(costs), first + min(due, recovery_due) - tally.evaluations)
         _add(state, costs, first, last)
         first = last
+        if tally.evaluations == recovery_due:
+            if tally.period_start > 0:  # The first period follows no change.
+                state.sums[_OPEN, _RECOVERY + tally.recovered] = tally.current_error
+            tally.recovered += 1
         if tally.evaluations == due:
             total = state.sums[_CLOSED, _BEST_ERROR] + state.sums[_OPEN, _BEST_ERROR]
             state.current_error[tally.sampled] = tally.current_error
@@ -98,7 +119,7 @@ def _close(handle: Handle) -> tuple[float, float]:
     for column in range(sums.shape[1]):
         sums[_CLOSED, column] += sums[_OPEN, column]
         sums[_OPEN, column] = 0.0
-    tally.best_cost = math.inf
+    tally.best_cost, tally.period_start, tally.recovered = math.inf, tally.evaluations, 0
     return error_sum, tally.current_error
 
 
@@ -110,19 +131,24 @@ class Ledger:
         self._sign = -1.0 if maximize else 1.0
         budget = period_length * periods
         samples = min(CURVE_SAMPLES, budget)
-        self._tally = records(1, evaluations=int, sampled=int, best_cost=float, current_error=float)
+        counts = dict.fromkeys(("evaluations", "sampled", "period_start", "recovered"), int)
+        self._tally = records(1, **counts, best_cost=float, current_error=float)
         self._optimum = np.zeros(1)
-        self._sums = np.zeros((2, 4))
+        delays = {
+            round(period_length ** (k / (RECOVERY_SAMPLES - 1))) for k in range(RECOVERY_SAMPLES)
+        }
+        self._delays = np.array([*sorted(delays), _NEVER], np.int64)
+        self._sums = np.zeros((2, _RECOVERY + len(delays)))
         due = np.array([*(k * budget // samples for k in range(1, samples + 1)), _NEVER], np.int64)
         self._curve = ErrorCurve(due, np.zeros(samples), np.zeros(samples))
-        state = _State(self._tally, self._sums, self._optimum, *self._curve)
+        state = _State(self._tally, self._sums, self._optimum, self._delays, *self._curve)
         self.record, self._close = _record.bind(state), _close.bind(state)
         self.clear()
 
     def clear(self) -> None:
         self.optimum_known = True
         self._mean_errors, self._final_errors = array("d"), array("d")
-        self._tally[0] = (0, 0, math.inf, math.nan)
+        self._tally[0] = (0, 0, 0, 0, math.inf, math.nan)
         self._sums[:] = 0.0
 
     def open_period(self, optimal_cost: float) -> None:
@@ -194,6 +220,13 @@ class Ledger:
     def error_curve(self) -> ErrorCurve:
         sampled = self._tally["sampled"].item()
         return ErrorCurve._make(column[:sampled].copy() for column in self._curve)
+
+    @property
+    def recovery_curve(self) -> RecoveryCurve:
+        changes = len(self._final_errors) - 1
+        if changes < 1:
+            return NO_RECOVERY
+        return RecoveryCurve(self._delays[:-1].copy(), self._sums[_CLOSED, _RECOVERY:] / changes)
 
     def _per_evaluation(self, column: int) -> float:
         evaluations = self._tally["evaluations"].item()

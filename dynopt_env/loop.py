@@ -14,7 +14,7 @@ from dynopt_env._checks import Floats, InputError
 from dynopt_env.batch import stepper
 from dynopt_env.discovery import Agent, Factory, close_agent, make_agent, notify_agent
 from dynopt_env.env import base_env
-from dynopt_env.ledger import ErrorCurve
+from dynopt_env.ledger import NO_RECOVERY, ErrorCurve, RecoveryCurve
 from dynopt_env.suites import make_benchmark
 
 Progress = Callable[[int, int], object]
@@ -40,6 +40,7 @@ class Result:
     offline_performance: float = math.nan
     online_performance: float = math.nan
     maximize: bool = field(default=False, repr=False)
+    recovery_curve: RecoveryCurve = field(default=NO_RECOVERY, repr=False)
 
 
 def run(
@@ -82,6 +83,7 @@ def run(
         period_best_errors=ledger.period_best_errors,
         error_curve=ledger.error_curve,
         maximize=base.maximize,
+        recovery_curve=ledger.recovery_curve,
         **ledger.measures(),
     )
 

@@ -3,7 +3,7 @@
 import argparse
 
 from studies import ROOT, write_blocks
-from timing import adapters, evaluation, processes
+from timing import adapters, evaluation, processes, reports
 
 SECTIONS = {
     "deap": evaluation.beside_deap,
@@ -17,6 +17,7 @@ SECTIONS = {
     "start": processes.first_result,
     "jobs": processes.two_jobs,
     "store": processes.large_store,
+    "report": reports.large_report,
 }
 
 if __name__ == "__main__":

@@ -4,8 +4,8 @@ import math
 
 from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
+from dynopt_env.reports.numbers import figure, mean_and_error
 from dynopt_env.reports.published import table
-from dynopt_env.reports.tables import figure, mean_and_error
 
 # The measure, and each agent's published mean and standard error. The page names the sources.
 PUBLISHED = {

@@ -8,8 +8,8 @@ from studies import ROOT, SWEEPS, grid, measured, write_blocks
 from dynopt_env.experiments.results import Cell
 from dynopt_env.experiments.statistics import compare
 from dynopt_env.reports.markup import Strong
+from dynopt_env.reports.numbers import figure, mean_and_error
 from dynopt_env.reports.published import table
-from dynopt_env.reports.tables import figure, mean_and_error
 
 TRACKER = "peak-tracker"
 # Settings that tuning never saw.

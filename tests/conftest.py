@@ -44,3 +44,13 @@ def folder(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield tmp_path
     sys.modules.pop("awkward_agents", None)
+
+
+@pytest.fixture
+def project(folder):
+    """That folder, with a user's agents, their helpers and a benchmark."""
+    shutil.copytree(Path(__file__).parent / "data/project", folder, dirs_exist_ok=True)
+    sys.path.append(str(folder))
+    yield folder
+    for name in ("mine", "parts", "parts.steps", "parts.sizes"):
+        sys.modules.pop(name, None)

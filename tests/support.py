@@ -43,7 +43,7 @@ def dynopt_process(*arguments, **options):
 
 
 def sweep_of(*agents, runs=3, benchmarks="MPB-Scenario2", **more):
-    entries = [{"name": agent} if isinstance(agent, str) else agent for agent in agents]
+    entries = [agent if isinstance(agent, dict) else {"name": agent} for agent in agents]
     environment = {"periods": 2, "period_length": 100}
     return {
         "benchmarks": benchmarks,

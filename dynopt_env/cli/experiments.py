@@ -2,16 +2,19 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
-from dynopt_env.cli.terminal import file_errors, prints_to_stderr, progress_bar
-from dynopt_env.ledger import ERRORS, PERFORMANCES
+from dynopt_env.cli.terminal import file_errors, prints_to_stderr
+from dynopt_env.ledger import MEASURES
 
 StorePath = Annotated[Path, typer.Argument(help="The store that a sweep wrote.")]
+AllVersions = Annotated[
+    bool, typer.Option("--all-versions", help="Include the runs of code that has since changed.")
+]
 
 
 def run_sweep(
@@ -35,13 +38,9 @@ def run_sweep(
         warn_of_too_few_runs(plan)
         print(f"{plan.runs:,} runs, {plan.evaluations:,} evaluations")
         return
-    with file_errors(), prints_to_stderr(), progress_bar("runs") as update:
-
-        def show(tally: Any) -> None:
-            update(tally.skipped + tally.finished + len(tally.failures), tally.planned)
-
+    with file_errors(), prints_to_stderr():
         try:
-            tally = sweep(plan, out, jobs=jobs, scheduler=scheduler, progress=show)
+            tally = sweep(plan, out, jobs=jobs, scheduler=scheduler, progress=True)
         except KeyboardInterrupt:
             print("Stopped. Finished runs are stored; the same command resumes.", file=sys.stderr)
             raise typer.Exit(130) from None
@@ -61,17 +60,30 @@ def report(
     out: Annotated[Path, typer.Option(help="The folder for the pages and figures.")],
     measure: Annotated[
         str | None,
-        typer.Option(help=f"One of {', '.join(ERRORS + PERFORMANCES)}. The first by default."),
+        typer.Option(help=f"One of {', '.join(MEASURES)}. The first by default."),
     ] = None,
     baseline: Annotated[
-        str | None, typer.Option(help="The label or name of the agent to test the others against.")
+        str | None, typer.Option(help="The label or name of the agent under study; else the first.")
     ] = None,
+    correction: Annotated[
+        str, typer.Option(help="For many tests: holm, holm-per-benchmark or none.")
+    ] = "holm",
+    all_versions: AllVersions = False,
 ) -> None:
     """Write tables, statistical tests and figures, as HTML, Markdown and LaTeX."""
     from dynopt_env.reports import write_report
 
     with file_errors():
-        print(write_report(store, out, measure=measure, baseline=baseline))
+        print(
+            write_report(
+                store,
+                out,
+                measure=measure,
+                baseline=baseline,
+                correction=correction.lower(),
+                all_versions=all_versions,
+            )
+        )
 
 
 def export(
@@ -81,6 +93,7 @@ def export(
     ] = "csv",
     out: Annotated[Path | None, typer.Option(help="The folder for --format gmpb.")] = None,
     agent: Annotated[str | None, typer.Option(help="Whose runs, for --format gmpb.")] = None,
+    all_versions: AllVersions = False,
 ) -> None:
     """Print every run as CSV, or write the GMPB competition's files."""
     from dynopt_env.experiments import export_csv, export_gmpb
@@ -89,7 +102,9 @@ def export(
         if _checks.choice("format", form.lower(), ("csv", "gmpb")) == "csv":
             if out or agent:
                 raise InputError("--out and --agent go with --format gmpb; CSV is printed")
-            export_csv(store, sys.stdout)
+            export_csv(store, sys.stdout, all_versions=all_versions)
+        elif all_versions:
+            raise InputError("--all-versions goes with --format csv")
         elif out is None:
             raise InputError("--format gmpb needs a folder: --out DIR")
         else:

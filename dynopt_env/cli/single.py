@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from dynopt_env import _checks, _global_random
-from dynopt_env.cli.terminal import file_errors, keywords, prints_to_stderr, progress_bar
+from dynopt_env._progress import progress_bar
+from dynopt_env.cli.terminal import file_errors, keywords, prints_to_stderr
 from dynopt_env.discovery import agent_name
 from dynopt_env.ledger import ERRORS, PERFORMANCES
 from dynopt_env.loop import run

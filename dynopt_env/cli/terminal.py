@@ -1,19 +1,16 @@
-"""What the commands share: KEY=VALUE options, progress, standard output and errors of the disk."""
+"""What the commands share: KEY=VALUE options, standard output and errors of the disk."""
 
 import contextlib
 import ctypes
 import os
 import sys
-import time
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import typer
 
 from dynopt_env._checks import InputError
-
-_LOG_SECONDS = 30
 
 
 def keywords(flag: str, pairs: list[str] | None) -> dict[str, Any]:
@@ -37,42 +34,6 @@ def _value(text: str) -> Any:
     with contextlib.suppress(ValueError):
         return float(text)  # TOML lacks .5
     return text
-
-
-@contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields `update(done, total)`. A log file gets a line now and then in place of the bar."""
-    from rich import progress
-    from rich.console import Console
-
-    bar = progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-        progress.TimeRemainingColumn(),
-        console=Console(stderr=True),
-        refresh_per_second=4,
-        speed_estimate_period=600,
-        redirect_stdout=sys.stdout.isatty(),
-    )
-    logged = time.monotonic()
-
-    def update(done: int, total: int) -> None:
-        nonlocal logged
-        if not bar.tasks:  # Starting here keeps work done earlier out of the estimate.
-            bar.add_task(label, total=total, completed=done)
-            bar.start()
-        bar.update(bar.task_ids[0], completed=done)
-        if not bar.console.is_terminal and time.monotonic() > logged + _LOG_SECONDS:
-            logged = time.monotonic()
-            bar.console.print(bar.get_renderable())
-
-    try:
-        yield update
-    finally:
-        if bar.tasks:
-            bar.stop()
 
 
 @contextlib.contextmanager

@@ -9,41 +9,56 @@ import contextlib
 import logging
 import multiprocessing
 import pickle
+import shutil
 import sys
 import threading
 import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from dynopt_env._checks import InputError, optional_module
 from dynopt_env._release import release
-from dynopt_env.discovery import find_agent
+from dynopt_env.experiments.code.bundle import Bundle
+from dynopt_env.experiments.code.modules import write_modules
 from dynopt_env.experiments.workers import Job, LocalWorkers, Outcome, failure
 
 _CONNECT_SECONDS, _ANSWER_SECONDS, _IDLE_SECONDS = 10, 60, 120
+_MOST_JOBS, _MOST_BYTES_QUEUED = 10_000, 2_000_000_000  # Each job carries the user's code.
 _SIGNS_OF_LOSS = (CancelledError, asyncio.CancelledError, TimeoutError)
 
 # On a Dask worker: its processes, by sweep and thread. A later sweep may bring edited agents.
-_processes: dict[tuple[str, int], LocalWorkers] = {}
+_processes: dict[tuple[str, int], tuple[LocalWorkers, Path]] = {}
 
 
 class ClusterError(OSError):
     """The cluster failed, not a run."""
 
 
+def _spare_folder(sweep: str, thread: int) -> Path:
+    return Path(sys.modules["distributed"].get_worker().local_directory, f"dynopt-{sweep}-{thread}")
+
+
 def _execute_apart(sweep: str, job: Job) -> Outcome:
     multiprocessing.current_process().daemon = False  # Or a nanny's worker may have no children.
     key = sweep, threading.get_ident()
-    process = _processes.setdefault(key, LocalWorkers(1, _IDLE_SECONDS))
+    if key not in _processes:
+        # Some libraries, such as Numba's cache, need a module to have a file on this machine.
+        write_modules(job.bundle.modules, folder := _spare_folder(*key))
+        _processes[key] = LocalWorkers(1, _IDLE_SECONDS), folder
+    process, folder = _processes[key]
+    job = job._replace(bundle=replace(job.bundle, folders=(str(folder), *job.bundle.folders)))
     return process.outcome(job, process.submit(job))
 
 
 def _end_processes(sweep: str) -> None:
     for key in [key for key in list(_processes) if key[0] == sweep]:
-        _processes.pop(key).close()
+        process, folder = _processes.pop(key)
+        process.close()
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _checking_the_release() -> Callable[[str, bytes], Any]:
@@ -75,9 +90,8 @@ def _checking_the_release() -> Callable[[str, bytes], Any]:
 class DaskWorkers:
     """A client of a running scheduler. Results return over the network."""
 
-    capacity = 10_000
-
-    def __init__(self, address: str, agents: Iterable[str]) -> None:
+    def __init__(self, address: str, bundle: Bundle) -> None:
+        self.capacity = min(_MOST_JOBS, _MOST_BYTES_QUEUED // (bundle.size + 1))
         self._distributed = optional_module("distributed", extra="cluster")
         self._address, self._sweep = address, uuid.uuid4().hex
         self._release, self._call = f"dynopt-env {release()}", _checking_the_release()
@@ -92,11 +106,8 @@ class DaskWorkers:
             except (OSError, ValueError) as error:
                 raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
             stack.callback(self._disconnect)
-            files = _local_modules(agents)
             with self._explained():
                 answers = self._on_every_worker(int)
-                for file in files:
-                    self._client.upload_file(str(file), load=False)
             for worker, (_, found, _) in answers.items():
                 self._require_our_release(worker, found)
             self._cleanup = stack.pop_all()
@@ -180,15 +191,3 @@ def _without_dasks_log() -> Iterator[None]:
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL + 1)
         yield
-
-
-def _local_modules(agents: Iterable[str]) -> set[Path]:
-    """The files in the current folder that define agents: remote workers cannot see them."""
-    files = set()
-    for reference in (agent for agent in agents if ":" in agent):
-        find_agent(reference)
-        module = sys.modules[reference.rpartition(":")[0].removesuffix(".py")]
-        file = Path(module.__file__ or "").resolve()
-        if file.parent == Path.cwd().resolve():
-            files.add(file)
-    return files

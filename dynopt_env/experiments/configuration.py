@@ -1,12 +1,15 @@
 """Everything that decides a run's result, but for the seed."""
 
+import contextlib
 import json
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+
+from dynopt_env._checks import InputError
 
 # What a run had of each keyword that did not exist when it was stored.
 _BEFORE_THE_KEYWORD = {"noise": 0}
@@ -23,7 +26,27 @@ def _from_numpy(value: Any) -> Any:
     raise TypeError(f"{value!r} is not a number, text, list or table")
 
 
+def require_storable(where: str, values: dict[str, Any]) -> dict[str, Any]:
+    for key in values.keys() - storable_only(values).keys():
+        raise InputError(
+            f"In {where}, {key} must be a finite number, text, a list or a table; "
+            f"got {values[key]!r:.200}"
+        )
+    return values
+
+
+def storable_only(values: Mapping[str, Any]) -> dict[str, Any]:
+    kept = {}
+    for key, value in values.items():
+        with contextlib.suppress(TypeError, ValueError):
+            to_json(value)
+            kept[key] = value
+    return kept
+
+
 def _whole_floats_as_integers(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
     if isinstance(value, Mapping):
         return {key: _whole_floats_as_integers(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
@@ -46,9 +69,30 @@ def describe(name: str, settings: Mapping[str, Any], *, quoted: bool = False) ->
     return f"{name} ({listed})" if listed else name
 
 
+def default_label(name: str, settings: Mapping[str, Any]) -> str:
+    return describe(name.removeprefix("__main__:"), settings)
+
+
+def is_own_benchmark(name: str) -> bool:
+    """Gymnasium's way to name one of ours has a colon too."""
+    return ":" in name and not name.lower().startswith("dynopt_env:")
+
+
+def names_within(value: Any) -> Iterator[str]:
+    """All text among some settings, since any may name code."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for entry in value.values() if isinstance(value, Mapping) else value:
+            yield from names_within(entry)
+
+
 @dataclass(frozen=True)
 class Configuration:
-    """`environment` and `options` are as the user gave them; the `all_` ones add the defaults."""
+    """`environment` and `options` are as the user gave them; the `all_` ones add the defaults.
+
+    `code` has the revision or fingerprint of each agent, benchmark or function that it names.
+    """
 
     benchmark: str
     environment: dict[str, Any]
@@ -56,16 +100,32 @@ class Configuration:
     agent: str
     options: dict[str, Any]
     all_options: dict[str, Any]
+    label: str | None = None
+    code: dict[str, str] = field(default_factory=dict)
 
     @property
     def key(self) -> tuple[str, str, str, str]:
-        """Runs are pooled only where this is equal."""
+        """Runs are pooled only where this and the code are equal."""
+        earlier = {} if is_own_benchmark(self.benchmark) else _BEFORE_THE_KEYWORD
         return (
             self.benchmark,
-            canonical(_BEFORE_THE_KEYWORD | self.all_environment),
+            canonical(earlier | self.all_environment),
             self.agent,
             canonical(self.all_options),
         )
+
+    @property
+    def names(self) -> list[str]:
+        places = self.agent, self.all_options, self.benchmark, self.all_environment
+        return list(dict.fromkeys(names_within(places)))
+
+    @property
+    def agent_code(self) -> tuple[str | None, ...]:
+        return tuple(map(self.code.get, sorted(set(names_within((self.agent, self.all_options))))))
+
+    @property
+    def shown_code(self) -> str:
+        return "; ".join(f"{name} {version}" for name, version in sorted(self.code.items()))
 
     def with_defaults_of(
         self, benchmark: "Configuration", agent: "Configuration"
@@ -83,8 +143,8 @@ class Configuration:
         )
 
     def __str__(self) -> str:
-        agent = describe(self.agent, self.options)
-        return f"{agent} on {describe(self.benchmark, self.environment)}"
+        agent = self.label or default_label(self.agent, self.options)
+        return f"{agent} on {default_label(self.benchmark, self.environment)}"
 
 
 def stored_numbers(
@@ -97,5 +157,5 @@ def stored_numbers(
     numbers: dict[tuple[str, ...], int] = {}
     for new in wanted:
         for number, old in unmatched.pop((new.benchmark, new.agent), ()):
-            numbers.setdefault(old.with_defaults_of(new, new).key, number)
-    return [numbers.get(new.key) for new in wanted]
+            numbers.setdefault((*old.with_defaults_of(new, new).key, old.shown_code), number)
+    return [numbers.get((*new.key, new.shown_code)) for new in wanted]

@@ -96,9 +96,15 @@ class Database:
         with self._explained():
             return self._connection.execute(statement, values).fetchall()
 
-    def insert(self, table: str, *row: Any) -> int:
+    def rows_if_any(self, table: str, condition: str = "", *values: Any) -> list[Any]:
+        """Of a table that the file may lack."""
+        exists = self.query("SELECT 1 FROM sqlite_master WHERE name = ?", table)
+        return self.query(f"SELECT * FROM {table} {condition}", *values) if exists else []
+
+    def insert(self, table: str, *row: Any, replacing: bool = False) -> int:
         """Add a row, and return its number."""
-        statement = f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})"
+        verb = "REPLACE" if replacing else "INSERT"
+        statement = f"{verb} INTO {table} VALUES ({', '.join('?' * len(row))})"
         with self._explained():
             return self._connection.execute(statement, row).lastrowid or 0
 

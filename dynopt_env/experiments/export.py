@@ -1,6 +1,7 @@
 """A store's runs, in the forms that other programs read."""
 
 import csv
+import itertools
 import os
 import re
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TextIO
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
 from dynopt_env.experiments.configuration import to_json
+from dynopt_env.experiments.labelling import to_show
 from dynopt_env.experiments.results import read_results
 from dynopt_env.experiments.store import Run, Store
 from dynopt_env.suites.catalogue import has_standard_settings
@@ -23,29 +25,33 @@ def _as_text(cell: str) -> str:
     return "'" + cell if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
 
 
-def export_csv(path: str | os.PathLike[str], file: TextIO) -> None:
-    """Write a row for each finished run. Memory does not grow with the number of runs."""
+def export_csv(path: str | os.PathLike[str], file: TextIO, *, all_versions: bool = False) -> None:
+    """Write a row for each finished run of the latest code, or of all.
+
+    Memory does not grow with the number of runs.
+    """
     with Store(path) as store:
         writer = csv.writer(file, lineterminator="\n")
         head = ["benchmark", "environment", "agent", "options"]
         first, later = Run._fields[1:_LATER_COLUMNS], Run._fields[_LATER_COLUMNS:]
-        writer.writerow([*head, *first, "all_environment", "all_options", *later])
-        configurations = store.configurations()
-        number, before, after = None, [], []
-        for run in store.runs():
-            if run.configuration != number:
-                number = run.configuration
-                if number not in configurations:  # A sweep has added it since.
-                    configurations = store.configurations()
-                c = configurations[number]
-                before = [
-                    c.benchmark,
-                    to_json(c.environment),
-                    _as_text(c.agent),
-                    to_json(c.options),
-                ]
-                after = [to_json(c.all_environment), to_json(c.all_options)]
-            writer.writerow([*before, *run[1:_LATER_COLUMNS], *after, *run[_LATER_COLUMNS:]])
+        writer.writerow([*head, *first, "all_environment", "all_options", *later, "label", "code"])
+        shown = to_show(store.configurations(), store.latest_code(), all_versions)
+        for number, runs in itertools.groupby(store.runs(), lambda run: run.configuration):
+            if number not in shown:  # Its code has changed, or a sweep has only just added it.
+                continue
+            c = shown[number].configuration
+            before = (
+                _as_text(c.benchmark),
+                to_json(c.environment),
+                _as_text(c.agent),
+                to_json(c.options),
+            )
+            full = to_json(c.all_environment), to_json(c.all_options)
+            last = _as_text(shown[number].agent), _as_text(c.shown_code)
+            for run in runs:
+                writer.writerow(
+                    [*before, *run[1:_LATER_COLUMNS], *full, *run[_LATER_COLUMNS:], *last]
+                )
 
 
 def export_gmpb(
@@ -54,7 +60,7 @@ def export_gmpb(
     """Write `F1.dat` to `F12.dat`: the offline errors of the 31 lowest seeds, one a line.
 
     Where the store has several configurations on GMPB, `agent` picks one by its label in the
-    report. Instances that were not swept get no file.
+    report. The runs are of its latest code. Instances that were not swept get no file.
     """
     with Store(path) as store:
         results = read_results(store, "offline_error")

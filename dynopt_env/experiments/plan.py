@@ -1,26 +1,23 @@
 """Expands a sweep into configurations, and tries each before anything runs."""
 
-import contextlib
-import itertools
-import math
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from gymnasium.spaces import Space
-
 from dynopt_env._checks import InputError
-from dynopt_env.discovery import agent_name, close_agent, find_agent, make_agent, option_defaults
-from dynopt_env.experiments.configuration import Configuration, describe, to_json
+from dynopt_env.env import base_env
+from dynopt_env.experiments import entries, factors
+from dynopt_env.experiments.code.bundle import Bundle
+from dynopt_env.experiments.code.codebook import Codebook
+from dynopt_env.experiments.code.modules import searching
+from dynopt_env.experiments.configuration import Configuration, is_own_benchmark, require_storable
 from dynopt_env.experiments.statistics import runs_needed
-from dynopt_env.experiments.sweep_file import AgentEntry, check_form, read_toml
-from dynopt_env.suites.catalogue import benchmark_settings, make_benchmark, matching_benchmarks
+from dynopt_env.experiments.sweep_file import AgentEntry, SweepFile, check_form, read_toml
 
-MAX_GRID = 10_000
 MAX_CONFIGURATIONS = 200_000
 MAX_RUNS = 10_000_000
 
@@ -29,65 +26,81 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Plan:
-    """Every configuration of a sweep, benchmark by benchmark. Each runs on all the seeds."""
+    """Every configuration of a sweep, benchmark by benchmark. Each runs on all the seeds.
+
+    It holds the user's code as it was when the plan was made.
+    """
 
     configurations: list[Configuration]
     seeds: range
+    evaluations: int = 0
+    timeout: float | None = None
+    bundle: Bundle = field(default=Bundle(), repr=False)
 
     @property
     def runs(self) -> int:
         return len(self.configurations) * len(self.seeds)
 
-    @property
-    def evaluations(self) -> int:
-        return len(self.seeds) * sum(map(budget, self.configurations))
-
-
-def budget(configuration: Configuration) -> int:
-    settings = configuration.all_environment
-    return int(settings["periods"]) * int(settings["period_length"])
-
 
 def load_sweep(source: Source) -> Plan:
     """Check a sweep file, or a dict of the same form, down to its agents' options."""
+    folders = [os.getcwd()]
+    if not isinstance(source, Mapping):
+        folders.append(str(Path(source).resolve().parent))
     form = check_form(source if isinstance(source, Mapping) else read_toml(Path(source)))
-    benchmarks = matching_benchmarks(form.benchmarks)
-    scopes = [_scope(entry, benchmarks) for entry in form.agents]
-    count = sum(_grid_size(e) * len(scope) for e, scope in zip(form.agents, scopes, strict=True))
-    if count > MAX_CONFIGURATIONS or count * form.runs > MAX_RUNS:
-        raise InputError(
-            f"The sweep has {count:,} configurations and {count * form.runs:,} runs; "
-            f"the limits are {MAX_CONFIGURATIONS:,} and {MAX_RUNS:,}"
-        )
-    environment = _storable("environment", form.environment)
-    variants = [list(_variants(entry)) for entry in form.agents]
-    found: dict[tuple[str, ...], Configuration] = {}
-    tried: set[tuple[str, ...]] = set()
-    for benchmark in benchmarks:
-        space = make_benchmark(benchmark, environment).action_space
-        settings = benchmark_settings(benchmark, environment)
-        del settings["render_mode"]
-        box = repr(space)
-        for scope, entry_variants in zip(scopes, variants, strict=True):
-            for agent, options, all_options in entry_variants if benchmark in scope else ():
-                made = Configuration(benchmark, environment, settings, agent, options, all_options)
-                key = made.key
-                found.setdefault(key, made)
-                if (trial := (box, *key[2:])) not in tried:
-                    tried.add(trial)
-                    _try_agent(made, space, form.seed)
-    return Plan(list(found.values()), range(form.seed, form.seed + form.runs))
+    book = Codebook(folders)
+    with searching(folders):
+        benchmarks = factors.expand(_names(form.benchmarks, book))
+        scopes = [_scope(entry, benchmarks, book) for entry in form.agents]
+        _require_within_limits(form, scopes)
+        settings = [
+            require_storable("the keywords", book.with_names(given))
+            for given in factors.settings_of(form)
+        ]
+        variants = [entries.variants_of(entry, book) for entry in form.agents]
+    with book.bundle.in_use():
+        variants = [entries.with_defaults(each, book) for each in variants]
+        labels = entries.settle_labels(form.agents, variants)
+        found: dict[Any, Configuration] = {}
+        trials, evaluations = _Trials(form, book), 0
+        for benchmark in benchmarks:
+            agents = [
+                v for s, own in zip(scopes, variants, strict=True) if benchmark in s for v in own
+            ]
+            for given in settings:
+                env, defaults = factors.try_benchmark(benchmark, *book.resolve((benchmark, given)))
+                full = defaults | given if is_own_benchmark(benchmark) else defaults
+                box = repr(env.action_space)
+                for variant in agents:
+                    options = variant.options, variant.defaults | variant.options
+                    made = Configuration(benchmark, given, full, variant.agent, *options)
+                    if (key := made.key) not in found:
+                        code = book.versions(made.names)
+                        found[key] = replace(made, label=labels.get(key[2:]), code=code)
+                        evaluations += base_env(env).budget * form.runs
+                        trials.try_once((box, *key[2:]), variant, env.action_space)
+    seeds = range(form.seed, form.seed + form.runs)
+    return Plan(list(found.values()), seeds, evaluations, form.timeout, book.bundle)
+
+
+class _Trials:
+    def __init__(self, form: SweepFile, book: Codebook) -> None:
+        self._form, self._book = form, book
+        self._tried: set[tuple[str, ...]] = set()
+        self._hanging: set[str] = set()
+
+    def try_once(self, key: tuple[str, ...], variant: entries.Variant, space: Any) -> None:
+        if key not in self._tried and variant.agent not in self._hanging:
+            self._tried.add(key)
+            if entries.try_agent(variant, self._book, space, self._form.seed, self._form.timeout):
+                self._hanging.add(variant.agent)
 
 
 def warn_of_too_few_runs(plan: Plan) -> None:
     """A report tests each agent against the first, on every benchmark that has both."""
-    agents = Counter(configuration.benchmark for configuration in plan.configurations)
-    first = plan.configurations[0]
-    tests = sum(
-        agents[c.benchmark] - 1
-        for c in plan.configurations
-        if (c.agent, c.options) == (first.agent, first.options)
-    )
+    keys = [configuration.key for configuration in plan.configurations]
+    agents = Counter(key[:2] for key in keys)
+    tests = sum(agents[key[:2]] - 1 for key in keys if key[2:] == keys[0][2:])
     if tests and len(plan.seeds) < runs_needed(tests):
         warnings.warn(
             f"Too few runs: with {len(plan.seeds)}, no difference can be significant among the "
@@ -96,61 +109,30 @@ def warn_of_too_few_runs(plan: Plan) -> None:
         )
 
 
-def _scope(entry: AgentEntry, benchmarks: list[str]) -> set[str]:
-    for pattern in entry.benchmarks or ():
-        if not set(matching_benchmarks([pattern])) & set(benchmarks):
+def _names(benchmarks: list[Any], book: Codebook) -> list[str]:
+    return [
+        each if isinstance(each, str) and not is_own_benchmark(each) else book.name_of(each)
+        for each in benchmarks
+    ]
+
+
+def _scope(entry: AgentEntry, benchmarks: list[str], book: Codebook) -> set[str]:
+    scope = set() if entry.benchmarks else set(benchmarks)
+    for pattern in _names(entry.benchmarks or [], book):
+        if not (matches := factors.among(benchmarks, pattern)):
             raise InputError(
                 f"The pattern {pattern!r} of the agent {entry.name!r} matches none of the "
                 "sweep's own benchmarks"
             )
-    return set(matching_benchmarks(entry.benchmarks or benchmarks)) & set(benchmarks)
+        scope |= matches
+    return scope
 
 
-def _grid_size(entry: AgentEntry) -> int:
-    size = math.prod(map(len, entry.grid.values()))
-    if size > MAX_GRID:
+def _require_within_limits(form: SweepFile, scopes: list[set[str]]) -> None:
+    pairs = zip(map(entries.grid_size, form.agents), map(len, scopes), strict=True)
+    count = factors.count_settings(form) * sum(points * scope for points, scope in pairs)
+    if count > MAX_CONFIGURATIONS or count * form.runs > MAX_RUNS:
         raise InputError(
-            f"The grid of {entry.name!r} has {size:,} points; the limit is {MAX_GRID:,}"
+            f"The sweep has {count:,} configurations and {count * form.runs:,} runs; "
+            f"the limits are {MAX_CONFIGURATIONS:,} and {MAX_RUNS:,}"
         )
-    return size
-
-
-def _storable(name: str, values: dict[str, Any]) -> dict[str, Any]:
-    for key, value in values.items():
-        try:
-            to_json(value)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"In {name}, {key} must be a finite number, text, a list or a table; got {value!r}"
-            ) from None
-    return values
-
-
-def _variants(entry: AgentEntry) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
-    """The name, the given options and all the options, for each point of the grid."""
-    for option in entry.grid.keys() & entry.options.keys():
-        raise InputError(f"{option!r} is in both the options and the grid of {entry.name!r}")
-    name = agent_name(entry.name)
-    if name.startswith("__main__:"):
-        raise InputError(f"Workers cannot import {name}: move that agent to a module of its own")
-    defaults: dict[str, Any] = {}
-    given = entry.options | dict.fromkeys(entry.grid)
-    for option, value in option_defaults(find_agent(name), given).items():
-        with contextlib.suppress(InputError):
-            defaults |= _storable(name, {option: value})
-    for values in itertools.product(*entry.grid.values()):
-        options = _storable(name, entry.options | dict(zip(entry.grid, values, strict=True)))
-        yield name, options, defaults | options
-
-
-def _try_agent(configuration: Configuration, space: Space, seed: int) -> None:
-    """Refuse options that the agent refuses. Any other fault is for its runs to record."""
-    try:
-        close_agent(make_agent(configuration.agent, space, seed, configuration.options))
-    except (ValueError, TypeError) as error:
-        label = describe(configuration.agent, configuration.options)
-        raise InputError(f"The agent {label}: {error}") from error
-    except KeyboardInterrupt:
-        raise
-    except BaseException:
-        return

@@ -1,17 +1,17 @@
 """One measure of a store's runs, arranged by benchmark and agent."""
 
-from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
-from dynopt_env.experiments.configuration import Configuration, describe, stored_numbers
+from dynopt_env.experiments.configuration import Configuration, default_label, stored_numbers
+from dynopt_env.experiments.labelling import to_show
 from dynopt_env.experiments.plan import Plan
 from dynopt_env.experiments.store import Failure, Store
 from dynopt_env.experiments.summaries import Summary, summarise
-from dynopt_env.ledger import ERRORS, PERFORMANCES
+from dynopt_env.ledger import MEASURES, PERFORMANCES
 
 
 @dataclass
@@ -26,12 +26,14 @@ class Cell:
     missing: int = 0  # Finished runs that lack it.
     failures: list[Failure] = field(default_factory=list)
     higher_is_better: bool = False
+    edition: str = ""  # What ends the benchmark's label, if its code has since changed.
+    seconds: list[float] = field(default_factory=list)
 
     @cached_property
     def summary(self) -> Summary:
         return summarise(self.scores.values(), self.higher_is_better)
 
-    @property
+    @cached_property
     def costs(self) -> dict[int, float]:
         """The scores, signed so that lower is better."""
         return {seed: self._sign * score for seed, score in self.scores.items()}
@@ -51,6 +53,7 @@ class Results:
     rows: dict[str, dict[str, Cell]]  # By benchmark, then agent.
     agents: list[str]
     versions: list[str]
+    superseded: int = 0  # Configurations that are left out, since their code has changed.
 
     @property
     def cells(self) -> list[Cell]:
@@ -60,51 +63,41 @@ class Results:
         """The label that `name` means: itself, or its agent's only one. None means the first."""
         if name is None or name in self.agents:
             return name or self.agents[0]
-        labels = {cell.agent for cell in self.cells if cell.configuration.agent == name}
+        labels = {
+            cell.agent
+            for cell in self.cells
+            if name in (cell.configuration.agent, default_label(cell.configuration.agent, {}))
+        }
         if len(labels) != 1:
             raise _checks.unknown("agent label", name, sorted(labels) or self.agents)
         return labels.pop()
 
 
-def _labels(entries: Iterable[tuple[Hashable, str, dict, dict]]) -> dict[Hashable, str]:
-    """A distinct label for each key. Defaults show only where they alone tell two apart."""
-    first: dict[Hashable, tuple[str, dict, dict]] = {}
-    for key, name, given, full in entries:
-        first.setdefault(key, (name, given, full))
-    labels = {key: describe(name, given) for key, (name, given, _) in first.items()}
-    uses = Counter(labels.values())
-    for key, (name, _, full) in first.items():
-        if uses[labels[key]] > 1:
-            labels[key] = describe(name, full, quoted=True)
-    return labels
-
-
-def _default_measure(store: Store) -> str:
-    unknown_optimum = any(run.offline_error is None for run in store.runs())
+def _default_measure(store: Store, shown: Container[int]) -> str:
+    unknown_optimum = any(
+        r.offline_error is None and r.configuration in shown for r in store.runs()
+    )
     return "offline_performance" if unknown_optimum else "offline_error"
 
 
-def read_results(store: Store, measure: str | None = None, plan: Plan | None = None) -> Results:
-    """All that the store holds, or just the configurations and seeds of `plan`."""
-    measure = _default_measure(store) if measure is None else measure
-    _checks.choice("measure", measure, (*ERRORS, *PERFORMANCES))
-    configurations = store.configurations()
+def read_results(
+    store: Store,
+    measure: str | None = None,
+    plan: Plan | None = None,
+    *,
+    all_versions: bool = False,
+) -> Results:
+    """The runs of the latest code or of all; or just the configurations and seeds of `plan`."""
+    configurations, latest = store.configurations(), store.latest_code()
     if plan is not None:
-        numbers = stored_numbers(configurations, plan.configurations)
+        numbers, latest = stored_numbers(configurations, plan.configurations), {}
         configurations = {n: c for n, c in zip(numbers, plan.configurations, strict=True) if n}
     if not configurations:
         raise InputError(f"The store {store.path} is empty")
-    latest_benchmark = {c.benchmark: c for c in configurations.values()}
-    latest_agent = {c.agent: c for c in configurations.values()}
-    keyed = [
-        (number, c.with_defaults_of(latest_benchmark[c.benchmark], latest_agent[c.agent]).key, c)
-        for number, c in configurations.items()
-    ]
-    benchmarks = _labels(
-        (k[:2], c.benchmark, c.environment, c.all_environment) for _, k, c in keyed
-    )
-    agents = _labels((k[2:], c.agent, c.options, c.all_options) for _, k, c in keyed)
-    cells = {n: Cell(n, c, benchmarks[key[:2]], agents[key[2:]]) for n, key, c in keyed}
+    shown = to_show(configurations, latest, all_versions)
+    measure = _default_measure(store, shown) if measure is None else measure
+    _checks.choice("measure", measure, MEASURES)
+    cells = {n: Cell(n, *each[:3], edition=each.edition) for n, each in shown.items()}
     versions = set()
     # A sweep that has begun since may have stored runs of configurations that we did not read.
     for run in store.runs():
@@ -116,10 +109,12 @@ def read_results(store: Store, measure: str | None = None, plan: Plan | None = N
                 cell.scores[run.seed] = score
                 cell.higher_is_better = measure in PERFORMANCES and bool(run.maximize)
             versions.add(run.version)
+            cell.seconds.append(run.seconds)
     for failure in store.failures():
         if failure.configuration in cells:
             cells[failure.configuration].failures.append(failure)
     rows: dict[str, dict[str, Cell]] = {}
-    for cell in cells.values():
+    for cell in sorted(cells.values(), key=lambda cell: shown[cell.number].row):
         rows.setdefault(cell.benchmark, {})[cell.agent] = cell
-    return Results(measure, rows, list(agents.values()), sorted(versions))
+    agents = list(dict.fromkeys(cell.agent for cell in cells.values()))
+    return Results(measure, rows, agents, sorted(versions), len(configurations) - len(shown))

@@ -6,11 +6,13 @@ import queue
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from typing import Any
 
 import loky
 
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
+from dynopt_env._progress import in_notebook, progress_bar
 from dynopt_env.experiments.cluster import ClusterError, DaskWorkers
 from dynopt_env.experiments.plan import Plan, Source, load_sweep, warn_of_too_few_runs
 from dynopt_env.experiments.store import Failure
@@ -37,33 +39,45 @@ def sweep(
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[Tally], object] | None = None,
+    progress: Callable[[Tally], object] | bool | None = None,
 ) -> Tally:
     """Run every benchmark × agent configuration × seed that the store `out` does not hold.
+
+    If an agent's code or a benchmark's has changed, this warns and runs it again.
 
     Args:
         source: A sweep file, a dict of the same form, or what `load_sweep` returned.
         jobs: How many local processes; by default, one a core.
         scheduler: The address of a Dask scheduler to use instead.
-        progress: Called at the start, and whenever runs have been stored.
+        progress: Whether to show a bar, as it does by default in a notebook. Or a function, to
+            be called at the start and whenever runs have been stored.
     """
     if scheduler is not None and jobs is not None:
         raise InputError("Give jobs or a scheduler, not both: a cluster has its own workers")
     jobs = loky.cpu_count() if jobs is None else _checks.integer("jobs", jobs, 1, MAX_JOBS)
     plan = source if isinstance(source, Plan) else load_sweep(source)
     warn_of_too_few_runs(plan)
-    with StoreWriter(out) as store:
+    with StoreWriter(out) as store, _reporting(progress) as report:
         numbers = store.register(plan.configurations)
         stored = sum(seed in plan.seeds for n in numbers for seed in store.seeds_done(n))
         tally = Tally(plan.runs, stored)
-        report = progress or (lambda tally: None)
         report(tally)
         if stored < plan.runs:
-            agents = {configuration.agent for configuration in plan.configurations}
-            workers = LocalWorkers(jobs) if scheduler is None else DaskWorkers(scheduler, agents)
+            workers = (
+                LocalWorkers(jobs) if scheduler is None else DaskWorkers(scheduler, plan.bundle)
+            )
             with contextlib.closing(workers):
                 _work_through(_missing(plan, numbers, store, tally), workers, store, tally, report)
         return tally
+
+
+@contextlib.contextmanager
+def _reporting(progress: Any) -> Iterator[Callable[[Tally], object]]:
+    if progress is True or (progress is None and in_notebook()):
+        with progress_bar("runs") as update:
+            yield lambda t: update(t.skipped + t.finished + len(t.failures), t.planned)
+    else:
+        yield progress or (lambda tally: None)
 
 
 def _missing(plan: Plan, numbers: list[int], store: StoreWriter, tally: Tally) -> Iterator[Job]:
@@ -77,7 +91,7 @@ def _missing(plan: Plan, numbers: list[int], store: StoreWriter, tally: Tally) -
             if store.has_run(number, seed):  # Another sweep got there first.
                 tally.skipped += 1
             else:
-                yield Job(number, seed, configuration)
+                yield Job(number, seed, configuration, plan.bundle, plan.timeout)
 
 
 def _work_through(

@@ -3,6 +3,7 @@
 FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"DYNO")
 TRACE_TYPES = ("<f8", "<f8", "<i8", "<f8", "<f8")
+RECOVERY_TYPES = ("<i8", "<f8")
 
 # New columns go at the end, so that a reader takes an older format's rows as they are.
 _RUNS = """(
@@ -41,9 +42,22 @@ _FROM_1 = (
     "ALTER TABLE new_runs RENAME TO runs",
 )
 
+# A file may lack these until a sweep writes to it, so readers must do without.
+_WHERE_MISSING = (
+    """CREATE TABLE IF NOT EXISTS provenance (
+        configuration INTEGER PRIMARY KEY REFERENCES configurations,
+        label TEXT, code TEXT NOT NULL)""",
+    "CREATE TABLE IF NOT EXISTS latest_code (name TEXT PRIMARY KEY, version TEXT NOT NULL)",
+    """CREATE TABLE IF NOT EXISTS recoveries (
+        configuration INTEGER NOT NULL, seed INTEGER NOT NULL,
+        evaluations BLOB NOT NULL, error BLOB NOT NULL,
+        PRIMARY KEY (configuration, seed))""",
+)
+
 
 def upgrade(version: int) -> tuple[str, ...]:
     """The statements that bring a file of this format to the present one. 0 is an empty file."""
     if version == FORMAT_VERSION:
-        return ()
-    return (*{0: _NEW, 1: _FROM_1}[version], f"PRAGMA user_version = {FORMAT_VERSION}")
+        return _WHERE_MISSING
+    steps = {0: _NEW, 1: _FROM_1}[version]
+    return (*steps, *_WHERE_MISSING, f"PRAGMA user_version = {FORMAT_VERSION}")

@@ -56,7 +56,10 @@ def signed_rank(differences: Floats) -> tuple[float, bool]:
     samples, and its approximation can make a tie significant.
     """
     nonzero = differences[differences != 0]
-    ranks = (2 * scipy.stats.rankdata(np.abs(nonzero))).astype(int)  # Doubled, to be whole.
+    sizes = np.abs(nonzero)
+    ordered = np.sort(sizes)
+    # Doubled, to be whole. SciPy's `rankdata` would take most of the time of a large report.
+    ranks = ordered.searchsorted(sizes) + ordered.searchsorted(sizes, "right") + 1
     above, below = ranks[nonzero > 0].sum(), ranks[nonzero < 0].sum()
     if len(nonzero) > MOST_EXACT_PAIRS:
         p_value = scipy.stats.wilcoxon(nonzero, method="asymptotic", correction=True).pvalue
@@ -94,6 +97,12 @@ def friedman(means: Floats) -> tuple[Floats, float]:
     return ranks.mean(axis=0), 1.0 if all_tied else float(
         scipy.stats.friedmanchisquare(*means.T).pvalue
     )
+
+
+def critical_difference(benchmarks: int, agents: int) -> float:
+    """Nemenyi's: two mean ranks that differ by this much differ significantly."""
+    q = scipy.stats.studentized_range.ppf(1 - LEVEL, agents, np.inf) / math.sqrt(2)
+    return float(q * math.sqrt(agents * (agents + 1) / (6 * benchmarks)))
 
 
 def exact_friedman(means: Floats) -> float | None:

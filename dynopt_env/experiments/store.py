@@ -11,8 +11,10 @@ import numpy as np
 from dynopt_env._checks import Floats, InputError
 from dynopt_env.experiments.configuration import Configuration
 from dynopt_env.experiments.database import Database
-from dynopt_env.experiments.schema import TRACE_TYPES
-from dynopt_env.ledger import ErrorCurve
+from dynopt_env.experiments.frame import to_frame
+from dynopt_env.experiments.labelling import to_show
+from dynopt_env.experiments.schema import RECOVERY_TYPES, TRACE_TYPES
+from dynopt_env.ledger import ErrorCurve, RecoveryCurve
 
 _PAGE_ROWS = 1000
 
@@ -62,17 +64,40 @@ class Store:
 
     def configurations(self) -> dict[int, Configuration]:
         """By the number that a run names."""
+        rows = self._database.query("SELECT * FROM configurations ORDER BY id")
+        # Read second: a sweep may add a configuration between the two, but never half of one.
+        known = {
+            n: (label, json.loads(code))
+            for n, label, code in self._database.rows_if_any("provenance")
+        }
         return {
             number: Configuration(
-                benchmark, json.loads(given), json.loads(full), agent, *map(json.loads, options)
+                benchmark,
+                json.loads(given),
+                json.loads(full),
+                agent,
+                json.loads(options),
+                json.loads(all_options),
+                *known.get(number, ()),
             )
-            for number, benchmark, given, full, agent, *options in self._database.query(
-                "SELECT * FROM configurations ORDER BY id"
-            )
+            for number, benchmark, given, full, agent, options, all_options in rows
         }
 
+    def latest_code(self) -> dict[str, str]:
+        """The revision or fingerprint of each agent or benchmark, when it was last swept."""
+        return dict(self._database.rows_if_any("latest_code"))
+
+    def to_frame(self, *, all_versions: bool = False) -> Any:
+        """A pandas DataFrame, with a row for each run of the latest code, or of all.
+
+        It has a column for each measure, keyword and option. An option whose name is taken is
+        `option_NAME`, and such a keyword is `keyword_NAME`.
+        """
+        shown = to_show(self.configurations(), self.latest_code(), all_versions)
+        return to_frame(shown, self.runs(), Run._fields)
+
     def runs(self) -> Iterator[Run]:
-        """Every finished run, by configuration and seed, a page in memory at a time."""
+        """The finished runs of all code, by configuration and seed, a page at a time."""
         query = "SELECT * FROM runs WHERE (configuration, seed) > (?, ?) ORDER BY 1, 2 LIMIT ?"
         last = (0, 0)
         while page := self._database.query(query, *last, _PAGE_ROWS):
@@ -86,6 +111,13 @@ class Store:
             arrays: list[Any] = list(map(np.frombuffer, blobs, TRACE_TYPES))
             return Trace(arrays[0], arrays[1], ErrorCurve(*arrays[2:]))
         raise InputError(f"The store has no run of configuration {configuration} with seed {seed}")
+
+    def recoveries(self, configuration: int) -> dict[int, RecoveryCurve]:
+        """By seed, for the runs that have one."""
+        rows = self._database.rows_if_any("recoveries", "WHERE configuration = ?", configuration)
+        return {
+            row[1]: RecoveryCurve._make(map(np.frombuffer, row[2:], RECOVERY_TYPES)) for row in rows
+        }
 
     def failures(self) -> list[Failure]:
         """The runs whose latest try failed."""

@@ -7,38 +7,89 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
 from dynopt_env._files import read_text
 
 MAX_FILE_BYTES = 1_000_000
+MAX_LEVELS, MAX_LABEL = 200_000, 200
 
-Patterns = Annotated[
-    list[str],
-    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
-    Field(min_length=1),
-]
+
+def _as_python(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _as_list(value: Any) -> Any:
+    """From a tuple, a range, an array or a Series."""
+    is_array = hasattr(value, "tolist") and np.ndim(value) > 0
+    if not (is_array or isinstance(value, list | tuple | range)):
+        return value
+    if len(value[: MAX_LEVELS + 1]) > MAX_LEVELS:
+        raise ValueError(f"the limit is {MAX_LEVELS:,} values")
+    return value.tolist() if is_array else list(value)
+
+
+def _as_value(value: Any) -> Any:
+    return _as_list(value) if isinstance(value, range) else _as_python(value)
+
+
+def _one_or_more(value: Any) -> Any:
+    return _as_list(value) if isinstance(_as_list(value), list) else [value]
+
+
+def _code(value: Any) -> Any:
+    if not (isinstance(value, str) or callable(value)):
+        raise ValueError("give a name, or the class or function that builds it")
+    return str(value) if isinstance(value, str) else value
+
+
+def _label(text: str) -> str:
+    if not text.strip() or any(
+        unicodedata.category(c) in ("Cs", "Cc") for c in "".join(text.split())
+    ):
+        raise ValueError("a label must be text that can be printed")
+    return text
+
+
+def _entry(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) or callable(value) else value
+
+
+Number = BeforeValidator(_as_python)
+Code = Annotated[Any, BeforeValidator(_code)]
+Value = Annotated[Any, BeforeValidator(_as_value)]
+Levels = Annotated[list[Value], Field(min_length=1), BeforeValidator(_as_list)]
+Benchmarks = Annotated[list[Code], Field(min_length=1), BeforeValidator(_one_or_more)]
 
 
 class AgentEntry(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
-    name: str
-    options: dict[str, Any] = {}
-    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
-    benchmarks: Patterns | None = None
+    name: Code
+    label: Annotated[str, Field(max_length=MAX_LABEL), AfterValidator(_label)] | None = None
+    options: dict[str, Value] = {}
+    grid: dict[str, Levels] = {}
+    benchmarks: Benchmarks | None = None
 
 
 class SweepFile(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
-    benchmarks: Patterns
-    runs: int = Field(ge=1)
-    seed: int = Field(default=0, ge=0, le=2**62)
-    environment: dict[str, Any] = {}
-    agents: list[AgentEntry] = Field(min_length=1)
+    benchmarks: Benchmarks
+    runs: Annotated[int, Field(ge=1), Number]
+    seed: Annotated[int, Field(ge=0, le=2**62), Number] = 0
+    timeout: Annotated[float, Field(gt=0, le=1e8), Number] | None = None
+    environment: dict[str, Value] = {}
+    vary: dict[str, Levels] = {}
+    grid: dict[str, Levels] = {}
+    agents: Annotated[
+        list[Annotated[AgentEntry, BeforeValidator(_entry)]],
+        Field(min_length=1),
+        BeforeValidator(_as_list),
+    ]
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -66,4 +117,6 @@ def check_form(content: Mapping[str, Any]) -> SweepFile:
     place = " ".join(f"#{step + 1}" if isinstance(step, int) else step for step in first["loc"])
     if first["type"] == "missing":
         raise InputError(f"The sweep lacks the key {place!r}")
-    raise InputError(f"In the sweep, {place}: {first['msg']}; got {first['input']!r:.80}")
+    cause = "the list is empty" if first["type"] == "too_short" else first["msg"]
+    cause = cause.removeprefix("Value error, ")
+    raise InputError(f"In the sweep, {place}: {cause}; got {first['input']!r:.80}")

@@ -1,23 +1,33 @@
 """What executes a sweep's runs, and the local processes that do so by default."""
 
+import contextlib
+import faulthandler
+import itertools
 import os
+import re
 import signal
+import tempfile
 import threading
 import time
 import traceback
+from collections.abc import Iterator
 from concurrent.futures import Future
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import loky
 
 import dynopt_env
 from dynopt_env import _global_random
+from dynopt_env.discovery import find_agent
+from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.configuration import Configuration
+from dynopt_env.experiments.factors import build_env
 from dynopt_env.experiments.store import Failure
 from dynopt_env.experiments.writer import Success
 from dynopt_env.loop import run
 
-_ONE_THREAD = {
+ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
 
@@ -26,6 +36,8 @@ class Job(NamedTuple):
     number: int  # Of the configuration, in the store.
     seed: int
     configuration: Configuration
+    bundle: Bundle = Bundle()
+    timeout: float | None = None
     retried: bool = False
 
 
@@ -38,17 +50,36 @@ class Death(NamedTuple):
 Outcome = Success | Failure | Death
 
 
-def execute(job: Job) -> Success | Failure:
-    configuration = job.configuration
+# In a worker, which serves one sweep until it is killed.
+_bundle_in_use: list[contextlib.AbstractContextManager[None]] = []
+
+
+@contextlib.contextmanager
+def _watchdog(seconds: float | None, log: str) -> Iterator[None]:
+    """End the process, and log where it was. This works in compiled code too: it needs no GIL."""
+    if seconds is None:
+        yield
+        return
+    with open(log, "w") as file:
+        faulthandler.dump_traceback_later(seconds, file=file, exit=True)
+        try:
+            yield
+        finally:
+            faulthandler.cancel_dump_traceback_later()
+
+
+def execute(job: Job, log: str) -> Success | Failure:
+    c = job.configuration
     try:
-        with _global_random.seeded(job.seed):
-            result = run(
-                configuration.benchmark,
-                configuration.agent,
-                seed=job.seed,
-                agent_options=configuration.options,
-                env_options=configuration.environment,
-            )
+        if not _bundle_in_use:
+            _bundle_in_use.append(job.bundle.in_use())
+            _bundle_in_use[0].__enter__()
+        named = c.benchmark, c.environment, c.agent, c.options
+        benchmark, keywords, agent, options = job.bundle.resolve(named)
+        factory = find_agent(agent)  # Importing it does not count against the timeout.
+        with _global_random.seeded(job.seed), _watchdog(job.timeout, log):
+            env = build_env(benchmark, keywords)
+            result = run(env, factory, seed=job.seed, agent_options=options)
     except BaseException:  # Ctrl-C does not reach a worker, so whatever it is, the run raised it.
         return failure(job, traceback.format_exc())
     return Success(job.number, job.seed, result, dynopt_env.__version__)
@@ -57,6 +88,15 @@ def execute(job: Job) -> Success | Failure:
 def failure(job: Job, text: str) -> Failure:
     storable = text.encode(errors="backslashreplace").decode()
     return Failure(job.number, job.seed, storable, dynopt_env.__version__)
+
+
+def _timed_out(job: Job, dump: str) -> Failure:
+    """The dump has each thread's calls, the latest first."""
+    threads = [re.findall("^  File .*", each, re.MULTILINE) for each in dump.split("\n\n")]
+    calls = itertools.takewhile(lambda call: __file__ not in call, threads[-1])
+    cause = f"{job.configuration}, seed {job.seed}, passed the timeout of {job.timeout:g} s"
+    lines = ["It was stopped here (most recent call last):", *[*calls][::-1], f"Timeout: {cause}"]
+    return failure(job, "\n".join(lines))
 
 
 class Workers(Protocol):
@@ -93,6 +133,12 @@ class LocalWorkers:
         self._idle_seconds = idle_seconds
         self._pools: list[Any] = [None] * count
         self._latest: list[Future | None] = [None] * count
+        self._logs: tempfile.TemporaryDirectory[str] | None = None
+
+    def _log(self, job: Job) -> Path:
+        """Where a run that is out of time says so."""
+        self._logs = self._logs or tempfile.TemporaryDirectory(prefix="dynopt-")
+        return Path(self._logs.name, f"{job.number}-{job.seed}")
 
     def submit(self, job: Job) -> Future:
         slot = next(i for i, future in enumerate(self._latest) if not future or future.done())
@@ -102,10 +148,11 @@ class LocalWorkers:
                 timeout=self._idle_seconds,
                 initializer=_follow_parent,
                 initargs=(os.getpid(),),
-                env=_ONE_THREAD,
+                env=ONE_THREAD,
             )
             try:
-                future = self._latest[slot] = self._pools[slot].submit(execute, job)
+                log = str(self._log(job)) if job.timeout else ""
+                future = self._latest[slot] = self._pools[slot].submit(execute, job, log)
                 return future
             except loky.BrokenProcessPool:
                 self._pools[slot].shutdown(kill_workers=True)
@@ -115,7 +162,12 @@ class LocalWorkers:
         try:
             return future.result()
         except loky.BrokenProcessPool as error:
+            if job.timeout and (log := self._log(job)).exists() and log.stat().st_size:
+                return _timed_out(job, log.read_text(errors="replace"))
             return Death(repr(error))
+        finally:
+            if job.timeout:
+                self._log(job).unlink(missing_ok=True)
 
     def check(self) -> None:
         pass
@@ -123,3 +175,5 @@ class LocalWorkers:
     def close(self) -> None:
         for pool in filter(None, self._pools):
             pool.shutdown(kill_workers=True)
+        if self._logs:
+            self._logs.cleanup()

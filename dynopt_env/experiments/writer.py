@@ -1,13 +1,15 @@
 """Writes the result store. Only a sweep does."""
 
 import os
+import warnings
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dynopt_env.experiments import provenance
 from dynopt_env.experiments.configuration import Configuration, stored_numbers, to_json
-from dynopt_env.experiments.schema import TRACE_TYPES
+from dynopt_env.experiments.schema import RECOVERY_TYPES, TRACE_TYPES
 from dynopt_env.experiments.store import Failure, Run, Store
 from dynopt_env.loop import Result
 
@@ -35,10 +37,31 @@ class StoreWriter(Store):
         return bool(self._database.query(query, configuration, seed))
 
     def register(self, configurations: list[Configuration]) -> list[int]:
-        """The number of each configuration, adding those that are new."""
-        with self._database.transaction():
-            numbers = stored_numbers(self.configurations(), configurations)
-            return [n or self._add(new) for n, new in zip(numbers, configurations, strict=True)]
+        """The number of each configuration, adding those that are new.
+
+        Their code is the latest from now on. This warns of any that has changed.
+        """
+        database, versions = self._database, provenance.versions_in(configurations)
+        with database.transaction():
+            before = self.configurations()
+            used = database.query(
+                "SELECT id FROM configurations WHERE id IN (SELECT configuration FROM runs)"
+            )
+            with_runs = {number: before[number] for (number,) in used}
+            for notice in provenance.notices(with_runs, self.latest_code(), versions):
+                warnings.warn_explicit(notice, UserWarning, "dynopt_env", 0)  # `warn` says it once.
+            stored = provenance.brought_up_to_date(before, configurations)
+            found = stored_numbers(stored, configurations)
+            numbers = [n or self._add(new) for n, new in zip(found, configurations, strict=True)]
+            for number, now in (stored | dict(zip(numbers, configurations, strict=True))).items():
+                old = before.get(number)
+                if not old or (old.label, old.code) != (now.label, now.code):
+                    database.insert(
+                        "provenance", number, now.label, to_json(now.code), replacing=True
+                    )
+            for name, version in versions.items() - self.latest_code().items():
+                database.insert("latest_code", name, version, replacing=True)
+            return numbers
 
     def save(self, outcomes: Iterable[Success | Failure]) -> None:
         """Commit each run whole. One that another sweep stored first stays as it is."""
@@ -64,5 +87,11 @@ class StoreWriter(Store):
         columns = vars(result) | success._asdict()
         self._database.insert("runs", *(columns[name] for name in Run._fields))  # NaN becomes NULL.
         arrays = (result.period_offline_errors, result.period_best_errors, *result.error_curve)
-        blobs = (array.tobytes() for array in map(np.asarray, arrays, TRACE_TYPES))
-        self._database.insert("traces", *success[:2], *blobs)
+        self._database.insert("traces", *success[:2], *_blobs(arrays, TRACE_TYPES))
+        if np.isfinite(result.recovery_curve.error).any():
+            blobs = _blobs(result.recovery_curve, RECOVERY_TYPES)
+            self._database.insert("recoveries", *success[:2], *blobs)
+
+
+def _blobs(arrays: Iterable[Any], types: Iterable[str]) -> list[bytes]:
+    return [array.tobytes() for array in map(np.asarray, arrays, types)]

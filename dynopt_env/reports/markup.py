@@ -1,4 +1,4 @@
-"""One table in three notations. Everything in a table is text, and is escaped as such."""
+"""A table, as HTML and Markdown. Everything in a table is text, and is escaped as such."""
 
 import html
 import re
@@ -17,23 +17,35 @@ class Table:
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
     text_columns: int = 1  # The rest hold figures, and are set to the right.
+    rules: set[int] = field(default_factory=set)  # The rows that have a line above them.
+    has_closing_row: bool = False
+
+    def add_closing_row(self, row: list[str]) -> None:
+        self.rules.add(len(self.rows))
+        self.rows.append(row)
+        self.has_closing_row = True
 
 
-def to_html(table: Table) -> str:
-    def line(tag: str, cells: list[str]) -> str:
+def to_html(table: Table, *, heading: bool = True) -> str:
+    def line(tag: str, cells: list[str], is_ruled: bool = False) -> str:
         parts = []
         for column, cell in enumerate(cells):
             text = f"<b>{html.escape(cell)}</b>" if isinstance(cell, Strong) else html.escape(cell)
-            kind = "text" if column < table.text_columns else "figure"
-            parts.append(f'<{tag} class="{kind}">{text}</{tag}>')
-        return f"<tr>{''.join(parts)}</tr>"
+            if column < table.text_columns:
+                parts.append(f'<{tag} class="text"><span>{text}</span></{tag}>')
+            else:
+                parts.append(f'<{tag} class="figure">{text}</{tag}>')
+        return ('<tr class="rule">' if is_ruled else "<tr>") + "".join(parts) + "</tr>\n"
 
-    body = "\n".join(line("td", row) for row in table.rows)
-    notes = "".join(f"<p>{html.escape(note)}</p>\n" for note in table.notes)
+    body = [line("td", row, k in table.rules) for k, row in enumerate(table.rows)]
+    foot = f"<tfoot>{body.pop()}</tfoot>" if table.has_closing_row else ""
+    title = f'<h2 id="{table.name}">{html.escape(table.title)}</h2>\n' if heading else ""
+    anchor = "" if heading else f' id="{table.name}"'
     return (
-        f'<h2 id="{table.name}">{html.escape(table.title)}</h2>\n{notes}'
-        '<div class="scroll"><table>\n'
-        f"<thead>{line('th', table.header)}</thead>\n<tbody>\n{body}\n</tbody></table></div>\n"
+        f"{title}<p>{html.escape(' '.join(table.notes))}</p>\n"
+        f'<div class="scroll"{anchor}><table>\n'
+        f"<thead>{line('th', table.header)}</thead>\n<tbody>\n{''.join(body)}</tbody>{foot}"
+        "</table></div>\n"
     )
 
 
@@ -49,58 +61,5 @@ def markdown_grid(table: Table) -> str:
 
 
 def to_markdown(table: Table) -> str:
-    notes = "".join(f"{markdown_text(note)}\n\n" for note in table.notes)
-    return f"## {markdown_text(table.title)}\n\n{notes}{markdown_grid(table)}"
-
-
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # After a line break these two would be read as its arguments.
-    "*": "{*}",
-    "±": r"$\pm$",
-    "÷": r"$\div$",
-    "α": r"$\alpha$",
-    "–": "--",
-}
-
-
-def latex_text(text: str) -> str:
-    def spell(character: str) -> str:
-        if character in _LATEX:
-            return _LATEX[character]
-        typesettable = " " <= character <= "~" or "À" <= character <= "ÿ"
-        return character if typesettable else f"(U+{ord(character):04X})"
-
-    escaped = "".join(map(spell, " ".join(text.split())))
-    return rf"\textbf{{{escaped}}}" if isinstance(text, Strong) else escaped
-
-
-def to_latex(table: Table) -> str:
-    """A `longtable`, which needs that package, `booktabs` and `array`."""
-    columns = ""
-    for i, title in enumerate(table.header):
-        longest = max((len(row[i]) for row in table.rows), default=0)
-        if i < table.text_columns:
-            wraps, plain, ragged, width = max(longest, len(title)) > 45, "l", "right", "7cm"
-        else:
-            wraps, plain, ragged, width = len(title) > 18, "r", "left", "2.3cm"
-        columns += rf">{{\ragged{ragged}\arraybackslash}}p{{{width}}}" if wraps else plain
-    header, *rows = (
-        " & ".join(map(latex_text, row)) + r" \\" for row in [table.header, *table.rows]
-    )
-    caption = latex_text(" ".join([f"{table.title}.", *table.notes]))
-    lines = [
-        rf"\begin{{longtable}}{{{columns}}}",
-        rf"\caption{{{caption}}} \\",
-        *(r"\toprule", header, r"\midrule", r"\endfirsthead"),
-        *(r"\toprule", header, r"\midrule", r"\endhead"),
-        *rows,
-        r"\bottomrule",
-        r"\end{longtable}",
-    ]
-    return "\n".join(lines) + "\n"
+    notes = markdown_text(" ".join(table.notes))
+    return f"## {markdown_text(table.title)}\n\n{notes}\n\n{markdown_grid(table)}"

@@ -1,4 +1,4 @@
-"""The tables of a report."""
+"""The tables with a row for each agent or configuration."""
 
 import math
 from collections import Counter, defaultdict
@@ -6,39 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dynopt_env.experiments.results import Cell, Results
-from dynopt_env.experiments.statistics import (
-    LEVEL,
-    Comparison,
-    compare,
-    exact_friedman,
-    friedman,
-    runs_needed,
-)
+from dynopt_env.experiments.results import Cell
+from dynopt_env.experiments.statistics import exact_friedman, friedman, runs_needed
 from dynopt_env.ledger import PERFORMANCES
 from dynopt_env.reports.markup import Strong, Table
+from dynopt_env.reports.numbers import NOTHING, figure, for_a_paper, mean_and_error
 from dynopt_env.reports.published import published_for
+from dynopt_env.reports.study import Study, finished
 
 _MOST_COLUMNS = 7
-_NOTHING = "–"
-
-
-def figure(value: float, digits: int = 4) -> str:
-    if math.isnan(value):
-        return _NOTHING
-    return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:#.{digits}g}"
-
-
-def mean_and_error(cell: Cell) -> str:
-    if not cell.scores:
-        return "missing" if cell.missing else "failed" if cell.failures else "not run"
-    text = figure(cell.summary.mean)
-    return text if len(cell.scores) == 1 else f"{text} ± {figure(cell.summary.standard_error, 2)}"
-
-
-def finished(row: dict[str, Cell]) -> list[Cell]:
-    """The cells that have runs, the best mean first."""
-    return sorted((cell for cell in row.values() if cell.scores), key=lambda cell: cell.mean_cost)
 
 
 def _marked(row: dict[str, Cell], *, show_gaps: bool = False) -> dict[str, str]:
@@ -54,28 +30,8 @@ def _marked(row: dict[str, Cell], *, show_gaps: bool = False) -> dict[str, str]:
     return entries
 
 
-def all_tables(results: Results, baseline: str) -> list[Table]:
-    challengers = [
-        (cell, row[baseline])
-        for row in results.rows.values()
-        for cell in row.values()
-        if baseline in row and cell.agent != baseline
-    ]
-    outcomes = compare([(cell.costs, base.costs) for cell, base in challengers])
-    tests = {cell.number: outcome for (cell, _), outcome in zip(challengers, outcomes, strict=True)}
-    tables = [
-        _overview(results),
-        _failures(results),
-        _wins(results, baseline, tests),
-        *_ranks(results),
-        _published(results),
-        _details(results, baseline, tests),
-    ]
-    return [table for table in tables if table.rows]
-
-
-def _overview(results: Results) -> Table:
-    title = f"Mean {results.measure.replace('_', ' ')} ± standard error"
+def overview(study: Study) -> Table:
+    results, title = study.results, f"Mean {study.measure} ± standard error"
     notes = []
     if results.measure in PERFORMANCES:
         notes.append("Higher is better where a benchmark maximises, and lower where it minimises.")
@@ -87,7 +43,7 @@ def _overview(results: Results) -> Table:
     if len(results.agents) <= _MOST_COLUMNS:
         entries = {name: _marked(row, show_gaps=True) for name, row in results.rows.items()}
         rows = [
-            [name, *(row.get(agent, _NOTHING) for agent in results.agents)]
+            [name, *(row.get(agent, NOTHING) for agent in results.agents)]
             for name, row in entries.items()
         ]
         notes.append("The best mean of each benchmark is bold.")
@@ -101,16 +57,16 @@ def _overview(results: Results) -> Table:
     return Table("overview", title, ["Benchmark", "Best mean", "Mean ± s.e."], rows, notes, 2)
 
 
-def _details(results: Results, baseline: str, tests: dict[int, Comparison]) -> Table:
+def details(study: Study) -> Table:
     rows = []
-    for row in results.rows.values():
+    for row in study.results.rows.values():
         means = _marked(row)
         for cell in row.values():
             gaps = {"missing": cell.missing, "failed": len(cell.failures)}
             runs = f"{len(cell.scores)}" + "".join(f", {n} {gap}" for gap, n in gaps.items() if n)
             spread = cell.summary[3:] if cell.scores else [math.nan] * 3
-            test = tests.get(cell.number)
-            verdict = [figure(test.p_value, 2), test.verdict] if test else [_NOTHING] * 2
+            test = study.tests.get(cell.number)
+            verdict = [figure(test.p_value, 2), test.verdict] if test else [NOTHING] * 2
             start = [cell.benchmark, cell.agent, runs, means[cell.agent]]
             rows.append([*start, *map(figure, spread), *verdict])
     header = [
@@ -124,11 +80,12 @@ def _details(results: Results, baseline: str, tests: dict[int, Comparison]) -> T
         "p",
         "Verdict",
     ]
-    notes = [f"The verdict is against {baseline}, and p is after Holm's correction."]
+    notes = [f"The verdict is against {study.subject}, and p is after any correction."]
     return Table("details", "Every configuration", header, rows, notes, 2)
 
 
-def _wins(results: Results, baseline: str, tests: dict[int, Comparison]) -> Table:
+def wins(study: Study) -> Table:
+    results, tests = study.results, study.tests
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for cell in results.cells:
         if cell.number in tests:
@@ -136,70 +93,69 @@ def _wins(results: Results, baseline: str, tests: dict[int, Comparison]) -> Tabl
     verdicts = ("win", "tie", "loss", "too few runs")
     rows = [[agent, *(str(count[v]) for v in verdicts)] for agent, count in counts.items()]
     notes = [
-        "Two-sided Wilcoxon signed-rank tests on runs paired by seed, with Holm's correction over "
-        f"all tests of this report, at the level {LEVEL}. A tie is a difference not shown."
+        f"Each agent's own wins and losses ({study.method(len(tests))}). A tie is a difference "
+        "not shown."
     ]
-    needed = runs_needed(max(len(tests), 1))
     if any(test.verdict == "too few runs" for test in tests.values()):
         notes.append(
             f"There are too few runs for some tests: one needs {runs_needed(1)} paired runs, and "
-            f"{needed} to be able to pass the correction for {len(tests)}."
+            f"{runs_needed(len(tests))} to be able to pass a correction for {len(tests)}."
         )
     header = ["Agent", "Wins", "Ties", "Losses", "Too few runs"]
-    return Table("wins", f"Against {baseline}", header, rows, notes)
+    return Table("wins", f"Against {study.subject}", header, rows, notes)
 
 
-def _ranks(results: Results) -> Iterator[Table]:
-    """Ranks compare like with like, so benchmarks with different agents are ranked apart."""
-    blocks = defaultdict(list)
-    place = {agent: i for i, agent in enumerate(results.agents)}
-    for name, row in results.rows.items():
-        blocks[tuple(sorted((a for a in row if row[a].scores), key=place.__getitem__))].append(name)
-    ranked = {agents: names for agents, names in blocks.items() if len(agents) > 1}
-    for number, (agents, names) in enumerate(ranked.items(), start=1):
-        means = [[results.rows[name][agent].mean_cost for agent in agents] for name in names]
-        ranks, p_value = friedman(np.array(means))
-        scope = "all benchmarks" if len(names) == len(results.rows) else "; ".join(names)
-        notes = [f"Each agent's rank by its mean, with 1 the best, averaged over {scope}."]
+def ranks(study: Study) -> Iterator[Table]:
+    for block in study.blocks:
+        means, p_value = friedman(block.costs)
+        scope = study.scope(block.rows)
+        notes = [f"Ranks by mean {study.measure}, averaged over {scope}, with 1 the best."]
         if math.isnan(p_value):
-            notes.append(
-                "Too few for Friedman's test, which needs three agents and two benchmarks."
-            )
-        elif (exact := exact_friedman(np.array(means))) is not None:
-            notes.append(f"Friedman's exact test gives p = {exact:.2g}.")
+            notes.append("Friedman's test needs at least three algorithms and two settings.")
+        elif (exact := exact_friedman(block.costs)) is not None:
+            notes.append(f"Friedman's exact test gives {_p_value(exact)}.")
         else:
             notes.append(
-                f"Friedman's test gives p = {p_value:.2g}, by the chi-squared approximation."
+                f"Friedman's test gives {_p_value(p_value)}, by the chi-squared approximation."
             )
-        rows = [[agents[i], f"{ranks[i]:.2f}"] for i in np.argsort(ranks, kind="stable")]
-        name = "ranks" if number == 1 else f"ranks-{number}"
-        yield Table(name, "Friedman ranks", ["Agent", "Mean rank"], rows, notes)
+        rows = [[block.agents[i], f"{means[i]:.2f}"] for i in np.argsort(means, kind="stable")]
+        yield Table(block.name, "Friedman ranks", ["Algorithm", "Mean rank"], rows, notes)
 
 
-def _published(results: Results) -> Table:
-    rows = []
-    for name, row in results.rows.items():
-        for cell in finished(row)[:1]:
-            if entry := published_for(cell.configuration, results.measure):
-                figures = [figure(entry.value), figure(cell.summary.mean / entry.value, 3)]
-                rows.append([name, cell.agent, entry.source, mean_and_error(cell), *figures])
-    header = ["Benchmark", "Our lowest mean", "Source", "Ours", "Published", "Ours ÷ published"]
-    notes = ["Shown where the benchmark's settings are those of the publication."]
-    return Table("published", "Beside published results", header, rows, notes, 3)
+def _p_value(p: float) -> str:
+    return f"p = {p:.2g}" if p >= 1e-4 else "p < 0.0001"
 
 
-def _failures(results: Results) -> Table:
+def published(study: Study) -> Table:
+    rows: list[list[str]] = []
+    rules = set()
+    for name, row in study.results.rows.items():
+        cells = finished(row)
+        if cells and (entry := published_for(cells[0].configuration, study.results.measure)):
+            rules.add(len(rows))
+            for cell in cells:
+                figures = [f"{entry.value:g}", figure(cell.summary.mean / entry.value, 3)]
+                title = study.settings.title(name, study.labels[name])
+                rows.append([title, cell.agent, entry.source, for_a_paper(cell), *figures])
+    header = ["Benchmark", "Algorithm", "Source", "Measured", "Published", "Ratio"]
+    notes = [
+        f"The measured mean {study.measure}, with its standard error in parentheses, and its ratio "
+        "to a mean that was published for the same settings."
+    ]
+    return Table("published", "Beside published results", header, rows, notes, 3, rules - {0})
+
+
+def failures(study: Study) -> Table:
     rows = [
         [
-            cell.benchmark,
+            study.labels[cell.benchmark],
             cell.agent,
             cell.failures[0].traceback.strip().rpartition("\n")[2][:200],
             str(len(cell.failures)),
         ]
-        for cell in results.cells
+        for cell in study.results.cells
         if cell.failures
     ]
-    notes = ["Failed runs are left out of every figure. The next sweep retries them."]
-    return Table(
-        "failures", "Failed runs", ["Benchmark", "Agent", "First error", "Runs"], rows, notes, 3
-    )
+    header = ["Setting", "Algorithm", "First error", "Runs"]
+    notes = ["These runs are left out of every mean and test."]
+    return Table("failures", "Failed runs", header, rows, notes, 3)

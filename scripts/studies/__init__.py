@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from dynopt_env.cli.terminal import progress_bar
 from dynopt_env.experiments import Store, load_sweep, sweep
 from dynopt_env.experiments.plan import Source
 from dynopt_env.experiments.results import Results, read_results
@@ -19,9 +18,7 @@ def measured(source: Source, store: Path = STORE, measure: str = "offline_error"
     """The results of a sweep, after running what the store lacks of it."""
     plan = load_sweep(source)
     store.parent.mkdir(parents=True, exist_ok=True)
-    with progress_bar(source.stem if isinstance(source, Path) else "runs") as update:
-        tally = sweep(plan, store, progress=lambda t: update(t.skipped + t.finished, t.planned))
-    for failure in tally.failures:
+    for failure in sweep(plan, store, progress=True).failures:
         raise SystemExit(failure.traceback)
     with Store(store) as opened:
         return read_results(opened, measure, plan)

@@ -93,7 +93,7 @@ def tables() -> dict[str, str]:
         ratios = ratio_of_means(ours, theirs)[0]
         worst, lost = ratios.argmax(), np.flatnonzero(ratios >= 1)
         shown = shown_ratio(ours, theirs), shown_ratio(ours[worst], theirs[worst])
-        summary.append([f"`level_jumps={level_jumps}`", *shown, f"{len(lost)} of {len(ratios)}"])
+        summary.append([f"level_jumps={level_jumps}", *shown, f"{len(lost)} of {len(ratios)}"])
         for k in lost:
             errors = shown_mean(ours[k]), shown_mean(theirs[k]), shown_ratio(ours[k], theirs[k])
             losses.append([shown_entry(cases(level_jumps)[k]), shown_entry(rivals[k]), *errors])

@@ -15,7 +15,7 @@ from deap.benchmarks import movingpeaks
 from studies import grid
 
 from dynopt_env import DynamicEnv, FunctionProblem, OfflineError, benchmark_names, run, step_batch
-from dynopt_env.reports.tables import figure
+from dynopt_env.reports.numbers import figure
 
 Probe = Callable[[], float]  # Does some work, and returns its microseconds per evaluation.
 

@@ -22,6 +22,8 @@ def awkward(space, seed, label="", fault="", pause=0.0):
         if fault and seed == 1 and armed.exists():
             if fault == "raise":
                 raise RuntimeError("<b>broken</b> 100%")
+            if fault == "hang":
+                sum(range(10**18))  # In C, and holding the GIL.
             if fault == "cancel":
                 raise asyncio.CancelledError
             with Path("deaths").open("a") as log:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 from distributed import Client
 from support import DYNOPT, alive, runs_in, start, stored, sweep_of, wait_until
 
-from dynopt_env.experiments import Store, sweep
+from dynopt_env.experiments import Store, load_sweep, sweep
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -71,6 +72,29 @@ def test_a_run_that_kills_its_process_fails_alone_and_costs_no_worker(cluster):
     assert (cluster.folder / "deaths").read_text() == "xx" and worker.poll() is None
     children = psutil.Process(worker.pid).children()
     assert not [c for c in children if alive(c) and "popen_loky" in " ".join(c.cmdline())]
+
+
+@pytest.mark.filterwarnings("ignore:.*has no workers")
+def test_local_helpers_and_code_in_memory_reach_a_worker_that_lacks_the_files(cluster, project):
+    (cluster.folder / "armed").touch()
+    cluster.add_worker()
+    from mine import Mine
+
+    class InMemory(Mine):
+        pass
+
+    wrapped = {"name": "agents:Detecting", "options": {"agent": "mine:Other"}}
+    hanging = {"name": "awkward_agents:awkward", "options": {"fault": "hang"}}
+    form = sweep_of(InMemory, wrapped, hanging, benchmarks="mine:valley", runs=2, timeout=5)
+    plan = load_sweep(form)
+    for path in ("mine.py", "awkward_agents.py"):
+        os.remove(path)
+    shutil.rmtree("parts")
+    tally = sweep(plan, "r.db", scheduler=cluster.address)
+    (failure,) = tally.failures
+    assert tally.finished == 5 and "passed the timeout of 5 s" in failure.traceback
+    assert sweep(plan, "local.db", jobs=1).finished == 6
+    assert stored("r.db").items() < stored("local.db").items()
 
 
 def test_a_sweep_says_when_it_has_no_workers_and_when_it_loses_its_scheduler(cluster, folder):

@@ -4,12 +4,13 @@ import json
 import os
 import resource
 import signal
+import time
 
 import psutil
 import pytest
 from support import DYNOPT, alive, dynopt_process, runs_in, start, stored, sweep_of, wait_until
 
-from dynopt_env.experiments import Store, sweep
+from dynopt_env.experiments import Store, entries, sweep
 
 SWEEP = """
 benchmarks = ["MPB-Scenario2"]
@@ -113,3 +114,19 @@ def test_an_agent_that_uses_the_global_generators_repeats_and_prints_aside(folde
     with Store("r.db") as store:
         errors = [run.online_error for run in store.runs()]
     assert [json.loads(line)["online_error"] for line in alone.stdout.splitlines()] == errors[1:]
+
+
+def test_a_hung_run_fails_by_name_and_the_sweep_goes_on(folder):
+    (folder / "armed").touch()
+    hanging = {"name": "awkward_agents:awkward", "options": {"fault": "hang"}, "label": "Stuck"}
+    tally = sweep(sweep_of(hanging, "random", timeout=5), "r.db", jobs=1)
+    (failure,) = tally.failures
+    *_, where, cause = failure.traceback.splitlines()
+    assert tally.finished == 5 and "awkward_agents.py" in where and "faulty_ask" in where
+    assert cause.startswith("Timeout: Stuck on MPB-Scenario2") and "seed 1, passed the" in cause
+
+
+def test_an_agent_that_hangs_as_it_is_built_does_not_hang_the_plan(folder, monkeypatch):
+    monkeypatch.setattr(entries, "_LEAST_PATIENCE", 0.1)
+    tally = sweep(sweep_of(lambda space, seed: time.sleep(999), runs=1, timeout=0.2), "r.db")
+    assert "passed the timeout of 0.2 s" in tally.failures[0].traceback

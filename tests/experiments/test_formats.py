@@ -11,6 +11,7 @@ from support import FIXTURE_SWEEP, ROOT, execute, exported, stored
 
 from dynopt_env import run
 from dynopt_env.experiments import Store, sweep
+from dynopt_env.experiments.code.revisions import REVISIONS
 from dynopt_env.reports import write_report
 
 NEW = ["online_error", "offline_performance", "online_performance"]
@@ -44,18 +45,57 @@ def test_a_store_opens_exports_and_reports_unchanged_and_then_resumes(version, r
     assert (">missing<" in page) == (version == 1)
     assert path.read_bytes() == before
 
-    tally = sweep(FIXTURE_SWEEP, path, jobs=1)
+    with pytest.warns(UserWarning, match="awkward_agents:awkward are from before code was"):
+        tally = sweep(FIXTURE_SWEEP, path, jobs=1)
     assert (tally.skipped, tally.finished, tally.failures) == (3, 1, [])
     assert execute(path, "PRAGMA user_version") == [(2,)] and old.items() < stored(path).items()
-    assert exported(path)[:3] == rows
+    assert [row | {"code": ""} for row in exported(path)[:3]] == rows
     alone = run("MPB-Scenario2", "random", seed=1, env_options=FIXTURE_SWEEP["environment"])
     assert [float(exported(path)[3][name]) for name in NEW] == [getattr(alone, n) for n in NEW]
+
+
+def test_a_store_with_labels_code_and_recovery_curves_opens(folder):
+    path = fixture("2-code", folder)
+    before = path.read_bytes()
+    with Store(path) as store:
+        assert store.to_frame()["label"].tolist() == ["Mine"] * 2
+        assert len(store.to_frame(all_versions=True)) == 4
+        assert store.recoveries(2)[1].evaluations[[0, -1]].tolist() == [1, 100]
+    assert "Mine" in write_report(path, "out").read_text("utf-8") and path.read_bytes() == before
+
+
+def test_a_users_old_runs_are_taken_for_the_present_code_just_once(folder):
+    path = fixture(1, folder)
+    with pytest.warns(UserWarning, match="from before code was recorded"):
+        assert sweep(FIXTURE_SWEEP | {"benchmarks": "MPB-Scenario1"}, path, jobs=1).finished == 4
+    source = folder / "awkward_agents.py"
+    source.write_text(source.read_text().replace("seed == 1", "seed == 2"))
+    with pytest.warns(UserWarning, match="awkward_agents:awkward has changed"):
+        tally = sweep(FIXTURE_SWEEP, path, jobs=1)
+    assert (tally.skipped, tally.finished) == (2, 2)
+
+
+def test_old_runs_of_our_agents_are_of_the_first_revision(folder, monkeypatch):
+    path, one = fixture(1, folder), FIXTURE_SWEEP | {"agents": FIXTURE_SWEEP["agents"][:1]}
+    monkeypatch.setitem(REVISIONS, "levy-jde", 2)
+    with pytest.warns(UserWarning, match="levy-jde has changed, to revision 2"):
+        assert sweep(one, path, jobs=1).finished == 2
+    with Store(path) as store:
+        labels = store.to_frame(all_versions=True).query("agent == 'levy-jde'")["label"]
+    assert set(labels) == {"levy-jde (alpha=1.0)", "levy-jde (alpha=1.0) [revision 1]"}
+    assert len(exported(path)) == 3
 
 
 def test_the_released_columns_of_the_export_keep_their_places(folder):
     released = "benchmark environment agent options seed offline_error best_error_before_change "
     released += "evaluations clipped seconds version all_environment all_options"
-    assert list(exported(fixture(1, folder))[0]) == [*released.split(), *NEW, "maximize"]
+    assert list(exported(fixture(1, folder))[0]) == [
+        *released.split(),
+        *NEW,
+        "maximize",
+        "label",
+        "code",
+    ]
 
 
 def test_runs_from_before_noise_count_as_free_of_it(folder):
@@ -97,7 +137,7 @@ def test_a_migration_killed_at_any_step_leaves_the_store_whole(folder):
         "WITH RECURSIVE more(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM more WHERE n < 3000) "
         "INSERT INTO runs SELECT 2, 9 + n, n, n, 200, 0, 0.1, '0.1.0' FROM more",
     )
-    paths = [folder / shutil.copy(original, f"{count}.db") for count in range(1, 7)]
+    paths = [folder / shutil.copy(original, f"{count}.db") for count in range(1, 10)]
     ends = subprocess.check_output([sys.executable, "-u", "-c", KILLED_MIGRATION], text=True)
     assert ends.split() == [str(int(signal.SIGKILL))] * len(paths)
     assert paths[-1].read_bytes() != original.read_bytes()

@@ -14,10 +14,14 @@ from dynopt_env import DynamicEnv, FunctionProblem, run
 from dynopt_env.experiments import Store, export_gmpb, load_sweep, sweep
 from dynopt_env.experiments.results import Cell, Results, read_results
 from dynopt_env.experiments.writer import StoreWriter, Success
-from dynopt_env.reports import animate, charts, plot_landscape, write_report
-from dynopt_env.reports.markup import Strong, latex_text
+from dynopt_env.reports import animate, plot_landscape, write_report
+from dynopt_env.reports.charts import grids, runs
+from dynopt_env.reports.charts.canvas import Style
+from dynopt_env.reports.latex import latex_text
+from dynopt_env.reports.markup import Strong
 from dynopt_env.reports.published import published_for
-from dynopt_env.reports.tables import all_tables
+from dynopt_env.reports.report import tables_of
+from dynopt_env.reports.study import Study
 
 HOSTILE = "=<script>alert(1)</script> a_b 5% ../x | $^$ \\input{y}"
 
@@ -34,6 +38,10 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.texts.append(data)
+
+
+def tables_for(results, baseline):
+    return [table for part in tables_of(Study(results, baseline)) for table in part]
 
 
 def test_a_report_shows_the_figures_the_gaps_and_users_text_as_text(folder):
@@ -54,10 +62,14 @@ def test_a_report_shows_the_figures_the_gaps_and_users_text_as_text(folder):
 
     text = "".join(page.texts)
     assert HOSTILE in page.texts and "script" not in page.tags
-    assert "(5 of 6 runs)" in text and "RuntimeError: <b>broken</b> 100%" in text
+    assert (
+        "(5 of 6 runs)" in text
+        and "[5 runs] ?" in text
+        and "RuntimeError: <b>broken</b> 100%" in text
+    )
     assert "too few runs" in page.texts
     files = [link for link in page.links if not link.startswith("#")]
-    assert len(files) == 6 and all((folder / "out" / link).is_file() for link in files)
+    assert len(files) == 8 and all((folder / "out" / link).is_file() for link in files)
     assert all(re.fullmatch(r"figures/[A-Za-z0-9-]+\.(png|pdf)", link) for link in files)
     markdown, latex = (
         (folder / "out" / name).read_text("utf-8") for name in ("report.md", "report.tex")
@@ -68,7 +80,7 @@ def test_a_report_shows_the_figures_the_gaps_and_users_text_as_text(folder):
 
     with Store("r.db") as store:
         cells = read_results(store).cells
-    (grid,) = charts.two_option_grids(cells)
+    (grid,) = grids.two_option_grids(cells)
     assert (grid.across, grid.across_values, grid.down_values) == ("alpha", [0.5, 1], [1, 2])
     assert cells[2].configuration.options == {"alpha": 1, "levy_count": 2}
     assert grid.means[1, 1] == cells[2].summary.mean
@@ -91,12 +103,13 @@ def test_each_measure_is_ranked_in_its_own_direction(folder, measure):
     plan = sweep_of("random", "jde", benchmarks=benchmarks, runs=7, environment=environment)
     sweep(plan, "r.db", jobs=1)
     with Store("r.db") as store:
-        tables = {t.name: t.rows for t in all_tables(read_results(store, measure), "random")}
-    assert [[isinstance(c, Strong) for c in row] for row in tables["overview"]] == [[0, 0, 1]] * 2
-    assert tables["wins"] == [["jde", "2", "0", "0", "0"]] and tables["ranks"][0] == ["jde", "1.00"]
+        made = {t.name: t.rows for t in tables_for(read_results(store, measure), "random")}
+    assert [[isinstance(c, Strong) for c in row] for row in made["overview"]] == [[0, 0, 1]] * 2
+    assert made["wins"] == [["jde", "2", "0", "0", "0"]] and made["ranks"][0] == ["jde", "1.00"]
+    assert [row[2][-1] for row in made["main"]] == ["−", "−", "2"]
     scores = [float(row[measure]) for row in exported("r.db")[:7]]
     best = min(scores) if measure == "online_error" else max(scores)
-    assert float(tables["details"][0][5]) == pytest.approx(best, rel=1e-3)
+    assert float(made["details"][0][5]) == pytest.approx(best, rel=1e-3)
 
 
 def test_a_report_turns_to_the_performance_where_the_optimum_is_unknown(folder):
@@ -116,7 +129,8 @@ def test_the_drawn_error_curve_averages_to_the_offline_error(folder):
     with StoreWriter("r.db") as store:
         (number,) = store.register(load_sweep(sweep_of("peak-tracker")).configurations)
         store.save([Success(number, 0, result, "0")])
-        (line,) = charts.error_curves(store, read_results(store).cells).axes[0].lines
+        drawn = [(read_results(store).cells[0], Style("a", 0))]
+        (line,) = runs.error_curves(store, drawn, "").axes[0].lines
     assert line.get_ydata().mean() == pytest.approx(result.offline_error, rel=1e-9)
     assert result.error_curve.current_error.mean() < 0.9 * result.offline_error
 
@@ -126,7 +140,7 @@ def test_the_work_of_the_tables_is_linear_in_the_configurations():
         configuration = load_sweep(sweep_of("random")).configurations[0]
         row = {f"a{n}": Cell(n, configuration, "b", f"a{n}", {0: n, 1: 2.0}) for n in range(count)}
         with cProfile.Profile() as profile:
-            all_tables(Results("offline_error", {"b": row}, list(row), ["0"]), "a0")
+            tables_for(Results("offline_error", {"b": row}, list(row), ["0"]), "a0")
         return pstats.Stats(profile).total_calls
 
     calls(9)  # Imports SciPy's statistics.

@@ -1,0 +1,46 @@
+"""A user's code as it was when the sweep was planned, for the workers."""
+
+import contextlib
+import pickle
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dynopt_env import _global_random
+from dynopt_env.experiments.code.modules import Module, searching, serving
+
+
+@dataclass(frozen=True)
+class Bundle:
+    folders: tuple[str, ...] = ()  # Where local modules are looked for.
+    modules: dict[str, Module] = field(default_factory=dict)
+    pickles: dict[str, bytes] = field(default_factory=dict)  # Of what was given as an object.
+
+    @property
+    def size(self) -> int:
+        texts = (module.text for module in self.modules.values())
+        return sum(map(len, (*texts, *self.pickles.values())))
+
+    @contextlib.contextmanager
+    def in_use(self) -> Iterator[None]:
+        with searching(self.folders), serving(self.modules):
+            yield
+
+    def resolve(self, value: Any) -> Any:
+        """Put each object back in the place of its name, as it was when it was packed."""
+        return replace_leaves(value, self.load)
+
+    def load(self, name: Any) -> Any:
+        if not (isinstance(name, str) and name in self.pickles):
+            return name
+        with _global_random.restored():  # It may import a module that draws numbers.
+            return pickle.loads(self.pickles[name])
+
+
+def replace_leaves(value: Any, replace: Callable[[Any], Any]) -> Any:
+    """Within lists, tuples and dicts."""
+    if isinstance(value, Mapping):
+        return {key: replace_leaves(entry, replace) for key, entry in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(replace_leaves(entry, replace) for entry in value)
+    return replace(value)

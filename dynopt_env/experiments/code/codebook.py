@@ -1,0 +1,182 @@
+"""Gives a name and a version to each agent, benchmark or other code that a sweep names."""
+
+import functools
+import hashlib
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import cloudpickle
+
+from dynopt_env._checks import InputError
+from dynopt_env.discovery import installed_agents
+from dynopt_env.experiments.code import modules
+from dynopt_env.experiments.code.bundle import Bundle, replace_leaves
+from dynopt_env.experiments.code.objects import ObjectReading, importable_name
+from dynopt_env.experiments.code.revisions import revised_among, revision
+from dynopt_env.experiments.code.syntax import Reading, read_source
+from dynopt_env.importing import import_attribute, is_ours, split_reference
+
+MAX_BUNDLE_BYTES = 200_000_000
+Reference = tuple[str, str | None]  # A module, and the attribute that is used, if just one is.
+
+
+class Codebook:
+    """A version is a revision for our own agents, and a fingerprint for all other code.
+
+    Use it while `folders` are searched.
+    """
+
+    def __init__(self, folders: Iterable[str]) -> None:
+        modules.require_no_import_under_way()
+        self._folders = tuple(folders)
+        self._versions: dict[str, str | None] = {}
+        self._local: dict[str, modules.Module] = {}
+        self._pickles: dict[str, bytes] = {}
+        self._in_memory: dict[str, Any] = {}
+        self._read = functools.cache(modules.read_module)
+        self._parse = functools.cache(read_source)
+        self._owner = functools.cache(modules.owner)
+
+    def name_of(self, code: Any, label: str | None = None) -> str:
+        """Of an agent or a benchmark, given by its name or as itself."""
+        if isinstance(code, str) and not code.startswith("__main__:"):
+            self._versions[code] = self._version_of(code, installed_too=True)
+            return code
+        code = import_attribute(code) if isinstance(code, str) else code
+        for entry in filter(is_ours, installed_agents().values()):
+            if getattr(sys.modules.get(entry.module), entry.attr, None) is code:
+                return self.name_of(entry.name)
+        return self._pack(code, label)
+
+    def with_names(self, value: Any) -> Any:
+        """Options or keywords, with a name in the place of each class or function."""
+
+        def named(leaf: Any) -> Any:
+            if isinstance(leaf, str) and leaf.startswith("__main__:"):
+                leaf = import_attribute(leaf)
+            if isinstance(leaf, str) and leaf not in self._versions:
+                self._versions[leaf] = self._version_of(leaf, installed_too=False)
+            return self._pack(leaf, None) if callable(leaf) else leaf
+
+        return replace_leaves(value, named)
+
+    def versions(self, names: Iterable[str]) -> dict[str, str]:
+        """Of those that are the names of code."""
+        return {name: version for name in names if (version := self._versions.get(name))}
+
+    @functools.cached_property
+    def bundle(self) -> Bundle:
+        """Once everything is named."""
+        return Bundle(self._folders, self._local, self._pickles)
+
+    def resolve(self, value: Any) -> Any:
+        """As a worker would. But unpickling a class here would rewrite the user's own."""
+
+        def load(leaf: Any) -> Any:
+            is_here = isinstance(leaf, str) and leaf in self._in_memory
+            return self._in_memory[leaf] if is_here else self.bundle.load(leaf)
+
+        return replace_leaves(value, load)
+
+    def _version_of(self, name: str, *, installed_too: bool) -> str | None:
+        """None for text that names no code. Importing it will say so, if it should have."""
+        entries = installed_agents().items()
+        for entry in (entry for known, entry in entries if known.lower() == name.lower()):
+            if is_ours(entry):
+                return revision(entry.name)
+            return self._version_of(f"{entry.module}:{entry.attr}", installed_too=True)
+        module, attribute = split_reference(name) or ("", "")
+        owner = self._owner(module)
+        if owner == "ours":
+            return revision(attribute)
+        if owner == "local" or (owner and installed_too):
+            return self._fingerprint("", [(module, attribute)], set(), module.partition(".")[0])
+        return None
+
+    def _pack(self, code: Any, label: str | None) -> str:
+        reference = importable_name(code)
+        name = ":".join(reference) if reference else _name_in_memory(code, label)
+        if self._in_memory.get(name) is code:
+            return name
+        try:
+            pickled = cloudpickle.dumps(code)
+            reading = None if reference else ObjectReading(code)
+        except Exception as error:
+            raise InputError(
+                f"{name} cannot be sent to the workers: {error}. Make that thing inside the "
+                "function or class that uses it, or move the code to a module."
+            ) from error
+        if reading is None:
+            version = self._version_of(name, installed_too=False) or self._fingerprint(
+                name, [], set()
+            )
+        else:
+            version = self._fingerprint(reading.digest, reading.references, reading.words)
+            self._in_memory[name] = code
+        if (self._versions.get(name) or version) != version:
+            raise InputError(
+                f"Two different things in the sweep are called {name}. Define each under a name "
+                "of its own, or give each agent a label."
+            )
+        self._versions[name], self._pickles[name] = version, pickled
+        if (size := Bundle((), self._local, self._pickles).size) > MAX_BUNDLE_BYTES:
+            raise InputError(
+                f"With the data that {name} uses, each worker would be sent {size:,} bytes; the "
+                f"limit is {MAX_BUNDLE_BYTES:,}. Let it load that data from a file."
+            )
+        return name
+
+    def _fingerprint(
+        self, digest: str, references: Iterable[Reference], words: set[str], package: str = ""
+    ) -> str:
+        """Add the local modules that these lead to, and any of `package`."""
+        references = [*references, *_references_among(words)]
+        # A worker imports each module whole, and so needs all that it imports.
+        for name, _ in self._followed(references, "", whole=True):
+            if not (module := self._read(name)).path or module.path.endswith(".py"):
+                self._local[name] = module
+        readings = list(self._followed(references, package, whole=False))
+        parts = sorted({digest, *(f"{name} {reading.digest}" for name, reading in readings)})
+        parts += revised_among(words.union(*(reading.words for _, reading in readings)))
+        return hashlib.sha256("\n".join(parts).encode(errors="backslashreplace")).hexdigest()[:12]
+
+    def _followed(
+        self, references: list[Reference], package: str, *, whole: bool
+    ) -> Iterator[tuple[str, Reading]]:
+        pending, seen = list(references), set()
+        while pending:
+            name, attribute = pending.pop()
+            attribute = None if whole or not attribute else attribute.partition(".")[0]
+            top, outer = name.partition(".")[0], name.rpartition(".")[0]
+            if (name, attribute) in seen or not ((top and top == package) or self._is_local(name)):
+                continue
+            seen.add((name, attribute))
+            pending += [(outer, None)] if outer else []
+            if self._owner(name):  # Or else it was an attribute of `outer`.
+                module = self._read(name)
+                reading = self._parse(module.text, name if module.is_package else outer, attribute)
+                pending += [(each, None) for each in reading.imports]
+                pending += _references_among(reading.words)
+                yield name, reading
+
+    def _is_local(self, name: str) -> bool:
+        """A library's submodules are not looked for: that would be slow."""
+        top = self._owner(name.partition(".")[0])
+        return top == "local" or (top is None and self._owner(name) == "local")
+
+
+def _references_among(words: Iterable[str]) -> list[Reference]:
+    return [reference for word in words if (reference := split_reference(word))]
+
+
+def _name_in_memory(code: Any, label: str | None) -> str:
+    """A lambda, a closure or a partial shares its name with others, so a label joins that."""
+    named = code
+    while not hasattr(named, "__qualname__"):
+        named = getattr(named, "func", type(named))
+    module = getattr(named, "__module__", None)  # `exec` may leave it with none of its own.
+    name = f"{'__main__' if module in (None, 'builtins') else module}:{named.__qualname__}"
+    if named is not code or "<" in name:
+        return f"{name}[{label}]" if label else name + "[]" * (named is not code)
+    return name

@@ -1,0 +1,130 @@
+"""Reduces a module's source to what can affect a result: no comments, docstrings or layout."""
+
+import ast
+import hashlib
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+# Code that uses one of these can reach a definition without naming it.
+_REFLECTION = {"globals", "locals", "vars", "eval", "exec", "modules", "__dict__", "metaclass"}
+_REFLECTION |= {"__subclasses__", "__init_subclass__"}
+# Any other decorator might register what it decorates.
+_PLAIN_DECORATORS = {"dataclass", "cache", "lru_cache", "total_ordering", "jit", "njit"}
+_MAIN_GUARDS = ("__name__ == '__main__'", "'__main__' == __name__")
+
+
+class Reading(NamedTuple):
+    digest: str
+    imports: set[str]  # Whatever may be a module's full name.
+    words: set[str]  # Names and short strings.
+
+
+def read_source(text: bytes, package: str, attribute: str | None) -> Reading:
+    """With an attribute, leave out the module's definitions that it cannot reach."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Importing it will give them.
+            statements = ast.parse(text).body
+    except (SyntaxError, ValueError, RecursionError):  # It is compiled, or cannot be imported.
+        return Reading(hashlib.sha256(text).hexdigest(), set(), set())
+    statements = [each for each in statements if not (_is_idle(each) or _is_main_block(each))]
+    if attribute is not None:
+        statements = _reachable(list(_one_import_each(statements)), attribute)
+    digest = hashlib.sha256("\0".join(_tokens(statements)).encode()).hexdigest()
+    return Reading(digest, set(_imports(statements, package)), _words(statements))
+
+
+def _is_idle(node: object) -> bool:
+    is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    return is_docstring or isinstance(node, ast.Pass)
+
+
+def _is_main_block(node: ast.stmt) -> bool:
+    return isinstance(node, ast.If) and not node.orelse and ast.unparse(node.test) in _MAIN_GUARDS
+
+
+def _nodes(statements: Iterable[ast.AST]) -> Iterator[ast.AST]:
+    stack = list(statements)
+    while stack:
+        yield (node := stack.pop())
+        stack += [child for child in ast.iter_child_nodes(node) if not _is_idle(child)]
+
+
+def _tokens(statements: list[ast.stmt]) -> Iterator[str]:
+    """Unlike `ast.dump`, this is the same in every version of Python: it skips empty fields."""
+    stack: list[object] = [statements]
+    while stack:
+        item = stack.pop()
+        if isinstance(item, ast.AST):
+            fields = {name: value for name, value in ast.iter_fields(item) if value is not None}
+            fields = {name: value for name, value in fields.items() if value != []}
+            yield f"{type(item).__name__}({','.join(fields)})"
+            stack += fields.values()
+        elif isinstance(item, list):
+            stack += (kept := [entry for entry in item if not _is_idle(entry)])
+            yield f"[{len(kept)}]"
+        else:
+            yield ascii(item)
+
+
+def _words(statements: Iterable[ast.AST]) -> set[str]:
+    words = set()
+    for node in _nodes(statements):
+        for _, value in ast.iter_fields(node):
+            if isinstance(value, str) and len(value) < 200:
+                words |= {value, *re.findall(r"\w+", value)}
+    return words
+
+
+def _imports(statements: list[ast.stmt], package: str) -> Iterator[str]:
+    for node in _nodes(statements):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            outer = package.rsplit(".", node.level - 1)[0] if node.level else None
+            yield (module := ".".join(filter(None, (outer, node.module))))
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and _last_name(node) in ("import_module", "__import__"):
+            yield from (str(a.value) for a in node.args[:1] if isinstance(a, ast.Constant))
+
+
+def _last_name(node: ast.expr) -> str:
+    node = node.func if isinstance(node, ast.Call) else node
+    return getattr(node, "attr", None) or getattr(node, "id", "")
+
+
+def _one_import_each(statements: list[ast.stmt]) -> Iterator[ast.stmt]:
+    for node in statements:
+        if isinstance(node, ast.Import):
+            yield from (ast.Import([alias]) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (ast.ImportFrom(node.module, [alias], node.level) for alias in node.names)
+        else:
+            yield node
+
+
+def _only_defines(node: ast.stmt, used: set[str]) -> set[str]:
+    """The names that a statement binds, if that is all that it is for."""
+    if isinstance(node, ast.Import | ast.ImportFrom):  # One that nothing uses has a side effect.
+        return {node.names[0].asname or node.names[0].name.partition(".")[0]} & used
+    if isinstance(node, ast.FunctionDef | ast.ClassDef):
+        plain = all(_last_name(each) in _PLAIN_DECORATORS for each in node.decorator_list)
+        return {node.name} if plain and node.name != "__getattr__" else set()
+    if isinstance(node, ast.Assign | ast.AnnAssign):
+        targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+        calls = any(isinstance(each, ast.Call) for each in ast.walk(node))
+        if not calls and all(isinstance(target, ast.Name) for target in targets):
+            return {_last_name(target) for target in targets}
+    return set()
+
+
+def _reachable(statements: list[ast.stmt], attribute: str) -> list[ast.stmt]:
+    used = {node.id for node in _nodes(statements) if isinstance(node, ast.Name)}
+    left_out = {node: names for node in statements if (names := _only_defines(node, used))}
+    needed = {attribute} | _words(node for node in statements if node not in left_out)
+    while reached := [node for node, names in left_out.items() if names & needed]:
+        needed |= _words(reached)
+        for node in reached:
+            del left_out[node]
+    return [node for node in statements if node not in left_out or needed & _REFLECTION]

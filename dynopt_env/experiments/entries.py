@@ -1,0 +1,141 @@
+"""The agents of a sweep: the points of each one's grid, their labels, and a trial build."""
+
+import contextlib
+import itertools
+import math
+import signal
+import threading
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from gymnasium.spaces import Space
+
+from dynopt_env import _global_random
+from dynopt_env._checks import InputError
+from dynopt_env.discovery import agent_name, close_agent, find_agent, make_agent, option_defaults
+from dynopt_env.experiments.code.codebook import Codebook
+from dynopt_env.experiments.configuration import (
+    canonical,
+    default_label,
+    describe,
+    require_storable,
+    storable_only,
+)
+from dynopt_env.experiments.sweep_file import AgentEntry
+
+MAX_GRID = 10_000
+_LEAST_PATIENCE = 20.0  # In seconds. Any sooner, an agent may just be compiling or importing.
+
+
+class Variant(NamedTuple):
+    """An agent at one point of its grid."""
+
+    agent: str
+    options: dict[str, Any]
+    label: str | None
+    defaults: dict[str, Any]
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.agent, canonical(self.defaults | self.options)
+
+    def __str__(self) -> str:
+        return default_label(self.agent, self.options)
+
+
+def grid_size(entry: AgentEntry) -> int:
+    size = math.prod(map(len, entry.grid.values()))
+    if size > MAX_GRID:
+        raise InputError(
+            f"The grid of {entry.name!r} has {size:,} points; the limit is {MAX_GRID:,}"
+        )
+    return size
+
+
+def variants_of(entry: AgentEntry, book: Codebook) -> list[Variant]:
+    """They lack their defaults, since nothing is imported yet."""
+    given = agent_name(entry.name) if isinstance(entry.name, str) else entry.name
+    name = book.name_of(given, entry.label)
+    for option in entry.grid.keys() & entry.options.keys():
+        raise InputError(f"{option!r} is in both the options and the grid of {name!r}")
+    options, grid = book.with_names(entry.options), book.with_names(entry.grid)
+    variants = []
+    for values in itertools.product(*grid.values()):
+        point = require_storable(name, dict(zip(grid, values, strict=True)))
+        label = entry.label and describe(entry.label, point)
+        variants.append(Variant(name, require_storable(name, options | point), label, {}))
+    return variants
+
+
+def with_defaults(variants: list[Variant], book: Codebook) -> list[Variant]:
+    factory = find_agent(book.resolve(variants[0].agent))
+    defaults = storable_only(option_defaults(factory, variants[0].options))
+    return [variant._replace(defaults=defaults) for variant in variants]
+
+
+def settle_labels(entries: list[AgentEntry], variants: list[list[Variant]]) -> dict[Any, str]:
+    """The label of each variant that has one, by its key. Of two, the first holds."""
+    owners: dict[str, tuple[Any, Variant, bool]] = {}
+    labels: dict[Any, str] = {}
+    single: dict[Any, str] = {}
+
+    def claim(label: str, owner: Any, variant: Variant, is_given: bool) -> None:
+        first = owners.setdefault(" ".join(label.split()), (owner, variant, is_given))
+        if first[0] != owner and (is_given or first[2]):
+            raise InputError(f"Two agents have the label {label!r}: {first[1]}, and {variant}")
+
+    for entry, own in zip(entries, variants, strict=True):
+        if entry.label and entry.grid:
+            claim(f"{entry.label} (…)", own[0].agent, own[0], True)
+        elif entry.label and single.setdefault(own[0].key, entry.label) != entry.label:
+            raise InputError(f"{own[0]} has two labels: {single[own[0].key]!r} and {entry.label!r}")
+        for variant in own:
+            claim(variant.label or str(variant), variant.key, variant, bool(variant.label))
+            if variant.label:
+                labels.setdefault(variant.key, variant.label)
+    return labels
+
+
+def try_agent(
+    variant: Variant, book: Codebook, space: Space, seed: int, timeout: float | None
+) -> bool:
+    """Refuse options that the agent refuses. Any other fault is for its runs to record.
+
+    Returns whether it hung.
+    """
+    agent, options = book.resolve((variant.agent, variant.options))
+    try:
+        with _global_random.restored(), _interrupted_after(timeout):
+            close_agent(make_agent(agent, space, seed, options))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The agent {variant}: {error}") from error
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        return isinstance(error, _Hung)
+    return False
+
+
+class _Hung(BaseException):
+    pass
+
+
+@contextlib.contextmanager
+def _interrupted_after(seconds: float | None) -> Iterator[None]:
+    """Where signals allow: in the main thread, and not on Windows."""
+    if not (seconds and hasattr(signal, "setitimer")) or (
+        threading.current_thread() is not threading.main_thread()
+    ):
+        yield
+        return
+
+    def interrupt(*details: object) -> None:
+        raise _Hung
+
+    handler = signal.signal(signal.SIGALRM, interrupt)
+    timer = signal.setitimer(signal.ITIMER_REAL, max(seconds, _LEAST_PATIENCE))
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, *timer)
+        signal.signal(signal.SIGALRM, handler)

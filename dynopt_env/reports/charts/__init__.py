@@ -1,0 +1,9 @@
+"""The charts of a report. They use Matplotlib's objects alone, so they need no display.
+
+canvas    sizes, styles, scales and legends
+runs      curves and box plots of one setting
+lines     means against a factor or an option
+grids     means over two options
+ranks     the critical-difference diagram
+gallery   which charts a report has, and saving them
+"""

@@ -1,0 +1,177 @@
+"""Which charts a report has, with their captions, and saving them."""
+
+import functools
+import itertools
+import multiprocessing
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import loky
+import matplotlib
+from matplotlib.figure import Figure
+
+from dynopt_env.experiments.results import Cell
+from dynopt_env.experiments.statistics import LEVEL, critical_difference, friedman
+from dynopt_env.experiments.store import Store
+from dynopt_env.experiments.workers import ONE_THREAD
+from dynopt_env.reports.charts import grids, runs
+from dynopt_env.reports.charts.canvas import COLUMN, MOST_AGENTS, SETTINGS, Style
+from dynopt_env.reports.charts.lines import Panel, line_chart, point
+from dynopt_env.reports.charts.ranks import critical_difference_diagram
+from dynopt_env.reports.paper_tables import factor_name, file_name
+from dynopt_env.reports.settings import shown_keyword
+from dynopt_env.reports.study import MOST_COMPARED, Study, finished
+
+_PANELS, _MOST_PANELS = 6, 36  # In one figure, and for one factor.
+_CHARTS_FOR_A_PROCESS = 20  # Fewer would not repay its start.
+_BANDS = "Lines are means over runs, and bands show one standard error on each side."
+
+
+class Chart(NamedTuple):
+    stem: str  # Its path, without the ending.
+    section: str  # The name of the table that it goes with, "options", or a setting.
+    caption: str
+    draw: Callable[[], Figure | None]
+    is_wide: bool = False  # Known once it is saved.
+
+
+def charts_of(study: Study, store: Path) -> Iterator[Chart]:
+    yield from _of_factors(study)
+    yield from _of_options(study)
+    yield from _of_ranks(study)
+    for number, label in enumerate(study.results.rows, start=1):
+        yield from _of_setting(study, store, number, label)
+
+
+def _styles(study: Study, agents: list[str]) -> list[Style]:
+    """An agent keeps its style from chart to chart, as far as there are styles."""
+    own = {agent: place for place, agent in enumerate(study.leading(MOST_AGENTS))}
+    spare = (place for place in range(MOST_AGENTS) if place not in map(own.get, agents))
+    return [Style(agent, own[agent] if agent in own else next(spare)) for agent in agents]
+
+
+def _in_pages(
+    name: str, section: str, content: list[Panel], across: str, study: Study, note: str
+) -> Iterator[Chart]:
+    content = [p for p in content if any(m == m for its in p.means.values() for m, _ in its)]
+    caption = f"Mean {study.measure} against {across}. Error bars show one standard error. {note}"
+    if len(content) > _MOST_PANELS:
+        caption += f" Only the first {_MOST_PANELS} of {len(content)} panels are drawn."
+    for page, first in enumerate(range(0, min(len(content), _MOST_PANELS), _PANELS), start=1):
+        draw = functools.partial(
+            line_chart, content[first : first + _PANELS], across, study.measure
+        )
+        yield Chart(f"figures/{name}" + f"-{page}" * (page > 1), section, caption.strip(), draw)
+
+
+def _of_factors(study: Study) -> Iterator[Chart]:
+    styles, rows = _styles(study, study.leading(MOST_AGENTS)), study.results.rows
+    for number, (keyword, series, shared) in enumerate(study.factors, start=1):
+        content = [
+            Panel(
+                each.context * (len(series) > 1),
+                each.values,
+                {
+                    style: [point(rows[row].get(style.label)) for row in each.rows]
+                    for style in styles
+                    if any(style.label in rows[row] for row in each.rows)
+                },
+            )
+            for each in series
+        ]
+        if len(study.results.agents) > MOST_AGENTS:
+            shared += f" It shows {study.subject}, and the best other algorithms by rank."
+        name = factor_name(number, keyword)
+        yield from _in_pages(name, name, content, shown_keyword(keyword), study, shared)
+
+
+def _of_options(study: Study) -> Iterator[Chart]:
+    found, settings = defaultdict(list), defaultdict(list)
+    for label, row in study.results.rows.items():
+        for agent, option, values, cells in grids.one_option_grids(list(row.values())):
+            found[agent, option].append((values, {Style(agent, 0): list(map(point, cells))}))
+            settings[agent, option].append(label)
+    for number, ((agent, option), content) in enumerate(found.items(), start=1):
+        labels, shared = study.settings.labels(settings[agent, option])
+        titles = [labels[row] * (len(content) > 1) for row in settings[agent, option]]
+        drawn = [Panel(title, *each) for title, each in zip(titles, content, strict=True)]
+        name = f"option-{number}-{file_name(option)}"
+        yield from _in_pages(name, "options", drawn, option, study, shared)
+
+
+def _of_ranks(study: Study) -> Iterator[Chart]:
+    for block in study.blocks:
+        if len(block.rows) > 1 and len(block.agents) <= MOST_COMPARED:
+            ranks, difference = friedman(block.costs)[0], critical_difference(*block.costs.shape)
+            caption = (
+                f"Ranks by mean {study.measure}, averaged over {study.scope(block.rows)}, with 1 "
+                "the best. A bar joins algorithms that the Nemenyi test does not separate at the "
+                f"{LEVEL} level."
+            )
+            draw = functools.partial(
+                critical_difference_diagram, [*block.agents], ranks, difference
+            )
+            yield Chart(f"figures/{block.name}", block.name, caption, draw)
+
+
+def _from_store(chart: Callable[..., Figure | None], path: Path, *arguments: Any) -> Figure | None:
+    with Store(path) as store:
+        return chart(store, *arguments)
+
+
+def _of_setting(study: Study, store: Path, number: int, label: str) -> Iterator[Chart]:
+    row = study.results.rows[label]
+    if not (cells := finished(row)):
+        return
+    best = {c.agent for c in sorted(cells, key=lambda c: c.agent != study.subject)[:MOST_AGENTS]}
+    styles = _styles(study, [agent for agent in row if agent in best])
+    drawn: list[tuple[Cell, Style]] = [(replace(row[s.label], failures=[]), s) for s in styles]
+    title = study.settings.title(label, study.labels[label])
+    stem = f"figures/{number:02}-{file_name(cells[0].configuration.benchmark)}"
+    about = study.settings.labels([label])[1]
+    if len(cells) > MOST_AGENTS:
+        about += f" It shows {study.subject}, and the other algorithms with the best means."
+    draw: Callable[[], Figure | None]
+    recovery = "Error of the best point since the last change, averaged over all changes."
+    curves = "Error of the best point since the last change, averaged between samples (left), "
+    curves += "and its mean from the start, which ends at the offline error (right)."
+    for kind, caption, chart in (
+        ("recovery", recovery, runs.recovery_curves),
+        ("curves", curves, runs.error_curves),
+    ):
+        draw = functools.partial(_from_store, chart, store, drawn, title)
+        yield Chart(f"{stem}-{kind}", label, f"{caption} {_BANDS} {about}", draw)
+    draw = functools.partial(runs.box_plots, drawn, title, study.measure)
+    yield Chart(
+        f"{stem}-boxes", label, f"Quartiles of the {study.measure} over runs. {about}", draw
+    )
+    for count, grid in enumerate(grids.two_option_grids(cells), start=1):
+        caption = f"Mean {study.measure} over {grid.across} and {grid.down}. {about}"
+        draw = functools.partial(grids.heat_map, grid, title, study.measure)
+        yield Chart(f"{stem}-grid-{count}", label, caption, draw)
+
+
+def _save(folder: Path, stem: str, draw: Callable[[], Figure | None]) -> float:
+    """Returns its width, or 0 if there was nothing to draw."""
+    with matplotlib.rc_context(SETTINGS):
+        if (figure := draw()) is None:
+            return 0.0
+        figure.savefig(folder / f"{stem}.png", dpi=160, pil_kwargs={"compress_level": 3})
+        figure.set_layout_engine("none")  # The first saving has laid it out.
+        figure.savefig(folder / f"{stem}.pdf")
+    return float(figure.get_figwidth())
+
+
+def save_all(charts: list[Chart], folder: Path) -> list[Chart]:
+    """Those that had something to draw. Many are shared among the cores."""
+    tasks = itertools.repeat(folder.resolve()), [c.stem for c in charts], [c.draw for c in charts]
+    processes = min(loky.cpu_count(), len(charts) // _CHARTS_FOR_A_PROCESS)
+    if processes < 2 or multiprocessing.current_process().daemon:
+        widths = list(map(_save, *tasks))
+    else:
+        with loky.ProcessPoolExecutor(processes, env=ONE_THREAD) as pool:
+            widths = list(pool.map(_save, *tasks))
+    return [c._replace(is_wide=w > COLUMN) for c, w in zip(charts, widths, strict=True) if w]

@@ -1,0 +1,196 @@
+"""Tables as LaTeX: as floats for a paper in two columns, and as a `longtable`."""
+
+import math
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterator
+
+from dynopt_env.reports.markup import Strong, Table
+
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
+_GREEK += " upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+
+
+def _greek_letter(name: str) -> str:
+    case = "small" if name.islower() else "capital"
+    return unicodedata.lookup(f"greek {case} letter {name.lower().replace('lambda', 'lamda')}")
+
+
+_SYMBOLS = {"±": "pm", "÷": "div", "≈": "approx", "×": "times", "≤": "leq", "≥": "geq"}
+_SYMBOLS |= {_greek_letter(name): name for name in _GREEK.split()}
+_SPELLINGS = (
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {character: f"$\\{name}$" for character, name in _SYMBOLS.items()}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "`": r"\`{}",
+        "[": "{[}",  # After a line break these two would be read as its arguments.
+        "*": "{*}",
+        "–": "--",
+        "−": "$-$",
+    }
+)
+
+# In points, at \footnotesize. They are those of `article`, which is narrower than IEEEtran.
+_COLUMN, _PAGE, _PADDING = 229.0, 469.0, 8.0
+_MOST_LINES = 44
+_TEXT_CHARACTERS, _HEADER_CHARACTERS = 32, 14
+
+
+def latex_text(text: str) -> str:
+    def spell(character: str) -> str:
+        if character in _SPELLINGS:
+            return _SPELLINGS[character]
+        # The default font encoding lacks the Icelandic letters.
+        typesettable = " " <= character <= "~" or (
+            "À" <= character <= "ÿ" and character not in "ÐÞðþ"
+        )
+        return character if typesettable else f"(U+{ord(character):04X})"
+
+    escaped = "".join(map(spell, re.sub("(?<=-)(?=-)", "\0", " ".join(text.split()))))
+    escaped = escaped.replace("-(U+0000)", "-{}")  # Two hyphens would join into a dash.
+    return rf"\textbf{{{escaped}}}" if isinstance(text, Strong) else escaped
+
+
+def _caption(table: Table) -> str:
+    return latex_text(" ".join([f"{table.title}.", *table.notes]))
+
+
+def to_longtable(table: Table) -> str:
+    """It needs that package, `booktabs` and `array`."""
+    columns = ""
+    for i, title in enumerate(table.header):
+        longest = max((len(row[i]) for row in table.rows), default=0)
+        if i < table.text_columns:
+            wraps, plain, ragged, width = max(longest, len(title)) > 45, "l", "right", "7cm"
+        else:
+            wraps, plain, ragged, width = len(title) > 18, "r", "left", "2.3cm"
+        columns += rf">{{\ragged{ragged}\arraybackslash}}p{{{width}}}" if wraps else plain
+    header, *rows = (
+        " & ".join(map(latex_text, row)) + r" \\" for row in [table.header, *table.rows]
+    )
+    lines = [
+        rf"\begin{{longtable}}{{{columns}}}",
+        rf"\caption{{{_caption(table)}}} \\",
+        *(r"\toprule", header, r"\midrule", r"\endfirsthead"),
+        *(r"\toprule", header, r"\midrule", r"\endhead"),
+        *rows,
+        r"\bottomrule",
+        r"\end{longtable}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _width(text: str) -> float:
+    """In Computer Modern, rounded up. Times is narrower."""
+
+    def of(character: str) -> float:
+        if character in " .,:;!'()[]fijlrst":
+            return 3.4 if character in "()rst" else 2.9
+        if character.isascii():
+            return (
+                8.0
+                if character in "MWm%@&"
+                else 6.7
+                if character.isupper() or character in "+=<>#w"
+                else 4.75
+                if character.isalpha()
+                else 4.3
+            )
+        return 48.0 if latex_text(character).startswith("(") else 6.7
+
+    return sum(map(of, text)) * (1.16 if isinstance(text, Strong) else 1.0)
+
+
+def _wrapped(text: str, characters: int) -> list[str]:
+    """It breaks between the parts of a label, if it can."""
+    if _width(text) <= 4.4 * characters:
+        return [text]
+    characters = max(round(len(text) * 4.4 * characters / _width(text)), 2)
+    lines = textwrap.wrap(" ".join(text.split()).replace(" = ", "\0=\0"), characters)
+    return [type(text)(line.replace("\0", " ")) for line in lines]
+
+
+def _line(cells: list[list[str]], alignments: str, position: str) -> str:
+    def stacked(lines: list[str], alignment: str) -> str:
+        text = r"\\".join(map(latex_text, lines))
+        begin = rf"\begin{{tabular}}[{position}]{{@{{}}{alignment}@{{}}}}"
+        return rf"{begin}{text}\end{{tabular}}" if len(lines) > 1 else text
+
+    return " & ".join(map(stacked, cells, alignments)) + r" \\"
+
+
+def _runs_of(sizes: list[float], room: float) -> Iterator[range]:
+    """Split them, in order, into as few parts of about one size as fit."""
+    for count in range(max(math.ceil(sum(sizes) / room), 1), len(sizes) + 1):
+        ends = [round(len(sizes) * k / count) for k in range(count + 1)]
+        parts = list(map(range, ends, ends[1:]))
+        if count == len(sizes) or all(sum(sizes[p.start : p.stop]) <= room for p in parts):
+            yield from parts
+            return
+
+
+def to_floats(table: Table) -> str:
+    """Plain `tabular` with `booktabs`, in one column if it fits, and else across both.
+
+    A table that is too wide or too long for a page becomes several.
+    """
+    texts = table.text_columns
+    room = _TEXT_CHARACTERS if texts < 3 else 2 * _TEXT_CHARACTERS // texts
+    header = [
+        _wrapped(t, room if i < texts else _HEADER_CHARACTERS) for i, t in enumerate(table.header)
+    ]
+    rows = [
+        [_wrapped(t, room) if i < texts else [t] for i, t in enumerate(row)] for row in table.rows
+    ]
+    widths = [
+        _PADDING + max(_width(line) for cell in column for line in cell)
+        for column in zip(header, *rows, strict=True)
+    ]
+    fixed = sum(widths[:texts]) - _PADDING
+    heights = [float(max(map(len, row))) for row in rows]
+    floats: list[str] = []
+    for across in _runs_of(widths[texts:], max(_PAGE - fixed, 1)):
+        columns = [*range(texts), *(texts + i for i in across)]
+        kind = "table" if sum(widths[i] for i in columns) - _PADDING <= _COLUMN else "table*"
+        alignments = "l" * texts + "r" * len(across)
+        for down in _runs_of(heights, _MOST_LINES):
+            body = [
+                "\\midrule\n" * (k in table.rules and k != down[0])
+                + _line([rows[k][i] for i in columns], alignments, "t")
+                for k in down
+            ]
+            label = f"tab:{table.name}"
+            continued = (
+                rf"\caption{{{latex_text(table.title)}, continued from Table~\ref{{{label}}}.}}"
+            )
+            lines = [
+                rf"\begin{{{kind}}}[tp]",
+                continued if floats else rf"\caption{{{_caption(table)}}}\label{{{label}}}",
+                r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+                rf"\begin{{tabular}}{{@{{}}{alignments}@{{}}}}",
+                *(r"\toprule", _line([header[i] for i in columns], alignments, "b"), r"\midrule"),
+                *(*body, r"\bottomrule", r"\end{tabular}", rf"\end{{{kind}}}"),
+            ]
+            floats.append("\n".join(lines) + "\n")
+            if len(floats) % 12 == 0:
+                floats[-1] += "\\clearpage % LaTeX can hold back only so many floats.\n"
+    return "\n".join(floats)
+
+
+def figure_float(stem: str, caption: str, *, is_wide: bool) -> str:
+    kind = "figure*" if is_wide else "figure"
+    lines = [
+        rf"\begin{{{kind}}}[tp]",
+        rf"\centering\includegraphics[width=\linewidth]{{{stem}}}",
+        rf"\caption{{{latex_text(caption)}}}\label{{fig:{stem.rpartition('/')[2]}}}",
+        rf"\end{{{kind}}}",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,56 @@
+"""Numbers as text."""
+
+import math
+
+from dynopt_env.experiments.results import Cell
+
+NOTHING = "–"
+
+
+def figure(value: float, digits: int = 4) -> str:
+    if math.isnan(value):
+        return NOTHING
+    return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:#.{digits}g}"
+
+
+def _gap(cell: Cell) -> str:
+    return "missing" if cell.missing else "failed" if cell.failures else "not run"
+
+
+def mean_and_error(cell: Cell) -> str:
+    if not cell.scores:
+        return _gap(cell)
+    text = figure(cell.summary.mean)
+    return text if len(cell.scores) == 1 else f"{text} ± {figure(cell.summary.standard_error, 2)}"
+
+
+def for_a_paper(cell: Cell) -> str:
+    return rounded(cell.summary.mean, cell.summary.standard_error) if cell.scores else _gap(cell)
+
+
+def rounded(mean: float, error: float) -> str:
+    """`mean (error)`: the error to two digits, and the mean to the same decimal place."""
+    if not (math.isfinite(mean) and 0 < error < math.inf):
+        return _signed(f"{mean:.4g}" + " (0)" * (error == 0))
+    place = _exponent(error, 2) - 1
+    mean, error = round(mean, -place) + 0.0, round(error, -place)  # Never −0.
+    size = max(_exponent(mean, 12) if mean else place + 1, place + 1)
+    if size - place > 9:  # The error is only that of the arithmetic.
+        return _signed(f"{mean:.6g} ({error:.1e})")
+    if -4 <= size <= 5:
+        return _signed(f"{mean:.{max(-place, 0)}f} ({error:.{max(-place, 0)}f})")
+    mean_digits = max(_exponent(mean, 12) - place, 0) if mean else 0
+    return _signed(f"{mean:.{mean_digits}e} ({error:.1e})")
+
+
+def _exponent(value: float, digits: int) -> int:
+    """Of ten, after rounding to so many digits."""
+    return int(f"{value:.{digits - 1}e}".partition("e")[2])
+
+
+def _signed(text: str) -> str:
+    return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
+
+
+def listed(items: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))

@@ -1,0 +1,183 @@
+"""The tables that go into a paper as they are."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from statistics import fmean
+
+import numpy as np
+
+from dynopt_env.experiments.results import Cell
+from dynopt_env.experiments.summaries import summarise
+from dynopt_env.reports.markup import Strong, Table
+from dynopt_env.reports.numbers import NOTHING, for_a_paper, rounded
+from dynopt_env.reports.published import published_for
+from dynopt_env.reports.settings import shown_keyword, shown_value
+from dynopt_env.reports.study import MOST_COMPARED, Study, finished
+
+# The tests are from the other agent's side, and the marks from the subject's.
+_MARKS = {"loss": "+", "tie": "≈", "win": "−", "too few runs": "?"}
+_MOST_NAMED = 6
+
+
+def file_name(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9-]", "-", text)[:60]
+
+
+def _runs(study: Study) -> int:
+    """As most cells have."""
+    counts = Counter(len(cell.scores) for cell in study.results.cells if cell.scores)
+    return max(counts, key=lambda runs: (counts[runs], runs), default=0)
+
+
+def _entry(study: Study, cell: Cell | None, best: float | None, runs: int) -> str:
+    if cell is None:
+        return NOTHING
+    text = for_a_paper(cell)
+    if cell.scores and len(cell.scores) != runs:
+        text += f" [{len(cell.scores)} run{'s' * (len(cell.scores) > 1)}]"
+    if cell.scores and cell.number in study.tests:
+        text += f" {_MARKS[study.tests[cell.number].verdict]}"
+    return Strong(text) if cell.scores and cell.mean_cost == best else text
+
+
+def _comparison(
+    study: Study,
+    name: str,
+    title: str,
+    header: list[str],
+    starts: list[tuple[str, list[str]]],
+    shared: str,
+) -> Table:
+    """`starts` has each row's setting, and the cells that name it."""
+    everyone, runs = study.leading(MOST_COMPARED), _runs(study)
+    cells = [study.results.rows[setting] for setting, _ in starts]
+    agents = sorted(
+        (a for a in everyone if any(a in row for row in cells)), key=study.subject.__ne__
+    )
+    rows = []
+    for (_, start), row in zip(starts, cells, strict=True):
+        best = next((cell.mean_cost for cell in finished(row) if len(row) > 1), None)
+        rows.append([*start, *(_entry(study, row.get(agent), best, runs) for agent in agents)])
+    over = f"Mean {study.measure} over {runs} runs, with its standard error in parentheses."
+    notes = [over if runs > 1 else f"The {study.measure} of one run.", study.direction(), shared]
+    notes += ["The best mean of each row is in bold."] * (len(agents) > 1)
+    if len(everyone) < len(study.results.agents):
+        notes.append(f"Of {len(study.results.agents):,} algorithms, the best by rank are shown.")
+    table = Table(name, title, [*header, *agents], rows, notes, len(header))
+    tested = {a: [r[a] for r in cells if a in r and r[a].number in study.tests] for a in agents}
+    counts = {
+        a: Counter(_MARKS[study.tests[c.number].verdict] for c in its) for a, its in tested.items()
+    }
+    if any(counts.values()):
+        closing = ["/".join(str(c[mark]) for mark in "+≈−") if c else "" for c in counts.values()]
+        table.add_closing_row(["Wins/ties/losses", *[""] * (len(header) - 1), *closing])
+        where = "" if name == "main" else " of the study"
+        table.notes += [
+            f"A + marks an algorithm that {study.subject} beats, a − one that it loses to, and ≈ "
+            f"no significant difference ({study.method(len(study.tests), where)}).",
+            f"The last row counts the wins, ties and losses of {study.subject}.",
+        ]
+        table.notes += ["A ? marks too few runs for the test."] * any(
+            "?" in c for c in counts.values()
+        )
+    table.notes = [note for note in table.notes if note]
+    return table
+
+
+def main_table(study: Study) -> Table:
+    starts = [(row, [label]) for row, label in study.labels.items()]
+    names = {cell.configuration.benchmark for cell in study.results.cells}
+    header = ["Benchmark" if len(names) == len(starts) else "Setting"]
+    table = _comparison(study, "main", "Main results", header, starts, study.shared)
+    rows = (study.results.rows[row] for row in study.labels)
+    configurations = (next(iter(row.values())).configuration for row in rows)
+    entries = [published_for(each, study.results.measure) for each in configurations]
+    if sources := list(dict.fromkeys(entry.source for entry in entries if entry)):
+        table.header.append("Published")
+        for row, entry in itertools.zip_longest(table.rows, entries):
+            row.append(f"{entry.value:g}" if entry else "")
+        table.notes.append(f"The published means are from {'; '.join(sources)}.")
+    return table
+
+
+def factor_name(number: int, keyword: str) -> str:
+    return f"factor-{number}-{file_name(keyword)}"
+
+
+def factor_tables(study: Study) -> Iterator[Table]:
+    for number, (keyword, series, shared) in enumerate(study.factors, start=1):
+        several, factor = len(series) > 1, shown_keyword(keyword)
+        starts = [
+            (row, [each.context * (place == 0)] * several + [shown_value(value)])
+            for each in series
+            for place, (row, value) in enumerate(zip(each.rows, each.values, strict=True))
+        ]
+        header = ["Setting"] * several + [factor]
+        name, title = factor_name(number, keyword), f"Effect of {factor}"
+        table = _comparison(study, name, title, header, starts, shared)
+        table.rules |= set(itertools.accumulate(len(each.rows) for each in series[:-1]))
+        yield table
+
+
+def pairs_table(study: Study) -> Table:
+    agents = study.leading(MOST_COMPARED)
+    place = {agent: i for i, agent in enumerate(agents)}
+    pairs = [
+        pair
+        for row in study.results.rows.values()
+        for pair in itertools.combinations(
+            [row[a] for a in agents if a in row and row[a].scores], 2
+        )
+    ]
+    tests = study.compare(pairs)
+    wins, met = np.zeros((2, len(agents), len(agents)), int)
+    for (one, other), test in zip(pairs, tests, strict=True):
+        i, j = place[one.agent], place[other.agent]
+        met[i, j] = met[j, i] = 1
+        wins[i, j] += test.verdict == "win"
+        wins[j, i] += test.verdict == "loss"
+    net = wins - wins.T
+    order = np.argsort(-net.sum(axis=1), kind="stable").tolist() if pairs else []
+    named = len(agents) <= _MOST_NAMED
+    rows = [
+        [
+            agents[i] if named else f"{number}. {agents[i]}",
+            *(_with_sign(net[i, j]) if met[i, j] else NOTHING for j in order),
+            *map(str, (wins[i].sum(), wins[:, i].sum())),
+            Strong(_with_sign(net[i].sum())),
+        ]
+        for number, i in enumerate(order, start=1)
+    ]
+    columns = [agents[j] if named else str(number) for number, j in enumerate(order, start=1)]
+    notes = [
+        f"Each entry is the number of settings on which the algorithm of the row has a "
+        f"significantly better {study.measure} than that of the column, minus the number on which "
+        f"it is worse ({study.method(len(pairs), ' of this table')}).",
+        "The score is the sum of the row.",
+    ]
+    if undecided := sum(test.verdict == "too few runs" for test in tests):
+        notes.append(f"There were too few runs for {undecided:,} of the comparisons.")
+    header = ["Algorithm", *columns, "Wins", "Losses", "Score"]
+    return Table("pairs", "Wins minus losses", header, rows, notes)
+
+
+def _with_sign(count: int) -> str:
+    return f"{count:+}".replace("-", "−") if count else "0"
+
+
+def time_table(study: Study) -> Table:
+    agents = study.leading(MOST_COMPARED)
+    rows = [r for r in study.results.rows.values() if all(a in r and r[a].seconds for a in agents)]
+    lines = []
+    for agent in agents if rows else ():
+        # The settings are fixed, so only the spread within each is an error.
+        summaries = [summarise(row[agent].seconds) for row in rows]
+        error = np.linalg.norm([each.standard_error for each in summaries]) / len(rows)
+        lines.append([agent, rounded(fmean(each.mean for each in summaries), float(error))])
+    notes = [
+        f"Mean wall-clock time of one run, with its standard error in parentheses, over "
+        f"{len(rows)} setting{'s' * (len(rows) > 1)}. It includes the evaluations."
+    ]
+    return Table("time", "Run time", ["Algorithm", "Seconds"], lines, notes)

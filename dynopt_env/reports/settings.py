@@ -1,0 +1,179 @@
+"""What the settings of a report share, what sets each apart, and which keywords are factors."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from dynopt_env.experiments.configuration import Configuration, canonical, is_own_benchmark, show
+from dynopt_env.experiments.results import Results
+from dynopt_env.reports.numbers import listed
+from dynopt_env.suites.catalogue import PRESETS, benchmark_settings
+
+# A reader needs these even where the sweep left them at their defaults.
+_ALWAYS_TOLD = {
+    "dimension": "{} dimension{}",
+    "components": "{} component{}",
+    "shift": "a shift of {}",
+    "period_length": "a change every {} evaluation{}",
+    "periods": "{} period{}",
+}
+_ABSENT = ""
+_STANDARD = "standard"  # The label of the setting that the others depart from.
+
+
+def key_of(value: Any) -> str:
+    """Equal for equal values."""
+    return canonical({"": value})
+
+
+def value_of(key: str) -> Any:
+    return json.loads(key)[""]
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def in_order(keys: Iterable[str]) -> list[Any]:
+    """The distinct values: numbers by size, and others as they came."""
+    values = [value_of(key) for key in dict.fromkeys(keys)]
+    return sorted(values) if all(map(is_number, values)) else values
+
+
+def shown_value(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else show(value)  # Not 0.30000000000000004.
+
+
+def shown_keyword(keyword: str) -> str:
+    return "period length" if keyword == "period_length" else keyword
+
+
+def _equation(keyword: str, key: str) -> str:
+    return f"{shown_keyword(keyword)} = {shown_value(value_of(key))}"
+
+
+def _phrase(keyword: str, key: str) -> str:
+    if keyword in _ALWAYS_TOLD and is_number(value := value_of(key)):
+        return _ALWAYS_TOLD[keyword].format(shown_value(value), "s" * (value != 1))
+    return _equation(keyword, key)
+
+
+class Series(NamedTuple):
+    """Settings that differ in one keyword alone."""
+
+    context: str  # What sets it apart from that keyword's other series.
+    rows: list[str]
+    values: list[Any]
+
+
+class Settings:
+    """A setting is a row of the results, and is known by that row's label."""
+
+    def __init__(self, results: Results) -> None:
+        cells = {label: next(iter(row.values())) for label, row in results.rows.items()}
+        self._configurations = {label: cell.configuration for label, cell in cells.items()}
+        names = _short_names({cell.configuration.benchmark for cell in cells.values()})
+        self._names = {k: names[c.configuration.benchmark] + c.edition for k, c in cells.items()}
+        given = [k for c in self._configurations.values() for k in c.environment]
+        self._given = list(dict.fromkeys(given))
+        self._keys = {
+            label: {k: key_of(v) for k, v in c.all_environment.items()}
+            for label, c in self._configurations.items()
+        }
+
+    def labels(self, rows: list[str], *, but: Container[str] = ()) -> tuple[dict[str, str], str]:
+        """A short label for each row, the standard one first; and words for what they omit."""
+        names = {self._names[row] for row in rows}
+        fixed, usual, varied = [], {}, []
+        for keyword in (k for k in dict.fromkeys([*_ALWAYS_TOLD, *self._given]) if k not in but):
+            (key, count), *rest = Counter(self._key(row, keyword) for row in rows).most_common(2)
+            if not rest:
+                fixed += [_phrase(keyword, key)] if key != _ABSENT else []
+            elif keyword in self._given:
+                varied.append(keyword)
+                if count > rest[0][1] and self._all_have(rows, keyword):
+                    usual[keyword] = key
+        labels = {}
+        for row in rows:
+            keys = {k: self._key(row, k) for k in varied}
+            parts = [
+                _equation(k, key) for k, key in keys.items() if key not in (_ABSENT, usual.get(k))
+            ]
+            labels[row] = ", ".join([self._names[row]] * (len(names) > 1) + parts) or _STANDARD
+        uses = Counter(labels.values())
+        labels = dict(sorted(labels.items(), key=lambda item: item[1] != _STANDARD))
+        labels |= {row: row for row in rows if uses[labels[row]] > 1}
+        sentences = []
+        if len(names) == 1:
+            with_them = f", with {listed(fixed)}" if fixed else ""
+            sentences.append(f"The benchmark is {names.pop()}{with_them}.")
+        elif fixed:
+            sentences.append(f"Every benchmark has {listed(fixed)}.")
+        if usual:
+            phrases = listed([_phrase(*each) for each in usual.items()])
+            sentences.append(f"The standard setting has {phrases}; the others differ as stated.")
+        if len(rows) == 1:
+            labels[rows[0]] = self._names[rows[0]]
+        return labels, " ".join(sentences)
+
+    def title(self, row: str, short: str) -> str:
+        name = self._names[row]
+        return (
+            name if short == _STANDARD else short if short.startswith(name) else f"{name}, {short}"
+        )
+
+    def factors(self) -> Iterator[tuple[str, list[Series], str]]:
+        """Each keyword in which alone some settings differ; its series; what they share."""
+        free = {row: self._off_default(row) for row in self._keys}
+        for keyword in self._given:
+            groups = defaultdict(list)
+            for row, keys in free.items():
+                if keyword in self._keys[row]:
+                    groups[self._names[row], *(e for e in keys.items() if e[0] != keyword)].append(
+                        row
+                    )
+            series = []
+            for rows in groups.values():
+                by_key = {self._keys[row][keyword]: row for row in rows}
+                if len(values := in_order(by_key)) > 1:
+                    series.append(([by_key[key_of(value)] for value in values], values))
+            if series:
+                labels, shared = self._contexts(keyword, [rows for rows, _ in series])
+                yield keyword, [Series(labels[s[0][0]], *s) for s in series], shared
+
+    def _contexts(self, keyword: str, series: list[list[str]]) -> tuple[dict[str, str], str]:
+        """Leave out a default that follows the factor, as a period may follow the dimension."""
+        following = {
+            other
+            for first, *rest in series
+            for row in rest
+            for other, key in self._keys[row].items()
+            if key != self._key(first, other)
+        }
+        return self.labels([rows[0] for rows in series], but=following | {keyword})
+
+    def _key(self, row: str, keyword: str) -> str:
+        return self._keys[row].get(keyword, _ABSENT)
+
+    def _all_have(self, rows: list[str], keyword: str) -> bool:
+        return all(keyword in self._keys[row] for row in rows)
+
+    def _off_default(self, row: str) -> dict[str, str]:
+        configuration, keys = self._configurations[row], self._keys[row]
+        return {k: keys[k] for k in self._given if k in keys and not _follows(configuration, k)}
+
+
+def _follows(configuration: Configuration, keyword: str) -> bool:
+    """Whether this is a period of its default length, which may depend on the dimension."""
+    if keyword != "period_length" or configuration.benchmark not in PRESETS:
+        return False
+    settings = configuration.all_environment
+    default = benchmark_settings(configuration.benchmark, {"dimension": settings["dimension"]})
+    return settings[keyword] == default[keyword]
+
+
+def _short_names(benchmarks: set[str]) -> dict[str, str]:
+    short = {b: b.rpartition(":")[2] if is_own_benchmark(b) else b for b in benchmarks}
+    uses = Counter(short.values())
+    return {name: its if uses[its] == 1 else name for name, its in short.items()}

@@ -1,0 +1,4 @@
+def draw(rng, shape):
+    from .sizes import SIZE
+
+    return SIZE * rng.standard_normal(shape)
