@@ -53,6 +53,8 @@ def load_sweep(source: Source) -> Plan:
         benchmarks = factors.expand(_names(form.benchmarks, book))
         scopes = [_scope(entry, benchmarks, book) for entry in form.agents]
         _require_within_limits(form, scopes)
+        # A report studies the agent that the store met first.
+        benchmarks.sort(key=lambda benchmark: benchmark not in scopes[0])
         settings = [
             require_storable("the keywords", book.with_names(given))
             for given in factors.settings_of(form)

@@ -51,7 +51,7 @@ def _label(text: str) -> str:
         unicodedata.category(c) in ("Cs", "Cc") for c in "".join(text.split())
     ):
         raise ValueError("a label must be text that can be printed")
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
 def _entry(value: Any) -> Any:

@@ -33,29 +33,47 @@ _SPELLINGS = (
         "`": r"\`{}",
         "[": "{[}",  # After a line break these two would be read as its arguments.
         "*": "{*}",
+        "µ": r"$\mu$",
+        "²": "$^2$",
+        "³": "$^3$",
+        "°": r"$^\circ$",
+        "…": r"\dots{}",
+        "ł": r"\l{}",
+        "Ł": r"\L{}",
         "–": "--",
+        "—": "---",
+        "\u2019": "'",
         "−": "$-$",
     }
+)
+_ACCENTS = dict(
+    zip("\u0301\u0302\u0304\u0306\u0307\u030a\u030b\u030c\u0327", "'^=u.rHvc", strict=True)
 )
 
 # In points, at \footnotesize. They are those of `article`, which is narrower than IEEEtran.
 _COLUMN, _PAGE, _PADDING = 229.0, 469.0, 8.0
-_MOST_LINES = 44
+_LETTERS = {" .,:;!'[]fijl": 2.9, "()-rst": 3.4, "0123456789/": 4.3, "abcdeghknopquvxyz": 4.75}
+_WIDTHS = {c: width for letters, width in (_LETTERS | {"MWm%@&—": 8.8}).items() for c in letters}
+_PAGE_LINES, _CAPTION_CHARACTERS = 52, 36  # In lines of the table, and in one of those in a column.
 _TEXT_CHARACTERS, _HEADER_CHARACTERS = 32, 14
 
 
-def latex_text(text: str) -> str:
-    def spell(character: str) -> str:
-        if character in _SPELLINGS:
-            return _SPELLINGS[character]
-        # The default font encoding lacks the Icelandic letters.
-        typesettable = " " <= character <= "~" or (
-            "À" <= character <= "ÿ" and character not in "ÐÞðþ"
-        )
-        return character if typesettable else f"(U+{ord(character):04X})"
+def _spelt(character: str) -> str:
+    if character in _SPELLINGS:
+        return _SPELLINGS[character]
+    # The default font encoding lacks the Icelandic letters.
+    if " " <= character <= "~" or ("À" <= character <= "ÿ" and character not in "ÐÞðþ"):
+        return character
+    letter, *marks = list(unicodedata.normalize("NFD", character))
+    if letter.isascii() and "".join(marks) in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"(U+{ord(character):04X})"
 
-    escaped = "".join(map(spell, re.sub("(?<=-)(?=-)", "\0", " ".join(text.split()))))
-    escaped = escaped.replace("-(U+0000)", "-{}")  # Two hyphens would join into a dash.
+
+def latex_text(text: str) -> str:
+    words = unicodedata.normalize("NFC", " ".join(text.split()))
+    # Two hyphens would join into a dash.
+    escaped = "{}".join("".join(map(_spelt, part)) for part in re.split("(?<=-)(?=-)", words))
     return rf"\textbf{{{escaped}}}" if isinstance(text, Strong) else escaped
 
 
@@ -71,7 +89,9 @@ def to_longtable(table: Table) -> str:
         if i < table.text_columns:
             wraps, plain, ragged, width = max(longest, len(title)) > 45, "l", "right", "7cm"
         else:
-            wraps, plain, ragged, width = len(title) > 18, "r", "left", "2.3cm"
+            word = max(map(len, title.split()), default=0)
+            wraps, plain, ragged = len(title) > 18, "r", "left"
+            width = f"{max(2.3, 0.17 * word):.1f}cm"
         columns += rf">{{\ragged{ragged}\arraybackslash}}p{{{width}}}" if wraps else plain
     header, *rows = (
         " & ".join(map(latex_text, row)) + r" \\" for row in [table.header, *table.rows]
@@ -90,23 +110,8 @@ def to_longtable(table: Table) -> str:
 
 def _width(text: str) -> float:
     """In Computer Modern, rounded up. Times is narrower."""
-
-    def of(character: str) -> float:
-        if character in " .,:;!'()[]fijlrst":
-            return 3.4 if character in "()rst" else 2.9
-        if character.isascii():
-            return (
-                8.0
-                if character in "MWm%@&"
-                else 6.7
-                if character.isupper() or character in "+=<>#w"
-                else 4.75
-                if character.isalpha()
-                else 4.3
-            )
-        return 48.0 if latex_text(character).startswith("(") else 6.7
-
-    return sum(map(of, text)) * (1.16 if isinstance(text, Strong) else 1.0)
+    widths = (_WIDTHS.get(c) or (48.0 if _spelt(c).startswith("(U") else 6.7) for c in text)
+    return sum(widths) * (1.16 if isinstance(text, Strong) else 1.0)
 
 
 def _wrapped(text: str, characters: int) -> list[str]:
@@ -114,7 +119,9 @@ def _wrapped(text: str, characters: int) -> list[str]:
     if _width(text) <= 4.4 * characters:
         return [text]
     characters = max(round(len(text) * 4.4 * characters / _width(text)), 2)
-    lines = textwrap.wrap(" ".join(text.split()).replace(" = ", "\0=\0"), characters)
+    words = " ".join(text.split()).replace(" = ", "\0=\0")
+    longest = max(map(len, words.split()))
+    lines = textwrap.wrap(words, characters, break_long_words=longest > _TEXT_CHARACTERS)
     return [type(text)(line.replace("\0", " ")) for line in lines]
 
 
@@ -161,7 +168,9 @@ def to_floats(table: Table) -> str:
         columns = [*range(texts), *(texts + i for i in across)]
         kind = "table" if sum(widths[i] for i in columns) - _PADDING <= _COLUMN else "table*"
         alignments = "l" * texts + "r" * len(across)
-        for down in _runs_of(heights, _MOST_LINES):
+        caption = len(_caption(table)) / _CAPTION_CHARACTERS / (1 + (kind == "table*"))
+        room_left = _PAGE_LINES - caption - max(map(len, header)) - 0.5 * min(len(table.rules), 20)
+        for down in _runs_of(heights, max(room_left, 8)):
             body = [
                 "\\midrule\n" * (k in table.rules and k != down[0])
                 + _line([rows[k][i] for i in columns], alignments, "t")

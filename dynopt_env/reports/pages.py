@@ -1,6 +1,7 @@
 """A report's tables and charts, arranged as HTML, Markdown and LaTeX."""
 
 import html
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -39,6 +40,7 @@ _PAPER_HEAD = r"""\documentclass[twocolumn]{article}
 \usepackage{booktabs,graphicx}
 \begin{document}
 """
+_LONG = re.compile("overview|failures|ranks|published|wins|details")  # None grows wide.
 _END = "\\end{document}\n"
 _MOST_OPEN = 3  # With more settings than this, all but one are folded away.
 _FLOATS_ON_A_PAGE = 10
@@ -61,11 +63,13 @@ class Content(NamedTuple):
         return next(iter(self.study.labels))
 
 
-def _introduction(study: Study) -> str:
-    results = study.results
+def _introduction(content: Content) -> str:
+    results, tables = content.study.results, content.tables
     runs = sum(len(cell.scores) + cell.missing for cell in results.cells)
     text = f"{runs:,} runs, computed by dynopt-env {' and '.join(results.versions)}."
     text = text if runs else "No run has finished."
+    if any("?" in row for table in tables if table.name == "pairs" for row in table.rows):
+        text += " Some tests need more runs, or a milder --correction."
     if results.superseded:
         text += " Runs of code that has since changed are left out; --all-versions adds them."
     return text
@@ -73,11 +77,12 @@ def _introduction(study: Study) -> str:
 
 def latex_files(content: Content) -> Iterator[tuple[str, str]]:
     """`tables/` and `report.tex` have the long tables. `paper/` and `paper.tex` have floats."""
-    long = {f"tables/{t.name}.tex": to_longtable(t) for t in [*content.tables, *content.appendix]}
+    tables = [*content.appendix[:1], *content.tables, *content.appendix[1:]]
+    long = {f"tables/{t.name}.tex": to_longtable(t) for t in tables if _LONG.match(t.name)}
     yield from long.items()
     yield "report.tex", _LONG_HEAD + "\n".join(long.values()) + _END
     inputs = []
-    for table in content.tables:
+    for table in (table for table in content.tables if table.name != "failures"):
         inputs.append(f"paper/{table.name}")
         yield f"{inputs[-1]}.tex", to_floats(table)
     for chart in content.charts:
@@ -99,7 +104,7 @@ def markdown_page(content: Content) -> str:
             yield f"![{name}]({chart.stem}.png)\n\n{markdown_text(chart.caption)}\n"
 
     sections = content.by_section()
-    parts = ["# Results\n", markdown_text(_introduction(content.study)) + "\n"]
+    parts = ["# Results\n", markdown_text(_introduction(content)) + "\n"]
     for table in content.tables:
         parts += [to_markdown(table), *pictures(table.name)]
     if "options" in sections:
@@ -132,7 +137,7 @@ def html_page(content: Content) -> str:
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>Results</title>',
         f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style></head><body>',
-        f"<h1>Results</h1><p>{html.escape(_introduction(study))} Each chart links to its PDF.</p>",
+        f"<h1>Results</h1><p>{html.escape(_introduction(content))} Charts link to PDFs.</p>",
         f"<nav>{nav}</nav>",
         *(to_html(table) + _figures(sections.get(table.name, [])) for table in content.tables),
     ]

@@ -37,8 +37,7 @@ def _entry(study: Study, cell: Cell | None, best: float | None, runs: int) -> st
     text = for_a_paper(cell)
     if cell.scores and len(cell.scores) != runs:
         text += f" [{len(cell.scores)} run{'s' * (len(cell.scores) > 1)}]"
-    if cell.scores and cell.number in study.tests:
-        text += f" {_MARKS[study.tests[cell.number].verdict]}"
+    text = f"{text} {_mark(study, cell)}".rstrip()
     return Strong(text) if cell.scores and cell.mean_cost == best else text
 
 
@@ -61,29 +60,41 @@ def _comparison(
         best = next((cell.mean_cost for cell in finished(row) if len(row) > 1), None)
         rows.append([*start, *(_entry(study, row.get(agent), best, runs) for agent in agents)])
     over = f"Mean {study.measure} over {runs} runs, with its standard error in parentheses."
-    notes = [over if runs > 1 else f"The {study.measure} of one run.", study.direction(), shared]
-    notes += ["The best mean of each row is in bold."] * (len(agents) > 1)
+    notes = [over if runs > 1 else f"The {study.measure} of one run." * runs]
+    notes += [study.direction(), shared]
+    notes += ["The best of the measured means in each row is bold."] * (
+        len(agents) > 1 and runs > 0
+    )
+    if any(cell.missing for row in cells for cell in row.values()):
+        notes.append(f"The {study.measure} is missing where it was not, or could not be, recorded.")
     if len(everyone) < len(study.results.agents):
         notes.append(f"Of {len(study.results.agents):,} algorithms, the best by rank are shown.")
-    table = Table(name, title, [*header, *agents], rows, notes, len(header))
-    tested = {a: [r[a] for r in cells if a in r and r[a].number in study.tests] for a in agents}
-    counts = {
-        a: Counter(_MARKS[study.tests[c.number].verdict] for c in its) for a, its in tested.items()
-    }
-    if any(counts.values()):
-        closing = ["/".join(str(c[mark]) for mark in "+≈−") if c else "" for c in counts.values()]
-        table.add_closing_row(["Wins/ties/losses", *[""] * (len(header) - 1), *closing])
-        where = "" if name == "main" else " of the study"
-        table.notes += [
-            f"A + marks an algorithm that {study.subject} beats, a − one that it loses to, and ≈ "
-            f"no significant difference ({study.method(len(study.tests), where)}).",
-            f"The last row counts the wins, ties and losses of {study.subject}.",
-        ]
-        table.notes += ["A ? marks too few runs for the test."] * any(
-            "?" in c for c in counts.values()
-        )
-    table.notes = [note for note in table.notes if note]
+    table = Table(name, title, [*header, *agents], rows, list(filter(None, notes)), len(header))
+    _count_marks(study, table, [[row[a] for row in cells if a in row] for a in agents])
     return table
+
+
+def _mark(study: Study, cell: Cell) -> str:
+    test = study.tests.get(cell.number)
+    return _MARKS[test.verdict] if test and test.pairs else ""
+
+
+def _count_marks(study: Study, table: Table, columns: list[list[Cell]]) -> None:
+    counts = [Counter(filter(None, (_mark(study, cell) for cell in cells))) for cells in columns]
+    if not any(counts):
+        return
+    closing = [
+        "/".join(str(c[mark]) for mark in "+≈−") + f" and {c['?']} ?" * ("?" in c) if c else ""
+        for c in counts
+    ]
+    table.add_closing_row(["Wins/ties/losses", *[""] * (table.text_columns - 1), *closing])
+    method = study.method(study.tests.values(), "" if table.name == "main" else " of the study")
+    table.notes += [
+        f"A + marks an algorithm that {study.subject} beats, a − one that it loses to, and ≈ "
+        f"no significant difference ({method}).",
+        *["A ? marks too few runs for the test."] * any("?" in c for c in counts),
+        f"The last row counts the wins, ties and losses of {study.subject}.",
+    ]
 
 
 def main_table(study: Study) -> Table:
@@ -95,10 +106,14 @@ def main_table(study: Study) -> Table:
     configurations = (next(iter(row.values())).configuration for row in rows)
     entries = [published_for(each, study.results.measure) for each in configurations]
     if sources := list(dict.fromkeys(entry.source for entry in entries if entry)):
+        keys = {
+            source: f" [{chr(97 + k)}]" * (len(sources) > 1) for k, source in enumerate(sources)
+        }
         table.header.append("Published")
         for row, entry in itertools.zip_longest(table.rows, entries):
-            row.append(f"{entry.value:g}" if entry else "")
-        table.notes.append(f"The published means are from {'; '.join(sources)}.")
+            row.append(f"{entry.value:g}{keys[entry.source]}" if entry else "")
+        listed = "; ".join(f"{key} {source}".strip() for source, key in keys.items())
+        table.notes.append(f"The last column has a mean published for the same setting: {listed}.")
     return table
 
 
@@ -132,10 +147,11 @@ def pairs_table(study: Study) -> Table:
         )
     ]
     tests = study.compare(pairs)
-    wins, met = np.zeros((2, len(agents), len(agents)), int)
+    wins, met, decided = np.zeros((3, len(agents), len(agents)), int)
     for (one, other), test in zip(pairs, tests, strict=True):
         i, j = place[one.agent], place[other.agent]
-        met[i, j] = met[j, i] = 1
+        met[[i, j], [j, i]] += 1
+        decided[[i, j], [j, i]] += test.verdict != "too few runs"
         wins[i, j] += test.verdict == "win"
         wins[j, i] += test.verdict == "loss"
     net = wins - wins.T
@@ -144,7 +160,10 @@ def pairs_table(study: Study) -> Table:
     rows = [
         [
             agents[i] if named else f"{number}. {agents[i]}",
-            *(_with_sign(net[i, j]) if met[i, j] else NOTHING for j in order),
+            *(
+                _with_sign(net[i, j]) if decided[i, j] else "?" if met[i, j] else NOTHING
+                for j in order
+            ),
             *map(str, (wins[i].sum(), wins[:, i].sum())),
             Strong(_with_sign(net[i].sum())),
         ]
@@ -152,13 +171,16 @@ def pairs_table(study: Study) -> Table:
     ]
     columns = [agents[j] if named else str(number) for number, j in enumerate(order, start=1)]
     notes = [
-        f"Each entry is the number of settings on which the algorithm of the row has a "
-        f"significantly better {study.measure} than that of the column, minus the number on which "
-        f"it is worse ({study.method(len(pairs), ' of this table')}).",
+        f"Each entry is the number of settings on which the algorithm of the row is significantly "
+        f"better than that of the column, in {study.measure}, minus the number on which it is "
+        f"worse ({study.method(tests, ' of this table')}).",
         "The score is the sum of the row.",
     ]
+    if len(set(met.sum(axis=1))) > 1:
+        notes.append("Not every algorithm was run on every setting.")
     if undecided := sum(test.verdict == "too few runs" for test in tests):
         notes.append(f"There were too few runs for {undecided:,} of the comparisons.")
+        notes += ["A ? marks a pair for which none could be decided."] * any("?" in r for r in rows)
     header = ["Algorithm", *columns, "Wins", "Losses", "Score"]
     return Table("pairs", "Wins minus losses", header, rows, notes)
 
@@ -168,16 +190,21 @@ def _with_sign(count: int) -> str:
 
 
 def time_table(study: Study) -> Table:
-    agents = study.leading(MOST_COMPARED)
-    rows = [r for r in study.results.rows.values() if all(a in r and r[a].seconds for a in agents)]
+    """On the settings of the widest ranking, so that it compares like with like."""
+    every = study.results.rows
+    agents = study.blocks[0].agents if study.blocks else (study.subject,)
+    names = [
+        name for name, row in every.items() if all(a in row and row[a].seconds for a in agents)
+    ]
+    rows = [every[name] for name in names]
     lines = []
-    for agent in agents if rows else ():
+    for agent in (a for a in study.leading(MOST_COMPARED) if a in agents and rows):
         # The settings are fixed, so only the spread within each is an error.
         summaries = [summarise(row[agent].seconds) for row in rows]
         error = np.linalg.norm([each.standard_error for each in summaries]) / len(rows)
         lines.append([agent, rounded(fmean(each.mean for each in summaries), float(error))])
     notes = [
-        f"Mean wall-clock time of one run, with its standard error in parentheses, over "
-        f"{len(rows)} setting{'s' * (len(rows) > 1)}. It includes the evaluations."
+        f"Mean wall-clock time of one run, with its standard error in parentheses, on "
+        f"{study.scope(names)}. It includes the evaluations."
     ]
     return Table("time", "Run time", ["Algorithm", "Seconds"], lines, notes)

@@ -18,7 +18,8 @@ _ALWAYS_TOLD = {
     "period_length": "a change every {} evaluation{}",
     "periods": "{} period{}",
 }
-_ABSENT = ""
+_PERIOD, _ABSENT = "period_length", ""
+_FOLLOWS = "The default period length grows with the dimension."
 _STANDARD = "standard"  # The label of the setting that the others depart from.
 
 
@@ -46,7 +47,7 @@ def shown_value(value: Any) -> str:
 
 
 def shown_keyword(keyword: str) -> str:
-    return "period length" if keyword == "period_length" else keyword
+    return "period length" if keyword == _PERIOD else keyword
 
 
 def _equation(keyword: str, key: str) -> str:
@@ -92,7 +93,7 @@ class Settings:
                 fixed += [_phrase(keyword, key)] if key != _ABSENT else []
             elif keyword in self._given:
                 varied.append(keyword)
-                if count > rest[0][1] and self._all_have(rows, keyword):
+                if count > rest[0][1] and self._can_go_unsaid(rows, keyword, key):
                     usual[keyword] = key
         labels = {}
         for row in rows:
@@ -107,15 +108,21 @@ class Settings:
         sentences = []
         if len(names) == 1:
             with_them = f", with {listed(fixed)}" if fixed else ""
-            sentences.append(f"The benchmark is {names.pop()}{with_them}.")
+            sentences.append(f"The benchmark is {min(names)}{with_them}.")
         elif fixed:
             sentences.append(f"Every benchmark has {listed(fixed)}.")
         if usual:
             phrases = listed([_phrase(*each) for each in usual.items()])
             sentences.append(f"The standard setting has {phrases}; the others differ as stated.")
+        periods = {self._key(row, _PERIOD) for row in rows}
+        if len(names) == 1 < len(periods) and _PERIOD not in self._given and _PERIOD not in but:
+            sentences += [_FOLLOWS] * (self._configurations[rows[0]].benchmark in PRESETS)
         if len(rows) == 1:
             labels[rows[0]] = self._names[rows[0]]
         return labels, " ".join(sentences)
+
+    def name(self, row: str) -> str:
+        return self._names[row]
 
     def title(self, row: str, short: str) -> str:
         name = self._names[row]
@@ -125,52 +132,61 @@ class Settings:
 
     def factors(self) -> Iterator[tuple[str, list[Series], str]]:
         """Each keyword in which alone some settings differ; its series; what they share."""
-        free = {row: self._off_default(row) for row in self._keys}
         for keyword in self._given:
-            groups = defaultdict(list)
-            for row, keys in free.items():
-                if keyword in self._keys[row]:
-                    groups[self._names[row], *(e for e in keys.items() if e[0] != keyword)].append(
-                        row
-                    )
-            series = []
-            for rows in groups.values():
-                by_key = {self._keys[row][keyword]: row for row in rows}
-                if len(values := in_order(by_key)) > 1:
-                    series.append(([by_key[key_of(value)] for value in values], values))
-            if series:
-                labels, shared = self._contexts(keyword, [rows for rows, _ in series])
-                yield keyword, [Series(labels[s[0][0]], *s) for s in series], shared
+            series = self._series(keyword, list(self._keys), {keyword})
+            following = self._where_the_period_follows() if keyword == "dimension" else []
+            if every := [*series, *following]:
+                but = {keyword, *[_PERIOD] * bool(following)}
+                labels, shared = self.labels([rows[0] for rows in every], but=but)
+                contexts = [labels[rows[0]] for rows in every]
+                if following and series:
+                    periods = [_equation(_PERIOD, self._key(rows[0], _PERIOD)) for rows in series]
+                    periods += ["default period length"] * len(following)
+                    contexts = [f"{a}, {b}" for a, b in zip(contexts, periods, strict=True)]
+                if following:
+                    shared += f" {_FOLLOWS}"
+                values = ([value_of(self._keys[row][keyword]) for row in rows] for rows in every)
+                yield keyword, list(map(Series, contexts, every, values)), shared
 
-    def _contexts(self, keyword: str, series: list[list[str]]) -> tuple[dict[str, str], str]:
-        """Leave out a default that follows the factor, as a period may follow the dimension."""
-        following = {
-            other
-            for first, *rest in series
-            for row in rest
-            for other, key in self._keys[row].items()
-            if key != self._key(first, other)
-        }
-        return self.labels([rows[0] for rows in series], but=following | {keyword})
+    def _series(self, keyword: str, rows: list[str], free: set[str]) -> list[list[str]]:
+        """Groups of the rows that are equal but for the `free` keywords, by `keyword`."""
+        groups: dict[Any, dict[str, str]] = defaultdict(dict)
+        for row in (row for row in rows if keyword in self._keys[row]):
+            rest = sorted(each for each in self._keys[row].items() if each[0] not in free)
+            groups[self._names[row], *rest][self._keys[row][keyword]] = row
+        return [[its[key_of(v)] for v in in_order(its)] for its in groups.values() if len(its) > 1]
+
+    def _where_the_period_follows(self) -> list[list[str]]:
+        """Series of dimensions in which the period was left to a default that depends on them."""
+        configurations = self._configurations
+        rows = [row for row, c in configurations.items() if _is_default(c, _PERIOD)]
+        return [
+            series
+            for series in self._series("dimension", rows, {"dimension", _PERIOD})
+            if len({self._key(row, _PERIOD) for row in series}) > 1
+            and any(_PERIOD not in configurations[row].environment for row in series)
+        ]
 
     def _key(self, row: str, keyword: str) -> str:
         return self._keys[row].get(keyword, _ABSENT)
 
-    def _all_have(self, rows: list[str], keyword: str) -> bool:
-        return all(keyword in self._keys[row] for row in rows)
+    def _can_go_unsaid(self, rows: list[str], keyword: str, key: str) -> bool:
+        """Among several benchmarks, a bare name must mean that benchmark's own default."""
+        if len({self._names[row] for row in rows}) == 1:
+            return all(keyword in self._keys[row] for row in rows)
+        silent = [self._configurations[row] for row in rows if self._key(row, keyword) == key]
+        return all(keyword in self._keys[row] for row in rows) and all(
+            _is_default(c, keyword) or keyword not in c.environment for c in silent
+        )
 
-    def _off_default(self, row: str) -> dict[str, str]:
-        configuration, keys = self._configurations[row], self._keys[row]
-        return {k: keys[k] for k in self._given if k in keys and not _follows(configuration, k)}
 
-
-def _follows(configuration: Configuration, keyword: str) -> bool:
-    """Whether this is a period of its default length, which may depend on the dimension."""
-    if keyword != "period_length" or configuration.benchmark not in PRESETS:
+def _is_default(configuration: Configuration, keyword: str) -> bool:
+    """It is known only for our own benchmarks."""
+    if configuration.benchmark not in PRESETS:
         return False
     settings = configuration.all_environment
-    default = benchmark_settings(configuration.benchmark, {"dimension": settings["dimension"]})
-    return settings[keyword] == default[keyword]
+    others = {"dimension": settings["dimension"]} if keyword == _PERIOD else {}
+    return settings[keyword] == benchmark_settings(configuration.benchmark, others).get(keyword)
 
 
 def _short_names(benchmarks: set[str]) -> dict[str, str]:

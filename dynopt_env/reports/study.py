@@ -1,7 +1,7 @@
 """Results, seen from the agent under study: the tests and ranks that tables and charts share."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,8 +10,16 @@ import numpy as np
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
 from dynopt_env.experiments.results import Cell, Results
-from dynopt_env.experiments.statistics import LEVEL, Comparison, compare
+from dynopt_env.experiments.statistics import (
+    LEVEL,
+    Comparison,
+    compare,
+    exact_friedman,
+    friedman,
+    runs_needed,
+)
 from dynopt_env.ledger import PERFORMANCES
+from dynopt_env.reports.numbers import listed
 from dynopt_env.reports.settings import Settings
 
 CORRECTIONS = ("holm", "holm-per-benchmark", "none")
@@ -23,13 +31,20 @@ def finished(row: dict[str, Cell]) -> list[Cell]:
     return sorted((cell for cell in row.values() if cell.scores), key=lambda cell: cell.mean_cost)
 
 
+def count_made(tests: Iterable[Comparison]) -> int:
+    """A test that could not pass even alone is not made, and so is not corrected for."""
+    return sum(test.pairs >= runs_needed(1) for test in tests)
+
+
 class Block(NamedTuple):
-    """Ranks compare like with like, so benchmarks with different agents are ranked apart."""
+    """Some agents, ranked on every setting that has runs of them all."""
 
     name: str
     agents: tuple[str, ...]
     rows: list[str]
-    costs: Floats  # The means, with a row for each benchmark.
+    ranks: Floats
+    p_value: float  # Friedman's; NaN for one setting.
+    is_exact: bool
 
 
 class Study:
@@ -61,8 +76,9 @@ class Study:
             tests |= zip(places, outcomes, strict=True)
         return [tests[place] for place in range(len(pairs))]
 
-    def method(self, count: int, where: str = "") -> str:
-        """How `count` tests were made, for a caption."""
+    def method(self, tests: Iterable[Comparison], where: str = "") -> str:
+        """How they were made, for a caption."""
+        count = count_made(tests)
         correction = {
             "holm": f"with Holm's correction for all {count:,} comparisons{where}",
             "holm-per-benchmark": "with Holm's correction for the comparisons within each setting",
@@ -76,10 +92,11 @@ class Study:
     def direction(self) -> str:
         if self.results.measure not in PERFORMANCES:
             return "Lower is better."
-        upward = {cell.higher_is_better for cell in self.results.cells if cell.scores}
-        if len(upward) > 1:
-            return "Higher is better where a benchmark is maximised, and lower elsewhere."
-        return "Higher is better." if True in upward else "Lower is better."
+        cells = [cell for cell in self.results.cells if cell.scores]
+        upward = sorted({self.settings.name(c.benchmark) for c in cells if c.higher_is_better})
+        if upward and not all(cell.higher_is_better for cell in cells):
+            return f"Higher is better on {listed(upward)}, and lower elsewhere."
+        return "Higher is better." if upward else "Lower is better." if cells else ""
 
     def leading(self, count: int) -> list[str]:
         """The subject and the best of the rest by rank, in the order of the sweep."""
@@ -100,19 +117,29 @@ class Study:
         return list(self._blocks())
 
     def _blocks(self) -> Iterator[Block]:
+        """The widest comes first."""
+        rows = self.results.rows
         groups = defaultdict(list)
-        for label, row in self.results.rows.items():
+        for label, row in rows.items():
             groups[tuple(agent for agent, cell in row.items() if cell.scores)].append(label)
-        ranked = {agents: rows for agents, rows in groups.items() if len(agents) > 1}
-        for number, (agents, rows) in enumerate(ranked.items(), start=1):
-            costs = [[self.results.rows[row][agent].mean_cost for agent in agents] for row in rows]
+        scopes = {
+            agents: [row for more, its in groups.items() if {*agents} <= {*more} for row in its]
+            for agents in groups
+            if len(agents) > 1
+        }
+        for number, agents in enumerate(sorted(scopes, key=lambda a: -len(scopes[a])), start=1):
+            costs = np.array([[rows[row][a].mean_cost for a in agents] for row in scopes[agents]])
+            ranks, p_value = friedman(costs)
+            exact = exact_friedman(costs) if len(costs) > 1 else None
+            name, is_exact = "ranks" if number == 1 else f"ranks-{number}", exact is not None
             yield Block(
-                "ranks" if number == 1 else f"ranks-{number}", agents, rows, np.array(costs)
+                name, agents, scopes[agents], ranks, p_value if exact is None else exact, is_exact
             )
 
     def scope(self, rows: list[str]) -> str:
-        if len(rows) == len(self.results.rows):
-            return f"all {len(rows)} settings" if len(rows) > 1 else "the one setting"
+        """Which settings, to follow "over" or "on"."""
+        if len(rows) == len(self.results.rows) > 1:
+            return f"all {len(rows)} settings" if len(rows) > 2 else "both settings"
         if len(rows) > 5:
-            return f"the {len(rows)} settings on which just these algorithms were run"
-        return "; ".join(self.labels[row] for row in rows)
+            return f"the {len(rows)} settings on which all of these algorithms were run"
+        return "; ".join(self.settings.title(row, self.labels[row]) for row in rows)

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from dynopt_env.experiments.results import Cell
-from dynopt_env.experiments.statistics import exact_friedman, friedman, runs_needed
+from dynopt_env.experiments.statistics import runs_needed
 from dynopt_env.ledger import PERFORMANCES
 from dynopt_env.reports.markup import Strong, Table
 from dynopt_env.reports.numbers import NOTHING, figure, for_a_paper, mean_and_error
 from dynopt_env.reports.published import published_for
-from dynopt_env.reports.study import Study, finished
+from dynopt_env.reports.study import Study, count_made, finished
 
 _MOST_COLUMNS = 7
 
@@ -93,33 +93,31 @@ def wins(study: Study) -> Table:
     verdicts = ("win", "tie", "loss", "too few runs")
     rows = [[agent, *(str(count[v]) for v in verdicts)] for agent, count in counts.items()]
     notes = [
-        f"Each agent's own wins and losses ({study.method(len(tests))}). A tie is a difference "
+        f"Each agent's own wins and losses ({study.method(tests.values())}). A tie is a difference "
         "not shown."
     ]
     if any(test.verdict == "too few runs" for test in tests.values()):
+        made = count_made(tests.values()) or len(tests)
         notes.append(
             f"There are too few runs for some tests: one needs {runs_needed(1)} paired runs, and "
-            f"{runs_needed(len(tests))} to be able to pass a correction for {len(tests)}."
+            f"{runs_needed(made)} to be able to pass a correction for {made}."
         )
     header = ["Agent", "Wins", "Ties", "Losses", "Too few runs"]
     return Table("wins", f"Against {study.subject}", header, rows, notes)
 
 
 def ranks(study: Study) -> Iterator[Table]:
-    for block in study.blocks:
-        means, p_value = friedman(block.costs)
-        scope = study.scope(block.rows)
-        notes = [f"Ranks by mean {study.measure}, averaged over {scope}, with 1 the best."]
-        if math.isnan(p_value):
-            notes.append("Friedman's test needs at least three algorithms and two settings.")
-        elif (exact := exact_friedman(block.costs)) is not None:
-            notes.append(f"Friedman's exact test gives {_p_value(exact)}.")
-        else:
+    for name, agents, settings, means, p_value, is_exact in study.blocks:
+        over = "averaged over" if len(settings) > 1 else "on"
+        notes = [f"Ranks by mean {study.measure}, {over} {study.scope(settings)}, with 1 the best."]
+        if is_exact:
+            notes.append(f"Friedman's exact test gives {_p_value(p_value)}.")
+        elif not math.isnan(p_value):
             notes.append(
                 f"Friedman's test gives {_p_value(p_value)}, by the chi-squared approximation."
             )
-        rows = [[block.agents[i], f"{means[i]:.2f}"] for i in np.argsort(means, kind="stable")]
-        yield Table(block.name, "Friedman ranks", ["Algorithm", "Mean rank"], rows, notes)
+        rows = [[agents[i], f"{means[i]:.2f}"] for i in np.argsort(means, kind="stable")]
+        yield Table(name, "Friedman ranks", ["Algorithm", "Mean rank"], rows, notes)
 
 
 def _p_value(p: float) -> str:

@@ -146,7 +146,50 @@ def test_a_period_that_follows_the_dimension_is_no_other_factor(tmp_path):
     (table,) = (table for name, table in made.items() if name.endswith("dimension"))
     assert [row[1] for row in table.rows] == ["5", "10", "20"] * 2
     assert [row[0] for row in table.rows[::3]] == ["noise = 0", "noise = 1"]
-    assert "a change every" not in " ".join(table.notes)
+    assert "a change every" not in " ".join(table.notes) and "grows with" in " ".join(table.notes)
+
+
+def test_periods_that_are_given_are_held_even_if_they_equal_the_default(tmp_path):
+    grid = {"dimension": [5, 10], "period_length": [50_000, 100_000]}
+    form = sweep_of("jde", benchmarks="GDBG-F2-T1", environment={}, grid=grid)
+    table = tables(invent(tmp_path / "r.db", form, lambda c, seed: seed))["factor-1-dimension"]
+    assert [row[0] for row in table.rows] == [
+        "period length = 50000",
+        "",
+        "period length = 100000",
+        "",
+    ]
+
+
+def test_a_bare_name_means_that_benchmarks_own_setting(tmp_path):
+    form = sweep_of("jde", benchmarks="GMPB-F[12]", vary={"components": [10, 25], "shift": [2]})
+    main = tables(invent(tmp_path / "r.db", form, lambda c, seed: seed))["main"]
+    assert [row[0] for row in main.rows[::3]] == [
+        "GMPB-F1, components = 10",
+        "GMPB-F2, components = 10",
+    ]
+
+
+def test_an_agent_with_fewer_benchmarks_or_runs_misleads_no_table(tmp_path):
+    first, extra = (
+        {"name": "jde", "benchmarks": "GMPB-F[23]"},
+        {"name": "dynde", "benchmarks": "GMPB-F3"},
+    )
+    form, path = sweep_of(first, "mqso", benchmarks="GMPB-F[123]", runs=7), tmp_path / "r.db"
+    for each in (form, form | {"agents": [extra], "runs": 4}):
+        invent(path, each, lambda c, seed: seed + len(c.agent))
+    made = tables(path)
+    assert made["main"].header[1] == "jde" and made["main"].rows[-1][2:] == [
+        "2/0/0",
+        "0/0/0 and 1 ?",
+    ]
+    assert "all 2 comparisons" in " ".join(made["main"].notes)
+    assert (
+        made["ranks"].rows == [["jde", "1.00"], ["mqso", "2.00"]] and len(made["ranks-2"].rows) == 3
+    )
+    assert made["pairs"].rows[0][:4] == ["jde", "–", "?", "+2"]
+    (diagram,) = (chart for chart in charts_of(study_of(path), path) if chart.section == "ranks")
+    assert "p = 0.5" in " ".join(made["ranks"].notes) and "finds no difference" in diagram.caption
 
 
 @pytest.mark.parametrize(
@@ -220,7 +263,7 @@ def test_curves_have_bands_and_differ_in_more_than_colour(designed):
         assert (
             len(axes.collections) == len({str(x._unscaled_dash_pattern) for x in axes.lines}) == 3
         )
-    assert axes.get_xscale() == "log"
+    assert axes.get_xscale() == "log" and axes.get_ylim()[0] < RESULT.recovery_curve.error.min()
     assert axes.lines[0].get_ydata() == pytest.approx(RESULT.recovery_curve.error)
 
 

@@ -149,6 +149,7 @@ def test_the_work_of_the_tables_is_linear_in_the_configurations():
 
 def test_latex_spells_out_what_it_cannot_set():
     assert latex_text("[é] α 中\n") == r"{[}é] $\alpha$ (U+4E2D)"
+    assert latex_text("e\u0301 č a--b") == r"é \v{c} a-{}-b"
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import (
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+    SymmetricalLogLocator,
+)
 
 MOST_AGENTS = 8
 COLUMN, PAGE = 3.4, 7.0  # The widths of a paper, in inches.
@@ -73,7 +79,7 @@ def _width(line: str) -> float:
 def extent(texts: Sequence[str]) -> tuple[float, float]:
     """The width and the height of the largest, in inches."""
     lines = [text.split("\n") for text in texts]
-    return max(map(_width, itertools.chain(*lines))), LINE * max(map(len, lines))
+    return max(map(_width, itertools.chain(*lines))), LINE * (1.3 * max(map(len, lines)) - 0.3)
 
 
 def panels(
@@ -94,12 +100,13 @@ def panels(
     labels = [literal(style.label, 40) for style in styles]
     columns = min(max(int(width / (extent(labels)[0] + 0.56)), 1), len(labels)) if labels else 1
     columns = math.ceil(len(labels) / math.ceil(len(labels) / columns)) if labels else 1
-    below = math.ceil(len(labels) / columns) * (extent(labels)[1] + 0.02) + 0.08 if labels else 0
+    heights = np.array([extent([label])[1] + 0.02 for label in labels])
+    below = max(map(np.sum, np.array_split(heights, columns))) + 0.08 * bool(labels)
     row = top + height + _BOTTOM
     figure = Figure(figsize=(width, whole := down * row + below))
     for place, title in enumerate(titles):
         x, y = place % across * cell + left, whole - (place // across + 1) * row + _BOTTOM
-        inner = cell - left - 0.16
+        inner = cell - left - 0.2
         axes = figure.add_axes((x / width, y / whole, inner / width, height / whole))
         axes.set_title(title, pad=4)
         axes.xaxis.set_label_coords(0.5, -0.24 / height)
@@ -120,20 +127,40 @@ def _tick(value: float, place: object, *, is_large: bool) -> str:
     size, suffix = next(
         ((s, x) for s, x in _SUFFIXES if is_large and s <= abs(value) < 1e3 * s), (1, "")
     )
-    return f"{value / size:g}{suffix}".replace("e-0", "e-").replace("e+", "e").replace("-", "−")
+    text = f"{value:.0e}" if 0 < abs(value) < 1e-3 and f"{value:g}" == f"{value:.1g}" else ""
+    return (
+        (text or f"{value / size:g}{suffix}")
+        .replace("e-0", "e-")
+        .replace("e+0", "e")
+        .replace("e+", "e")
+        .replace("-", "−")
+    )
+
+
+def _least_positive(values: Any) -> float:
+    return float(np.min(values, initial=np.inf, where=np.greater(values, 0)))
 
 
 def set_scale(axis: Axis, values: Any, *, log: bool | None = None) -> None:
-    """Logarithmic if they are positive and span a factor of twenty."""
+    """Logarithmic if they are positive and span a factor of twenty, or far more beside a zero."""
     low, high = np.nanmin(values), np.nanmax(values)
+    scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
     if log if log is not None else 0 < 20 * low < high:
-        axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+        scale("log")
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,), numticks=8))
+        axis.set_minor_locator(NullLocator())
+    elif log is None and low == 0 and 1000 * (least := _least_positive(values)) < high:
+        least = 10 ** math.floor(math.log10(least))
+        scale("symlog", linthresh=least, linscale=math.log10(high / least) / 6)
+        locator = SymmetricalLogLocator(linthresh=least, base=10)
+        locator.set_params(numticks=7)
+        axis.set_major_locator(locator)
+        axis.axes.set(**{"xlim" if axis is axis.axes.xaxis else "ylim": (-least / 4, 3 * high)})
         axis.set_minor_locator(NullLocator())
     else:
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if high - low > 1e-3 * abs(high) or axis.get_scale() == "log":  # Else it needs an offset.
         axis.set_major_formatter(
-            FuncFormatter(functools.partial(_tick, is_large=max(high, -low) > 3e4))
+            FuncFormatter(functools.partial(_tick, is_large=3e4 < max(high, -low) < 1e12))
         )
     axis.grid(alpha=0.25, linewidth=0.5)

@@ -14,7 +14,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from dynopt_env.experiments.results import Cell
-from dynopt_env.experiments.statistics import LEVEL, critical_difference, friedman
+from dynopt_env.experiments.statistics import LEVEL, critical_difference
 from dynopt_env.experiments.store import Store
 from dynopt_env.experiments.workers import ONE_THREAD
 from dynopt_env.reports.charts import grids, runs
@@ -57,7 +57,8 @@ def _in_pages(
     name: str, section: str, content: list[Panel], across: str, study: Study, note: str
 ) -> Iterator[Chart]:
     content = [p for p in content if any(m == m for its in p.means.values() for m, _ in its)]
-    caption = f"Mean {study.measure} against {across}. Error bars show one standard error. {note}"
+    caption = f"Mean {study.measure} against {across}. Error bars show one standard error. "
+    caption += f"{study.direction()} {note}"
     if len(content) > _MOST_PANELS:
         caption += f" Only the first {_MOST_PANELS} of {len(content)} panels are drawn."
     for page, first in enumerate(range(0, min(len(content), _MOST_PANELS), _PANELS), start=1):
@@ -77,7 +78,9 @@ def _of_factors(study: Study) -> Iterator[Chart]:
                 {
                     style: [point(rows[row].get(style.label)) for row in each.rows]
                     for style in styles
-                    if any(style.label in rows[row] for row in each.rows)
+                    if any(
+                        style.label in rows[r] and rows[r][style.label].scores for r in each.rows
+                    )
                 },
             )
             for each in series
@@ -103,18 +106,18 @@ def _of_options(study: Study) -> Iterator[Chart]:
 
 
 def _of_ranks(study: Study) -> Iterator[Chart]:
-    for block in study.blocks:
-        if len(block.rows) > 1 and len(block.agents) <= MOST_COMPARED:
-            ranks, difference = friedman(block.costs)[0], critical_difference(*block.costs.shape)
+    for name, agents, rows, ranks, p_value, _ in study.blocks:
+        if len(rows) > 1 and len(agents) <= MOST_COMPARED:
+            bars = "A bar joins algorithms that the Nemenyi test does not separate"
+            if not (differ := p_value < LEVEL):
+                bars = "The bar joins them all, since Friedman's test finds no difference"
             caption = (
-                f"Ranks by mean {study.measure}, averaged over {study.scope(block.rows)}, with 1 "
-                "the best. A bar joins algorithms that the Nemenyi test does not separate at the "
-                f"{LEVEL} level."
+                f"Ranks by mean {study.measure}, averaged over {study.scope(rows)}, with 1 the "
+                f"best. {bars} at the {LEVEL} level."
             )
-            draw = functools.partial(
-                critical_difference_diagram, [*block.agents], ranks, difference
-            )
-            yield Chart(f"figures/{block.name}", block.name, caption, draw)
+            difference = critical_difference(len(rows), len(agents))
+            draw = functools.partial(critical_difference_diagram, agents, ranks, difference, differ)
+            yield Chart(f"figures/{name}", name, caption, draw)
 
 
 def _from_store(chart: Callable[..., Figure | None], path: Path, *arguments: Any) -> Figure | None:

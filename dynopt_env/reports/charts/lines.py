@@ -54,7 +54,8 @@ def _mark_values(axes: Axes, x: Any, values: list[Any], is_scale: bool) -> None:
     elif len(x) > _MOST_TICKS:
         return
     room = max(int(inches / CHARACTER / min(len(x), _MOST_TICKS)), 5)
-    labels = [_cut(shown_value(value), 9 if is_scale else room) for value in values]
+    texts = [f"{value:g}" if is_scale else shown_value(value) for value in values]
+    labels = texts if is_scale else _shortened(texts, room)
     places = np.log(x) if log else x
     places = (places - places[0]) / np.ptp(places) * inches * (0.9 if is_scale else 1 - 1 / len(x))
     kept = [0]
@@ -68,5 +69,9 @@ def _evenness(places: Any) -> float:
     return np.diff(places).min() / np.ptp(places)
 
 
-def _cut(text: str, most: int) -> str:
-    return text if len(text) <= most else text[: most - 1] + "…"
+def _shortened(texts: list[str], most: int) -> list[str]:
+    """Keep the part in which they differ."""
+    same = next((k for k, its in enumerate(zip(*texts, strict=False)) if len({*its}) > 1), 0)
+    if same > 2 and max(map(len, texts)) > most:
+        texts = ["…" + text[same:] for text in texts]
+    return [text if len(text) <= most else text[: most - 1] + "…" for text in texts]

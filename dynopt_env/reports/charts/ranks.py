@@ -1,6 +1,7 @@
 """The critical-difference diagram of Demšar (JMLR 7, 2006)."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -17,13 +18,16 @@ def cliques(ranks: Floats, difference: float) -> list[tuple[int, int]]:
     return [(i, int(j)) for i, j in enumerate(lasts) if j > i and (i == 0 or j > lasts[i - 1])]
 
 
-def critical_difference_diagram(agents: list[str], ranks: Floats, difference: float) -> Figure:
+def critical_difference_diagram(
+    agents: Sequence[str], ranks: Floats, difference: float, differ: bool
+) -> Figure:
+    """Unless Friedman's test has found that they `differ`, no two count as separate."""
     order, count = np.argsort(ranks, kind="stable"), len(agents)
-    labels = [literal(f"{agents[i]} ({ranks[i]:.2f})", 30) for i in order]
+    labels = [f"{literal(agents[i], 30)} ({ranks[i]:.2f})" for i in order]
     ranks = ranks[order]
     margin, row = np.add(extent(labels), (0.16, 0.03))
     width = COLUMN if 2 * margin + 0.2 * count < COLUMN - 0.3 else PAGE
-    bars, half = cliques(ranks, difference), math.ceil(count / 2)
+    bars, half = cliques(ranks, difference if differ else math.inf), math.ceil(count / 2)
     first_row = 0.16 + _STEP * len(bars)
     top, bottom = 0.5, -(first_row + (half - 0.5) * row + 0.04)
     figure = Figure(figsize=(width, top - bottom))

@@ -12,7 +12,7 @@ from dynopt_env.experiments.results import Cell
 from dynopt_env.experiments.store import Store
 from dynopt_env.reports.charts.canvas import PAGE, Style, extent, literal, panels, set_scale
 
-_DEEPEST_DIP = 20
+_DEEPEST_DIP, _ROUNDING = 20, 1e-16
 Drawn = list[tuple[Cell, Style]]
 Band = tuple[Style, Any, Floats, Floats]  # The x, the mean and its standard error.
 
@@ -28,14 +28,13 @@ def _mean_and_error(runs: Iterable[Floats]) -> tuple[Floats, Floats]:
     return mean, np.sqrt(squares / count / max(count - 1, 1))
 
 
-def _draw_bands(axes: Axes, bands: list[Band], **line: Any) -> None:
-    """A curve that dips to nothing for a moment leaves the picture, and does not set the scale."""
+def _draw_bands(axes: Axes, bands: list[Band], floor: float, **line: Any) -> None:
+    """What lies below the floor leaves the picture, and does not set the scale."""
     means = np.array([mean for _, _, mean, _ in bands])
-    floor = np.median(means, axis=1).min() / _DEEPEST_DIP
     set_scale(axes.yaxis, np.maximum(means, floor))
     is_log = axes.get_yscale() == "log"
     for style, x, mean, error in bands:
-        lower = np.maximum(mean - error, floor if is_log else 0)
+        lower = np.maximum(mean - error, mean / _DEEPEST_DIP if is_log else 0)
         axes.fill_between(x, lower, mean + error, color=style.colour, alpha=0.18, linewidth=0)
         axes.plot(x, mean, **style.line() | line)
     if is_log:
@@ -57,7 +56,8 @@ def error_curves(store: Store, drawn: Drawn, title: str) -> Figure | None:
         zip(both, ("current error", "mean error so far"), strict=True)
     ):
         own = [(style, x, mean[k], error[k]) for style, x, mean, error in bands]
-        _draw_bands(axes, own, linewidth=(0.6, 1.1)[k])
+        floor = min(np.median(band[2]) for band in own) / _DEEPEST_DIP
+        _draw_bands(axes, own, floor, linewidth=(0.6, 1.1)[k])
         set_scale(axes.xaxis, bands[0][1], log=False)
         axes.set(xlabel="evaluations", ylabel=name, xlim=(0, bands[0][1][-1]))
     return figure
@@ -74,7 +74,7 @@ def recovery_curves(store: Store, drawn: Drawn, title: str) -> Figure | None:
         return None
     figure, (axes,) = panels([title], [band[0] for band in bands])
     set_scale(axes.xaxis, bands[0][1], log=True)
-    _draw_bands(axes, bands)
+    _draw_bands(axes, bands, max(band[2].max() for band in bands) * _ROUNDING)
     axes.set(xlabel="evaluations since the last change", ylabel="mean error")
     axes.set_xlim(1, bands[0][1][-1])
     return figure

@@ -35,10 +35,14 @@ def table(name: str) -> dict[str, dict[str, str]]:
 def _all() -> Iterator[Published]:
     for name, row in table("syringa-table-2").items():
         value = float(row["paper_offline_error"])
-        yield Published(name, {}, "offline_error", value, "Raciborski et al. 2011, Table 2")
+        yield Published(
+            name, {}, "offline_error", value, "best configuration, Raciborski et al. 2011"
+        )
     for name, row in table("gmpb-cec2025").items():
         value = float(row["best_offline_error"])
-        yield Published(name, {}, "offline_error", value, f"{row['best_algorithm']}, CEC 2025")
+        yield Published(
+            name, {}, "offline_error", value, f"{row['best_algorithm']}, best entry of CEC 2025"
+        )
     for name, row in table("jde-cec2009").items():
         value = float(row["published_avg_mean"])
         yield Published(name, {}, "best_error_before_change", value, "jDE, Brest et al. 2009")
