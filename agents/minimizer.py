@@ -120,5 +120,6 @@ def from_minimizer(minimize: Minimizer) -> Factory:
     for function in (call, factory):
         fixed = list(inspect.signature(function).parameters.values())[:-1]
         function.__signature__ = inspect.Signature(fixed + own)
-    factory.__doc__ = minimize.__doc__
+    for name in ("__module__", "__name__", "__qualname__", "__doc__"):
+        setattr(factory, name, getattr(minimize, name, getattr(factory, name)))
     return factory

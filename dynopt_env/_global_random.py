@@ -11,6 +11,14 @@ _STREAM = 0x474C4F42
 _legacy: Any = np.random
 
 
+def generators() -> tuple[Any, Any]:
+    return _legacy.rand.__self__, random.uniform.__self__  # type: ignore[attr-defined]
+
+
+def generator(place: int) -> Any:
+    return generators()[place]
+
+
 def states() -> tuple[Any, Any]:
     return _legacy.get_state(legacy=False), random.getstate()
 

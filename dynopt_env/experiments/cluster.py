@@ -15,7 +15,7 @@ import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, wait
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.code.modules import write_modules
 from dynopt_env.experiments.workers import Job, LocalWorkers, Outcome, failure
 
-_CONNECT_SECONDS, _ANSWER_SECONDS, _IDLE_SECONDS = 10, 60, 120
+_CONNECT_SECONDS, _ANSWER_SECONDS, _IDLE_SECONDS, _CHECK_SECONDS = 10, 60, 120, 2
 _MOST_JOBS, _MOST_BYTES_QUEUED = 10_000, 2_000_000_000  # Each job carries the user's code.
 _SIGNS_OF_LOSS = (CancelledError, asyncio.CancelledError, TimeoutError)
 
@@ -51,7 +51,10 @@ def _execute_apart(sweep: str, job: Job) -> Outcome:
         _processes[key] = LocalWorkers(1, _IDLE_SECONDS), folder
     process, folder = _processes[key]
     job = job._replace(bundle=replace(job.bundle, folders=(str(folder), *job.bundle.folders)))
-    return process.outcome(job, process.submit(job))
+    future = process.submit(job)
+    while not wait([future], _CHECK_SECONDS).done:
+        process.check()
+    return process.outcome(job, future)
 
 
 def _end_processes(sweep: str) -> None:

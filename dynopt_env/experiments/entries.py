@@ -1,11 +1,7 @@
 """The agents of a sweep: the points of each one's grid, their labels, and a trial build."""
 
-import contextlib
 import itertools
 import math
-import signal
-import threading
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from gymnasium.spaces import Space
@@ -22,9 +18,9 @@ from dynopt_env.experiments.configuration import (
     storable_only,
 )
 from dynopt_env.experiments.sweep_file import AgentEntry
+from dynopt_env.experiments.timeouts import Hung, interrupted_after
 
 MAX_GRID = 10_000
-_LEAST_PATIENCE = 20.0  # In seconds. Any sooner, an agent may just be compiling or importing.
 
 
 class Variant(NamedTuple):
@@ -105,37 +101,12 @@ def try_agent(
     """
     agent, options = book.resolve((variant.agent, variant.options))
     try:
-        with _global_random.restored(), _interrupted_after(timeout):
+        with _global_random.restored(), interrupted_after(timeout):
             close_agent(make_agent(agent, space, seed, options))
     except (ValueError, TypeError) as error:
         raise InputError(f"The agent {variant}: {error}") from error
     except KeyboardInterrupt:
         raise
     except BaseException as error:
-        return isinstance(error, _Hung)
+        return isinstance(error, Hung)
     return False
-
-
-class _Hung(BaseException):
-    pass
-
-
-@contextlib.contextmanager
-def _interrupted_after(seconds: float | None) -> Iterator[None]:
-    """Where signals allow: in the main thread, and not on Windows."""
-    if not (seconds and hasattr(signal, "setitimer")) or (
-        threading.current_thread() is not threading.main_thread()
-    ):
-        yield
-        return
-
-    def interrupt(*details: object) -> None:
-        raise _Hung
-
-    handler = signal.signal(signal.SIGALRM, interrupt)
-    timer = signal.setitimer(signal.ITIMER_REAL, max(seconds, _LEAST_PATIENCE))
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, *timer)
-        signal.signal(signal.SIGALRM, handler)

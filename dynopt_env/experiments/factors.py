@@ -14,6 +14,7 @@ from dynopt_env._checks import InputError
 from dynopt_env.env import base_env
 from dynopt_env.experiments.configuration import describe, is_own_benchmark, storable_only
 from dynopt_env.experiments.sweep_file import SweepFile
+from dynopt_env.experiments.timeouts import Hung, interrupted_after
 from dynopt_env.importing import import_attribute
 from dynopt_env.suites.catalogue import (
     bare,
@@ -67,7 +68,7 @@ def build_env(benchmark: Benchmark, keywords: Mapping[str, Any]) -> gym.Env:
 
 
 def try_benchmark(
-    name: str, benchmark: Benchmark, keywords: Mapping[str, Any]
+    name: str, benchmark: Benchmark, keywords: Mapping[str, Any], timeout: float | None
 ) -> tuple[gym.Env, dict[str, Any]]:
     """The env, and the defaults of its keywords."""
     if not is_own_benchmark(name):
@@ -77,12 +78,12 @@ def try_benchmark(
     function = _function_of(benchmark)
     defaults = _defaults_of(function, name, keywords)
     try:
-        with _global_random.restored():
+        with _global_random.restored(), interrupted_after(timeout):
             return build_env(function, keywords), defaults
-    except Exception as error:
-        cause = error if isinstance(error, InputError) else repr(error)
+    except (Exception, Hung) as error:
+        cause = error if isinstance(error, InputError | Hung) else f"It raised {error!r}"
         shown = describe(name, storable_only(keywords))
-        raise InputError(f"The benchmark {shown} must return an env. {cause}") from error
+        raise InputError(f"The benchmark {shown} did not return an env. {cause}") from error
 
 
 def _defaults_of(function: Callable[..., Any], name: str, given: Mapping[str, Any]) -> dict:

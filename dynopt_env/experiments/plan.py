@@ -1,9 +1,11 @@
 """Expands a sweep into configurations, and tries each before anything runs."""
 
+import itertools
 import os
+import sys
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -48,6 +50,14 @@ def load_sweep(source: Source) -> Plan:
     if not isinstance(source, Mapping):
         folders.append(str(Path(source).resolve().parent))
     form = check_form(source if isinstance(source, Mapping) else read_toml(Path(source)))
+    path = [*sys.path, *folders]
+    plan = _plan(form, folders)
+    # A user's module has added to the path, so the first reading missed what it imports from there.
+    added = [folder for folder in sys.path if folder not in path]
+    return _plan(form, [*folders, *added]) if added else plan
+
+
+def _plan(form: SweepFile, folders: list[str]) -> Plan:
     book = Codebook(folders)
     with searching(folders):
         benchmarks = factors.expand(_names(form.benchmarks, book))
@@ -62,40 +72,44 @@ def load_sweep(source: Source) -> Plan:
         variants = [entries.variants_of(entry, book) for entry in form.agents]
     with book.bundle.in_use():
         variants = [entries.with_defaults(each, book) for each in variants]
-        labels = entries.settle_labels(form.agents, variants)
-        found: dict[Any, Configuration] = {}
-        trials, evaluations = _Trials(form, book), 0
-        for benchmark in benchmarks:
-            agents = [
-                v for s, own in zip(scopes, variants, strict=True) if benchmark in s for v in own
-            ]
-            for given in settings:
-                env, defaults = factors.try_benchmark(benchmark, *book.resolve((benchmark, given)))
-                full = defaults | given if is_own_benchmark(benchmark) else defaults
-                box = repr(env.action_space)
-                for variant in agents:
-                    options = variant.options, variant.defaults | variant.options
-                    made = Configuration(benchmark, given, full, variant.agent, *options)
-                    if (key := made.key) not in found:
-                        code = book.versions(made.names)
-                        found[key] = replace(made, label=labels.get(key[2:]), code=code)
-                        evaluations += base_env(env).budget * form.runs
-                        trials.try_once((box, *key[2:]), variant, env.action_space)
-    seeds = range(form.seed, form.seed + form.runs)
-    return Plan(list(found.values()), seeds, evaluations, form.timeout, book.bundle)
+        builder = _Builder(form, book, entries.settle_labels(form.agents, variants))
+        for benchmark, given in itertools.product(benchmarks, settings):
+            agents = (
+                own for scope, own in zip(scopes, variants, strict=True) if benchmark in scope
+            )
+            builder.add(benchmark, given, itertools.chain(*agents))
+    seeds, evaluations = range(form.seed, form.seed + form.runs), builder.budgets * form.runs
+    return Plan(list(builder.found.values()), seeds, evaluations, form.timeout, book.bundle)
 
 
-class _Trials:
-    def __init__(self, form: SweepFile, book: Codebook) -> None:
-        self._form, self._book = form, book
+class _Builder:
+    """Collects the distinct configurations. It builds each env, and each agent once a box."""
+
+    def __init__(self, form: SweepFile, book: Codebook, labels: Mapping[Any, str]) -> None:
+        self._form, self._book, self._labels = form, book, labels
         self._tried: set[tuple[str, ...]] = set()
         self._hanging: set[str] = set()
+        self.found: dict[tuple[str, ...], Configuration] = {}
+        self.budgets = 0
 
-    def try_once(self, key: tuple[str, ...], variant: entries.Variant, space: Any) -> None:
-        if key not in self._tried and variant.agent not in self._hanging:
-            self._tried.add(key)
-            if entries.try_agent(variant, self._book, space, self._form.seed, self._form.timeout):
-                self._hanging.add(variant.agent)
+    def add(self, benchmark: str, given: dict[str, Any], agents: Iterable[entries.Variant]) -> None:
+        form, book = self._form, self._book
+        code, keywords = book.resolve((benchmark, given))
+        env, defaults = factors.try_benchmark(benchmark, code, keywords, form.timeout)
+        full = defaults | given if is_own_benchmark(benchmark) else defaults
+        box = repr(env.action_space)
+        for variant in agents:
+            options = variant.options, variant.defaults | variant.options
+            made = Configuration(benchmark, given, full, variant.agent, *options)
+            if (key := made.key) in self.found:
+                continue
+            label, versions = self._labels.get(key[2:]), book.versions(made.names)
+            self.found[key] = replace(made, label=label, code=versions)
+            self.budgets += base_env(env).budget
+            if (box, *key[2:]) not in self._tried and variant.agent not in self._hanging:
+                self._tried.add((box, *key[2:]))
+                if entries.try_agent(variant, book, env.action_space, form.seed, form.timeout):
+                    self._hanging.add(variant.agent)
 
 
 def warn_of_too_few_runs(plan: Plan) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import queue
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -104,6 +105,7 @@ def _work_through(
     running: dict[Future, Job] = {}
     ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
     unsaved: list[Success | Failure] = []
+    checked = time.monotonic()
 
     def submit(job: Job) -> None:
         future = workers.submit(job)
@@ -134,12 +136,11 @@ def _work_through(
                 report(tally)
             if not running:
                 return
-            try:
-                first = ended.get(timeout=_CHECK_SECONDS)
-            except queue.Empty:
+            if time.monotonic() > checked + _CHECK_SECONDS:
                 workers.check()
-                continue
-            collect(first)
+                checked = time.monotonic()
+            with contextlib.suppress(queue.Empty):
+                collect(ended.get(timeout=_CHECK_SECONDS))
             while not ended.empty():
                 collect(ended.get())
     except (KeyboardInterrupt, ClusterError, InputError):

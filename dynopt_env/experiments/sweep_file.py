@@ -55,7 +55,7 @@ def _label(text: str) -> str:
 
 
 def _entry(value: Any) -> Any:
-    return {"name": value} if isinstance(value, str) or callable(value) else value
+    return value if isinstance(value, Mapping) else {"name": value}
 
 
 Number = BeforeValidator(_as_python)

@@ -1,16 +1,12 @@
 """What executes a sweep's runs, and the local processes that do so by default."""
 
 import contextlib
-import faulthandler
-import itertools
 import os
-import re
 import signal
 import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Iterator
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -24,6 +20,7 @@ from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.configuration import Configuration
 from dynopt_env.experiments.factors import build_env
 from dynopt_env.experiments.store import Failure
+from dynopt_env.experiments.timeouts import watchdog, where_it_hung
 from dynopt_env.experiments.writer import Success
 from dynopt_env.loop import run
 
@@ -54,21 +51,7 @@ Outcome = Success | Failure | Death
 _bundle_in_use: list[contextlib.AbstractContextManager[None]] = []
 
 
-@contextlib.contextmanager
-def _watchdog(seconds: float | None, log: str) -> Iterator[None]:
-    """End the process, and log where it was. This works in compiled code too: it needs no GIL."""
-    if seconds is None:
-        yield
-        return
-    with open(log, "w") as file:
-        faulthandler.dump_traceback_later(seconds, file=file, exit=True)
-        try:
-            yield
-        finally:
-            faulthandler.cancel_dump_traceback_later()
-
-
-def execute(job: Job, log: str) -> Success | Failure:
+def execute(job: Job, log: Path | None) -> Success | Failure:
     c = job.configuration
     try:
         if not _bundle_in_use:
@@ -77,7 +60,7 @@ def execute(job: Job, log: str) -> Success | Failure:
         named = c.benchmark, c.environment, c.agent, c.options
         benchmark, keywords, agent, options = job.bundle.resolve(named)
         factory = find_agent(agent)  # Importing it does not count against the timeout.
-        with _global_random.seeded(job.seed), _watchdog(job.timeout, log):
+        with _global_random.seeded(job.seed), watchdog(job.timeout, log):
             env = build_env(benchmark, keywords)
             result = run(env, factory, seed=job.seed, agent_options=options)
     except BaseException:  # Ctrl-C does not reach a worker, so whatever it is, the run raised it.
@@ -90,15 +73,6 @@ def failure(job: Job, text: str) -> Failure:
     return Failure(job.number, job.seed, storable, dynopt_env.__version__)
 
 
-def _timed_out(job: Job, dump: str) -> Failure:
-    """The dump has each thread's calls, the latest first."""
-    threads = [re.findall("^  File .*", each, re.MULTILINE) for each in dump.split("\n\n")]
-    calls = itertools.takewhile(lambda call: __file__ not in call, threads[-1])
-    cause = f"{job.configuration}, seed {job.seed}, passed the timeout of {job.timeout:g} s"
-    lines = ["It was stopped here (most recent call last):", *[*calls][::-1], f"Timeout: {cause}"]
-    return failure(job, "\n".join(lines))
-
-
 class Workers(Protocol):
     capacity: int  # How many jobs to keep submitted.
 
@@ -108,7 +82,7 @@ class Workers(Protocol):
         """Wait for a run. This raises only if the workers have failed, not if the run has."""
 
     def check(self) -> None:
-        """Called while nothing finishes, to say or raise what is wrong."""
+        """Called every few seconds, to mend, say or raise what is wrong."""
 
     def close(self) -> None: ...
 
@@ -151,7 +125,7 @@ class LocalWorkers:
                 env=ONE_THREAD,
             )
             try:
-                log = str(self._log(job)) if job.timeout else ""
+                log = self._log(job) if job.timeout else None
                 future = self._latest[slot] = self._pools[slot].submit(execute, job, log)
                 return future
             except loky.BrokenProcessPool:
@@ -162,15 +136,21 @@ class LocalWorkers:
         try:
             return future.result()
         except loky.BrokenProcessPool as error:
-            if job.timeout and (log := self._log(job)).exists() and log.stat().st_size:
-                return _timed_out(job, log.read_text(errors="replace"))
+            calls = where_it_hung(self._log(job), __file__) if job.timeout else None
+            if calls is not None:
+                cause = (
+                    f"{job.configuration}, seed {job.seed}, passed the timeout of {job.timeout:g} s"
+                )
+                head = "It was stopped here (most recent call last):"
+                return failure(job, "\n".join([head, *calls, f"Timeout: {cause}"]))
             return Death(repr(error))
         finally:
             if job.timeout:
                 self._log(job).unlink(missing_ok=True)
 
     def check(self) -> None:
-        pass
+        for log in Path(self._logs.name).iterdir() if self._logs else ():
+            where_it_hung(log, __file__)
 
     def close(self) -> None:
         for pool in filter(None, self._pools):

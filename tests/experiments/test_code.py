@@ -1,6 +1,7 @@
 """A store knows which code made each run."""
 
 import functools
+import importlib
 import io
 import json
 import os
@@ -15,10 +16,10 @@ import pytest
 from jupyter_client.manager import run_kernel
 from support import ROOT, exported, sweep_of
 
-from agents import RandomSearch
+from agents import JDE, RandomSearch
 from dynopt_env import run
 from dynopt_env.discovery import installed_agents
-from dynopt_env.experiments import Store, export_csv, load_sweep, sweep
+from dynopt_env.experiments import Store, entries, export_csv, load_sweep, sweep
 from dynopt_env.experiments.code.objects import ObjectReading
 from dynopt_env.experiments.code.revisions import REVISIONS, revision
 from dynopt_env.experiments.results import read_results
@@ -188,6 +189,7 @@ def scaled(factor):
     return lambda x: factor * x
 
 twice = scaled(2)
+thrice = functools.update_wrapper(functools.partial(scaled, factor=23), scaled)
 
 class Base(abc.ABC):
     @property
@@ -200,7 +202,8 @@ class Mine(Base):
         class Inner:
             """More words."""
         # A comment.
-        used = TABLE, KINDS, PATTERN, Mode.FAST, Settings(), compiled, cached, twice, super().size
+        used = TABLE, KINDS, PATTERN, Mode.FAST, Settings(), compiled, cached, twice, thrice
+        used += (super().size,)
         return [np.clip(x, a_min=19, a_max=None) for x in used]
 '''
 
@@ -213,7 +216,7 @@ def digest(text):
 @pytest.mark.parametrize(
     "change",
     ["(3.0)>(4.0)", '"d">"e"', '("x")>("y")', "FAST = 1>FAST = 2", "0.25>0.5", "* 7>* 8", "11>12",
-     "scaled(2)>scaled(3)", "13>14", "17>18", "19>20",
+     "scaled(2)>scaled(3)", "13>14", "17>18", "19>20", "23>24",
      "a_min=19, a_max>a_max=19, a_min", "clip>sum"],
 )  # fmt: skip
 def test_an_edit_to_a_cell_is_seen(change):
@@ -233,16 +236,126 @@ def test_a_cell_keeps_its_digest_through_comments_and_in_any_process():
     assert len(outputs) == 1
 
 
-def test_closures_need_labels_and_what_cannot_be_sent_is_named():
+def test_closures_partials_and_lambdas_are_told_apart():
     def with_seed(number):
-        return lambda space, seed: RandomSearch(space, number)
+        def build(space, seed, rule=None):
+            return RandomSearch(space, number and 1)
 
-    with pytest.raises(ValueError, match=r"Two different things.*give each agent a label"):
-        load_sweep(sweep_of(with_seed(1), with_seed(2)))
-    agents = [{"name": with_seed(1), "label": "A"}, {"name": with_seed(2), "label": "B"}]
-    assert load_sweep(sweep_of(*agents, functools.partial(RandomSearch))).runs == 9
+        return build
+
+    rules = {"name": with_seed(1), "grid": {"rule": [lambda x: x, lambda x: -x]}}
+    form = sweep_of(with_seed(2), functools.partial(JDE, subpopulations=2), rules)
+    names = [name.rpartition(".")[2] for name in versions(form)]
+    assert names == [
+        "build (number=2)",
+        "jde:JDE (subpopulations=2)",
+        "build (number=1)",
+        "<lambda>",
+        "<lambda> #2",
+    ]
     with pytest.raises(ValueError, match=r"cannot be sent to the workers.*lock"):
         load_sweep(sweep_of(with_seed(threading.Lock())))
+
+
+SCRIPT = """
+import functools, parts.steps
+from random import uniform
+from numpy.random import rand
+from scipy.stats import cauchy
+from agents import from_minimizer
+from dynopt_env.experiments import Store, sweep
+
+@functools.cache
+def steps(count):
+    return count and 1 + steps(count - 1)
+
+def by(draw):
+    def search(objective, bounds, rng):
+        objective([draw() + 0 * parts.steps.draw(rng, ()) * steps(2), 0])
+    search.__qualname__ = draw.__name__
+    return from_minimizer(search)
+
+def python(): return uniform(0, 1)
+def numpy(): return rand()
+def scipy(): return cauchy.rvs()
+
+agents = [by(python), by(numpy), by(scipy)]
+print(sweep({"benchmarks": "mine:valley", "runs": 2, "agents": agents}, "r.db", jobs=1).finished)
+with Store("r.db") as store:
+    print(*store.to_frame().groupby("label")["online_error"].nunique().items())
+"""
+
+
+def test_a_script_draws_anew_for_each_seed_and_sees_its_packages_edits(project):
+    Path("study.py").write_text(SCRIPT)
+
+    def output():
+        return subprocess.check_output([sys.executable, "study.py"], text=True).splitlines()
+
+    assert output() == ["6", "('numpy', 2) ('python', 2) ('scipy', 2)"]
+    assert output()[0] == "0"
+    edit("parts/sizes.py", "1.0", "2.0")
+    assert output()[0] == "6"
+
+
+def test_a_class_from_before_a_reload_is_the_one_in_its_file(project):
+    import mine
+
+    old, before = mine.Mine, versions()
+    importlib.reload(mine)
+    assert versions(STUDY | {"agents": [old, "mine:Other"]}) == before
+
+
+LAYOUTS = {  # Each has `a.py` or `lib/a.py`, whose 1 matters, and `b.py`, whose 1 does not.
+    "a package that exports both": {
+        "lib/__init__.py": "from .a import make\nfrom .b import other",
+        "lib/a.py": "def make(s, seed): return 1",
+        "lib/b.py": "def other(s, seed): return 1",
+    },
+    "an import for its effect": {
+        "lib/__init__.py": "TABLE = {}\nfrom . import a, b\ndef make(s, seed): return TABLE[0]",
+        "lib/a.py": "from . import TABLE\nTABLE[0] = 1",
+        "lib/b.py": "def other(): return 1",
+    },
+    "a relative name": {
+        "lib/__init__.py": "from importlib import import_module\n"
+        "def make(s, seed): return import_module('.a', __package__).X",
+        "lib/a.py": "X = 1",
+    },
+    "a registry of subclasses": {
+        "lib/__init__.py": "from .base import Base\nfrom .a import A\ndef make(s, seed): Base.last",
+        "lib/base.py": "class Base:\n def __init_subclass__(cls): Base.last = cls",
+        "lib/a.py": "from .base import Base\nclass A(Base): X = 1",
+    },
+    "a longer path": {
+        "lib.py": "import sys\nsys.path.append('deep')\nimport a\ndef make(s, seed): return a.X",
+        "deep/a.py": "X = 1",
+    },
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_edits_in_other_layouts(folder, monkeypatch, layout):
+    monkeypatch.setattr(entries, "try_agent", lambda *arguments: False)  # These build no agent.
+    for name, text in LAYOUTS[layout].items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text)
+    for name in (name for name in LAYOUTS[layout] if name.endswith(("/a.py", "/b.py"))):
+        before = versions(sweep_of("lib:make"))
+        edit(name, "1", "2")
+        assert (versions(sweep_of("lib:make")) != before) == name.endswith("a.py")
+    sys.modules.pop("a", None)
+
+
+def test_numbas_cache_cannot_serve_an_old_helper(project):
+    Path("helper.py").write_text("import numba\n@numba.njit\ndef place(): return 1.0")
+    compiled = "import numba, helper\n@numba.njit(cache=True)\ndef place(): return helper.place()"
+    edit("mine.py", "PULL = 0.5", f"{compiled}\nPULL = place()")
+    subprocess.run([sys.executable, "-c", "import mine"], check=True)
+    edit("helper.py", "1.0", "0.0")
+    exact = {"name": "mine:Mine", "options": {"noise": 0}}
+    sweep(sweep_of(exact, benchmarks="mine:valley", runs=1), "r.db", jobs=1)
+    assert float(exported("r.db")[0]["offline_error"]) == pytest.approx(1e-4)
 
 
 def test_a_study_runs_in_a_jupyter_kernel_with_a_bar_and_ends_in_a_frame(project):

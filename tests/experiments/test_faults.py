@@ -1,16 +1,19 @@
 """Real processes, killed for real."""
 
+import contextlib
 import json
 import os
 import resource
 import signal
 import time
+from pathlib import Path
 
 import psutil
 import pytest
 from support import DYNOPT, alive, dynopt_process, runs_in, start, stored, sweep_of, wait_until
 
-from dynopt_env.experiments import Store, entries, sweep
+from agents import RandomSearch
+from dynopt_env.experiments import Store, sweep, timeouts
 
 SWEEP = """
 benchmarks = ["MPB-Scenario2"]
@@ -127,6 +130,22 @@ def test_a_hung_run_fails_by_name_and_the_sweep_goes_on(folder):
 
 
 def test_an_agent_that_hangs_as_it_is_built_does_not_hang_the_plan(folder, monkeypatch):
-    monkeypatch.setattr(entries, "_LEAST_PATIENCE", 0.1)
+    monkeypatch.setattr(timeouts, "_LEAST_PATIENCE", 0.1)
     tally = sweep(sweep_of(lambda space, seed: time.sleep(999), runs=1, timeout=0.2), "r.db")
     assert "passed the timeout of 0.2 s" in tally.failures[0].traceback
+    with pytest.raises(ValueError, match="did not return within the timeout"):
+        sweep(sweep_of("jde", benchmarks=lambda **keywords: time.sleep(999), timeout=0.2), "r.db")
+
+
+def test_a_timeout_ends_the_processes_that_a_run_has_started(folder):
+    class Forking(RandomSearch):
+        def ask(self):
+            if child := os.fork():
+                Path("child").write_text(str(child))
+            time.sleep(200)
+
+    (failure,) = sweep(sweep_of(Forking, runs=1, timeout=3), "r.db").failures
+    assert "passed the timeout" in failure.traceback
+    with contextlib.suppress(psutil.NoSuchProcess):
+        child = psutil.Process(int(Path("child").read_text()))
+        wait_until(lambda: not alive(child))

@@ -82,7 +82,7 @@ def levy(**entry):
         (levy(label=" "), "label must be text"),
         (levy(label="\ud800"), "label"),
         (sweep_of({"name": 3}), "name: give a name, or the class"),
-        (sweep_of("jde", benchmarks=[lambda **keywords: None]), "must return an env.*got None"),
+        (sweep_of("jde", benchmarks=[lambda **keywords: None]), "not return an env.*got None"),
         (sweep_of("jde", benchmarks=[lambda **keywords: 1 / 0]), "return an env.*ZeroDivision"),
         (sweep_of("jde", benchmarks=[lambda periods: None]), "keyword of .*'period_length'"),
         (sweep_of("jde", benchmarks=[make()]), "benchmarks #1: give a name, or the class"),

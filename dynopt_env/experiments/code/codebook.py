@@ -2,23 +2,22 @@
 
 import functools
 import hashlib
+import itertools
 import sys
 from collections.abc import Iterable, Iterator
 from typing import Any
-
-import cloudpickle
 
 from dynopt_env._checks import InputError
 from dynopt_env.discovery import installed_agents
 from dynopt_env.experiments.code import modules
 from dynopt_env.experiments.code.bundle import Bundle, replace_leaves
-from dynopt_env.experiments.code.objects import ObjectReading, importable_name
+from dynopt_env.experiments.code.objects import ObjectReading
+from dynopt_env.experiments.code.packing import current, importable_name, name_in_memory, pickled
 from dynopt_env.experiments.code.revisions import revised_among, revision
-from dynopt_env.experiments.code.syntax import Reading, read_source
+from dynopt_env.experiments.code.syntax import REGISTRIES, Reading, Reference, read_source
 from dynopt_env.importing import import_attribute, is_ours, split_reference
 
 MAX_BUNDLE_BYTES = 200_000_000
-Reference = tuple[str, str | None]  # A module, and the attribute that is used, if just one is.
 
 
 class Codebook:
@@ -95,31 +94,25 @@ class Codebook:
         return None
 
     def _pack(self, code: Any, label: str | None) -> str:
-        reference = importable_name(code)
-        name = ":".join(reference) if reference else _name_in_memory(code, label)
-        if self._in_memory.get(name) is code:
+        code = current(code)
+        for name in (name for name, known in self._in_memory.items() if known is code):
             return name
+        reference = importable_name(code)
+        name = ":".join(reference) if reference else name_in_memory(code, label)
         try:
-            pickled = cloudpickle.dumps(code)
-            reading = None if reference else ObjectReading(code)
+            sent, reading = pickled(code), ObjectReading(code)
         except Exception as error:
             raise InputError(
                 f"{name} cannot be sent to the workers: {error}. Make that thing inside the "
                 "function or class that uses it, or move the code to a module."
             ) from error
-        if reading is None:
-            version = self._version_of(name, installed_too=False) or self._fingerprint(
-                name, [], set()
-            )
-        else:
-            version = self._fingerprint(reading.digest, reading.references, reading.words)
+        version = reference and self._version_of(name, installed_too=False)
+        version = version or self._fingerprint(reading.digest, reading.references, reading.words)
+        names = itertools.chain([name], (f"{name} #{count}" for count in itertools.count(2)))
+        name = next(each for each in names if self._versions.get(each) in (None, version))
+        if not reference:
             self._in_memory[name] = code
-        if (self._versions.get(name) or version) != version:
-            raise InputError(
-                f"Two different things in the sweep are called {name}. Define each under a name "
-                "of its own, or give each agent a label."
-            )
-        self._versions[name], self._pickles[name] = version, pickled
+        self._versions[name], self._pickles[name] = version, sent
         if (size := Bundle((), self._local, self._pickles).size) > MAX_BUNDLE_BYTES:
             raise InputError(
                 f"With the data that {name} uses, each worker would be sent {size:,} bytes; the "
@@ -137,7 +130,11 @@ class Codebook:
             if not (module := self._read(name)).path or module.path.endswith(".py"):
                 self._local[name] = module
         readings = list(self._followed(references, package, whole=False))
-        parts = sorted({digest, *(f"{name} {reading.digest}" for name, reading in readings)})
+        if any(reading.words & REGISTRIES for _, reading in readings):
+            readings = list(self._followed(references, package, whole=True))
+        parts = sorted(
+            {digest, *(f"{name} {each.digest}" for name, each in readings if each.digest)}
+        )
         parts += revised_among(words.union(*(reading.words for _, reading in readings)))
         return hashlib.sha256("\n".join(parts).encode(errors="backslashreplace")).hexdigest()[:12]
 
@@ -147,16 +144,16 @@ class Codebook:
         pending, seen = list(references), set()
         while pending:
             name, attribute = pending.pop()
-            attribute = None if whole or not attribute else attribute.partition(".")[0]
+            attribute = None if whole or attribute is None else attribute.partition(".")[0]
             top, outer = name.partition(".")[0], name.rpartition(".")[0]
             if (name, attribute) in seen or not ((top and top == package) or self._is_local(name)):
                 continue
             seen.add((name, attribute))
-            pending += [(outer, None)] if outer else []
+            pending += [(outer, "")] if outer else []
             if self._owner(name):  # Or else it was an attribute of `outer`.
                 module = self._read(name)
                 reading = self._parse(module.text, name if module.is_package else outer, attribute)
-                pending += [(each, None) for each in reading.imports]
+                pending += reading.imports
                 pending += _references_among(reading.words)
                 yield name, reading
 
@@ -168,15 +165,3 @@ class Codebook:
 
 def _references_among(words: Iterable[str]) -> list[Reference]:
     return [reference for word in words if (reference := split_reference(word))]
-
-
-def _name_in_memory(code: Any, label: str | None) -> str:
-    """A lambda, a closure or a partial shares its name with others, so a label joins that."""
-    named = code
-    while not hasattr(named, "__qualname__"):
-        named = getattr(named, "func", type(named))
-    module = getattr(named, "__module__", None)  # `exec` may leave it with none of its own.
-    name = f"{'__main__' if module in (None, 'builtins') else module}:{named.__qualname__}"
-    if named is not code or "<" in name:
-        return f"{name}[{label}]" if label else name + "[]" * (named is not code)
-    return name

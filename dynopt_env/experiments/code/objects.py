@@ -15,21 +15,14 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from dynopt_env import _global_random
+from dynopt_env._release import PACKAGES
+from dynopt_env.experiments.code.packing import CACHED, importable_name
+
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis), type(NotImplemented))
 _BOOKKEEPING = {"__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"}
 _BOOKKEEPING |= {"_abc_impl", "__static_attributes__"}
 _HEAP = 1 << 9  # A flag of classes that are not built in.
-
-
-def importable_name(thing: Any) -> tuple[str, str] | None:
-    """The module and the attribute by which another process can import it, if there are any."""
-    module, name = getattr(thing, "__module__", None), getattr(thing, "__qualname__", None)
-    if not (isinstance(module, str) and isinstance(name, str)) or module == "__main__":
-        return None
-    found: Any = sys.modules.get(module)
-    for part in name.split("."):
-        found = getattr(found, part, None)
-    return (module, name) if found is thing else None
 
 
 class ObjectReading:
@@ -72,7 +65,10 @@ class ObjectReading:
             return ["module", thing.__name__]
         if reference := importable_name(thing):
             self.references.add(reference)
-            return ["imported", reference[0].partition(".")[0], reference[1]]
+            top = reference[0].partition(".")[0]  # Ours may move within their package.
+            return ["imported", top if top in PACKAGES else reference[0], reference[1]]
+        if any(thing is generator for generator in _global_random.generators()):
+            return ["global", kind]
         if isinstance(thing, type):
             members = {k: v for k, v in vars(thing).items() if k not in _BOOKKEEPING}
             return [kind, thing.__bases__, members] if thing.__flags__ & _HEAP else [thing.__name__]
@@ -80,7 +76,9 @@ class ObjectReading:
             return self._parts_of_function(thing)
         if kind is CodeType:
             return self._parts_of_code(thing)
-        if callable(thing) and hasattr(thing, "__wrapped__"):  # Numba's has a random ID.
+        if kind is CACHED:
+            return ["cached", thing.__wrapped__]
+        if kind.__module__.startswith("numba.") and hasattr(thing, "__wrapped__"):  # It has an ID.
             return [kind, thing.__wrapped__, repr(getattr(thing, "targetoptions", None))]
         return self._reduced(thing)
 
@@ -94,8 +92,18 @@ class ObjectReading:
                 elif step.opname == "IMPORT_NAME":
                     self._note_import(name, code, function.__globals__.get("__package__"))
         cells = function.__closure__ or ()
+        names = {name for code in _with_nested(function.__code__) for name in code.co_names}
+        for held in (*used.values(), *(part for cell in cells for part in self._reduced(cell))):
+            if isinstance(held, ModuleType):
+                self._note_submodules(held.__name__, names)
         defaults = function.__defaults__, function.__kwdefaults__
         return [function.__code__, defaults, used, cells, vars(function)]
+
+    def _note_submodules(self, package: str, names: set[str]) -> None:
+        """After `import package.module`, a function holds only the package."""
+        for module in sys.modules.keys() & {f"{package}.{name}" for name in names}:
+            self.references.add((module, None))
+            self._note_submodules(module, names)
 
     def _note_import(self, name: str, code: CodeType, package: str | None) -> None:
         for module in (name, f"{package}.{name}".rstrip(".")):

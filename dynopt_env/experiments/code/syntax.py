@@ -8,16 +8,20 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 # Code that uses one of these can reach a definition without naming it.
-_REFLECTION = {"globals", "locals", "vars", "eval", "exec", "modules", "__dict__", "metaclass"}
-_REFLECTION |= {"__subclasses__", "__init_subclass__"}
+REGISTRIES = {"__subclasses__", "__init_subclass__", "metaclass"}  # Even from another module.
+_REFLECTION = {"globals", "locals", "vars", "eval", "exec", "modules", "__dict__", *REGISTRIES}
 # Any other decorator might register what it decorates.
 _PLAIN_DECORATORS = {"dataclass", "cache", "lru_cache", "total_ordering", "jit", "njit"}
 _MAIN_GUARDS = ("__name__ == '__main__'", "'__main__' == __name__")
 
 
+# A module, and the attribute that is used: None for all, or "" for the effects of importing it.
+Reference = tuple[str, str | None]
+
+
 class Reading(NamedTuple):
-    digest: str
-    imports: set[str]  # Whatever may be a module's full name.
+    digest: str  # Empty if nothing is left.
+    imports: set[Reference]  # Some are no modules, but attributes of one.
     words: set[str]  # Names and short strings.
 
 
@@ -29,10 +33,14 @@ def read_source(text: bytes, package: str, attribute: str | None) -> Reading:
     except (SyntaxError, ValueError, RecursionError):  # It is compiled, or cannot be imported.
         return Reading(hashlib.sha256(text).hexdigest(), set(), set())
     statements = [each for each in statements if not (_is_idle(each) or _is_main_block(each))]
+    kept = statements = list(_one_import_each(statements))
     if attribute is not None:
-        statements = _reachable(list(_one_import_each(statements)), attribute)
-    digest = hashlib.sha256("\0".join(_tokens(statements)).encode()).hexdigest()
-    return Reading(digest, set(_imports(statements, package)), _words(statements))
+        kept = _reachable(statements, attribute)
+    imports = set(_imports(kept, package))
+    on_top = [node for node in statements if isinstance(node, ast.Import | ast.ImportFrom)]
+    imports |= {(module, "") for module, _ in _imports(on_top, package)}
+    digest = hashlib.sha256("\0".join(_tokens(kept)).encode()).hexdigest() if kept else ""
+    return Reading(digest, imports, _words(kept))
 
 
 def _is_idle(node: object) -> bool:
@@ -77,16 +85,22 @@ def _words(statements: Iterable[ast.AST]) -> set[str]:
     return words
 
 
-def _imports(statements: list[ast.stmt], package: str) -> Iterator[str]:
+def _imports(statements: Iterable[ast.stmt], package: str) -> Iterator[Reference]:
+    def absolute(module: str, level: int) -> str:
+        return ".".join(filter(None, (package.rsplit(".", level - 1)[0] if level else "", module)))
+
     for node in _nodes(statements):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            for alias in node.names:  # `import a.b` gives the use of `a` too.
+                parts = alias.name.split(".")
+                yield from ((".".join(parts[:k]), None) for k in range(len(parts), 0, -1))
         elif isinstance(node, ast.ImportFrom):
-            outer = package.rsplit(".", node.level - 1)[0] if node.level else None
-            yield (module := ".".join(filter(None, (outer, node.module))))
-            yield from (f"{module}.{alias.name}" for alias in node.names)
+            module = absolute(node.module or "", node.level)
+            for name in (alias.name for alias in node.names):
+                yield from ((module, None if name == "*" else name), (f"{module}.{name}", None))
         elif isinstance(node, ast.Call) and _last_name(node) in ("import_module", "__import__"):
-            yield from (str(a.value) for a in node.args[:1] if isinstance(a, ast.Constant))
+            for name in (str(a.value) for a in node.args[:1] if isinstance(a, ast.Constant)):
+                yield absolute(name.lstrip("."), len(name) - len(name.lstrip("."))), None
 
 
 def _last_name(node: ast.expr) -> str:
@@ -106,8 +120,11 @@ def _one_import_each(statements: list[ast.stmt]) -> Iterator[ast.stmt]:
 
 def _only_defines(node: ast.stmt, used: set[str]) -> set[str]:
     """The names that a statement binds, if that is all that it is for."""
-    if isinstance(node, ast.Import | ast.ImportFrom):  # One that nothing uses has a side effect.
-        return {node.names[0].asname or node.names[0].name.partition(".")[0]} & used
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        names = {node.names[0].asname or node.names[0].name.partition(".")[0]}
+        if isinstance(node, ast.Import):
+            return names & used  # One that nothing uses is there for its effect.
+        return set() if node.module == "__future__" else names - {"*"}
     if isinstance(node, ast.FunctionDef | ast.ClassDef):
         plain = all(_last_name(each) in _PLAIN_DECORATORS for each in node.decorator_list)
         return {node.name} if plain and node.name != "__getattr__" else set()
