@@ -222,7 +222,7 @@ def test_one_option_is_drawn_with_the_default_that_came_earlier(tmp_path):
     path = invent(tmp_path / "r.db", form, lambda c, seed: c.all_options["alpha"] + seed)
     figure = figures(path)["option-1-alpha"]()
     assert figure.axes[0].containers[0][0].get_xydata().tolist() == [[0.5, 1.5], [1.5, 2.5], [2, 3]]
-    assert figure.legends[0].texts[0].get_text() == "Tuned"
+    assert figure.artists[1].get_text() == "Tuned"
 
 
 def test_published_results_stand_beside_every_agent(tmp_path):

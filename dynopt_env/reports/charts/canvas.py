@@ -8,11 +8,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import (
     FuncFormatter,
@@ -26,13 +28,14 @@ MOST_AGENTS = 8
 COLUMN, PAGE = 3.4, 7.0  # The widths of a paper, in inches.
 LINE, CHARACTER = 0.15, 0.062  # Of text, in inches.
 SETTINGS: Any = {
-    "font.family": ["STIXGeneral", "DejaVu Sans"],  # Like Times. It is also quick to embed.
+    "font.family": "STIXGeneral",  # Like Times. It is also quick to embed.
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "pdf.fonttype": 42,  # Publishers refuse Type 3.
+    "pdf.compression": 2,
     "text.usetex": False,
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
@@ -44,7 +47,7 @@ _COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#
 _DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2, 2), (4, 1, 1, 1, 1, 1), (8, 1.5), (1, 2.5))
 _MARKERS = "osD^vPX*"
 _SUFFIXES = ((1e3, "k"), (1e6, "M"), (1e9, "G"))
-_LEFT, _BOTTOM = 0.58, 0.42
+_LEFT, _BOTTOM, _KEY = 0.58, 0.42, 0.32
 
 
 class Style(NamedTuple):
@@ -82,6 +85,27 @@ def extent(texts: Sequence[str]) -> tuple[float, float]:
     return max(map(_width, itertools.chain(*lines))), LINE * (1.3 * max(map(len, lines)) - 0.3)
 
 
+def _legend(styles: Sequence[Style], width: float, markers: bool) -> tuple[list[Artist], float]:
+    """Its parts and its height, in inches. Matplotlib's own takes a third of a chart's time."""
+    if not styles:
+        return [], 0.0
+    labels = [literal(style.label, 40) for style in styles]
+    pitch = extent(labels)[0] + _KEY + 0.2
+    rows = math.ceil(len(labels) / max(int(width / pitch), 1))
+    heights = [extent([label])[1] + 0.01 for label in labels]
+    columns = [range(k, min(k + rows, len(labels))) for k in range(0, len(labels), rows)]
+    height = max(sum(heights[k] for k in column) for column in columns) + 0.04
+    parts: list[Artist] = []
+    for place, column in enumerate(columns):
+        x, top = (width + 0.14) / 2 + (place - len(columns) / 2) * pitch, height
+        for k in column:
+            y, top = top - heights[k] / 2, top - heights[k]
+            line = styles[k].line(markers=markers)
+            parts.append(Line2D(np.linspace(x, x + _KEY, 3), [y] * 3, markevery=[1], **line))
+            parts.append(Text(x + _KEY + 0.06, y, labels[k], verticalalignment="center"))
+    return parts, height + 0.04
+
+
 def panels(
     titles: list[str],
     styles: Sequence[Style] = (),
@@ -97,11 +121,7 @@ def panels(
     cell = width / across
     titles = [literal(title, int((cell - left) / CHARACTER)) for title in titles]
     top = 0.12 + extent(titles)[1] * any(titles)
-    labels = [literal(style.label, 40) for style in styles]
-    columns = min(max(int(width / (extent(labels)[0] + 0.56)), 1), len(labels)) if labels else 1
-    columns = math.ceil(len(labels) / math.ceil(len(labels) / columns)) if labels else 1
-    heights = np.array([extent([label])[1] + 0.02 for label in labels])
-    below = max(map(np.sum, np.array_split(heights, columns))) + 0.08 * bool(labels)
+    legend, below = _legend(styles, width, markers)
     row = top + height + _BOTTOM
     figure = Figure(figsize=(width, whole := down * row + below))
     for place, title in enumerate(titles):
@@ -114,12 +134,9 @@ def panels(
         for label in (axes.xaxis.label, axes.yaxis.label):
             if hasattr(label, "set_fontfeatures"):  # The ligature in "offline" would embed a font.
                 label.set_fontfeatures(["-liga"])
-    if labels:
-        handles = [Line2D([], [], **style.line(markers=markers)) for style in styles]
-        options = {"frameon": False, "handlelength": 2.6, "columnspacing": 1, "labelspacing": 0.3}
-        figure.legend(
-            handles, labels, loc="lower center", ncols=columns, borderaxespad=0.1, **options
-        )
+    for artist in legend:
+        artist.set_transform(figure.dpi_scale_trans)
+        figure.add_artist(artist)
     return figure, figure.axes
 
 

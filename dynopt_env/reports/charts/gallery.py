@@ -1,6 +1,7 @@
 """Which charts a report has, with their captions, and saving them."""
 
 import functools
+import gc
 import itertools
 import multiprocessing
 from collections import defaultdict
@@ -27,6 +28,7 @@ from dynopt_env.reports.study import MOST_COMPARED, Study, finished
 
 _PANELS, _MOST_PANELS = 6, 36  # In one figure, and for one factor.
 _CHARTS_FOR_A_PROCESS = 20  # Fewer would not repay its start.
+_MOST_FOR_PRINT = 150
 _BANDS = "Lines are means over runs, and bands show one standard error on each side."
 
 
@@ -157,12 +159,12 @@ def _of_setting(study: Study, store: Path, number: int, label: str) -> Iterator[
         yield Chart(f"{stem}-grid-{count}", label, caption, draw)
 
 
-def _save(folder: Path, stem: str, draw: Callable[[], Figure | None]) -> float:
+def _save(folder: Path, stem: str, draw: Callable[[], Figure | None], in_haste: bool) -> float:
     """Returns its width, or 0 if there was nothing to draw."""
-    with matplotlib.rc_context(SETTINGS):
+    with matplotlib.rc_context(SETTINGS | ({"pdf.fonttype": 3} if in_haste else {})):
         if (figure := draw()) is None:
             return 0.0
-        figure.savefig(folder / f"{stem}.png", dpi=160, pil_kwargs={"compress_level": 3})
+        figure.savefig(folder / f"{stem}.png", dpi=150, pil_kwargs={"compress_level": 2})
         figure.set_layout_engine("none")  # The first saving has laid it out.
         figure.savefig(folder / f"{stem}.pdf")
     return float(figure.get_figwidth())
@@ -170,11 +172,16 @@ def _save(folder: Path, stem: str, draw: Callable[[], Figure | None]) -> float:
 
 def save_all(charts: list[Chart], folder: Path) -> list[Chart]:
     """Those that had something to draw. Many are shared among the cores."""
-    tasks = itertools.repeat(folder.resolve()), [c.stem for c in charts], [c.draw for c in charts]
+    stems, is_large = [c.stem for c in charts], len(charts) > _MOST_FOR_PRINT
+    # Embedding a font for print takes a fifth of a chart's time.
+    in_haste = [is_large and stem.endswith(("-curves", "-boxes")) for stem in stems]
+    tasks = itertools.repeat(folder.resolve()), stems, [c.draw for c in charts], in_haste
     processes = min(loky.cpu_count(), len(charts) // _CHARTS_FOR_A_PROCESS)
     if processes < 2 or multiprocessing.current_process().daemon:
         widths = list(map(_save, *tasks))
     else:
-        with loky.ProcessPoolExecutor(processes, env=ONE_THREAD) as pool:
+        # Figures are full of cycles, and collecting them at Python's usual pace is slow.
+        start = {"initializer": gc.set_threshold, "initargs": (100_000,)}
+        with loky.ProcessPoolExecutor(processes, env=ONE_THREAD, **start) as pool:
             widths = list(pool.map(_save, *tasks))
     return [c._replace(is_wide=w > COLUMN) for c, w in zip(charts, widths, strict=True) if w]

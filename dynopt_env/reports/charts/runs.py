@@ -55,7 +55,10 @@ def error_curves(store: Store, drawn: Drawn, title: str) -> Figure | None:
     for k, (axes, name) in enumerate(
         zip(both, ("current error", "mean error so far"), strict=True)
     ):
-        own = [(style, x, mean[k], error[k]) for style, x, mean, error in bands]
+        kept = np.arange(len(bands[0][1]))
+        if k == 1:  # It is smooth, and each point costs time.
+            kept = np.unique(np.round(np.linspace(0, 1, 80) ** 2 * kept[-1]).astype(int))
+        own = [(style, x[kept], mean[k, kept], error[k, kept]) for style, x, mean, error in bands]
         floor = min(np.median(band[2]) for band in own) / _DEEPEST_DIP
         _draw_bands(axes, own, floor, linewidth=(0.6, 1.1)[k])
         set_scale(axes.xaxis, bands[0][1], log=False)
