@@ -42,8 +42,7 @@ def folder(monkeypatch, tmp_path):
     shutil.copy(Path(__file__).parent / "data/awkward_agents.py", tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    yield tmp_path
-    sys.modules.pop("awkward_agents", None)
+    return tmp_path
 
 
 @pytest.fixture
@@ -51,6 +50,15 @@ def project(folder):
     """That folder, with a user's agents, their helpers and a benchmark."""
     shutil.copytree(Path(__file__).parent / "data/project", folder, dirs_exist_ok=True)
     sys.path.append(str(folder))
-    yield folder
-    for name in ("mine", "parts", "parts.steps", "parts.sizes"):
-        sys.modules.pop(name, None)
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def forget_temporary_modules(tmp_path_factory):
+    """Else one test's `mine.py` would stand in for the next one's."""
+    before = set(sys.modules)
+    yield
+    for name in sys.modules.keys() - before:
+        spec = getattr(sys.modules[name], "__spec__", None)
+        if str(tmp_path_factory.getbasetemp()) in repr(spec):
+            del sys.modules[name]

@@ -344,7 +344,6 @@ def test_edits_in_other_layouts(folder, monkeypatch, layout):
         before = versions(sweep_of("lib:make"))
         edit(name, "1", "2")
         assert (versions(sweep_of("lib:make")) != before) == name.endswith("a.py")
-    sys.modules.pop("a", None)
 
 
 def test_numbas_cache_cannot_serve_an_old_helper(project):
