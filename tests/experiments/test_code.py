@@ -141,6 +141,15 @@ def test_old_code_is_left_out_on_benchmarks_that_were_not_run_again(project):
     ]
 
 
+def test_an_agents_code_does_not_depend_on_the_rest_of_the_sweep():
+    def mine(space, seed, start="random", rule=None):
+        return RandomSearch(space, seed)
+
+    agents = [{"name": mine, "options": {"rule": "json:loads"}}, "random"]
+    alone, among = (load_sweep(sweep_of(*agents[:n])).configurations[0].code for n in (1, 2))
+    assert alone == among and {"random", "json:loads"} < alone.keys()
+
+
 def test_an_edit_during_a_sweep_does_not_reach_it(project):
     plan = load_sweep(STUDY)
     edit("parts/sizes.py", "SIZE = 1.0", "raise RuntimeError")

@@ -4,7 +4,8 @@ import functools
 import hashlib
 import itertools
 import sys
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 from dynopt_env._checks import InputError
@@ -14,7 +15,7 @@ from dynopt_env.experiments.code.bundle import Bundle, replace_leaves
 from dynopt_env.experiments.code.objects import ObjectReading
 from dynopt_env.experiments.code.packing import current, importable_name, name_in_memory, pickled
 from dynopt_env.experiments.code.revisions import revised_among, revision
-from dynopt_env.experiments.code.syntax import REGISTRIES, Reading, Reference, read_source
+from dynopt_env.experiments.code.syntax import REGISTRIES, Reading, Reference, Source
 from dynopt_env.importing import import_attribute, is_ours, split_reference
 
 MAX_BUNDLE_BYTES = 200_000_000
@@ -34,13 +35,13 @@ class Codebook:
         self._pickles: dict[str, bytes] = {}
         self._in_memory: dict[str, Any] = {}
         self._read = functools.cache(modules.read_module)
-        self._parse = functools.cache(read_source)
+        self._parse = functools.cache(Source)
         self._owner = functools.cache(modules.owner)
 
     def name_of(self, code: Any, label: str | None = None) -> str:
         """Of an agent or a benchmark, given by its name or as itself."""
         if isinstance(code, str) and not code.startswith("__main__:"):
-            self._versions[code] = self._version_of(code, installed_too=True)
+            self.versions([code])
             return code
         code = import_attribute(code) if isinstance(code, str) else code
         for entry in filter(is_ours, installed_agents().values()):
@@ -54,15 +55,16 @@ class Codebook:
         def named(leaf: Any) -> Any:
             if isinstance(leaf, str) and leaf.startswith("__main__:"):
                 leaf = import_attribute(leaf)
-            if isinstance(leaf, str) and leaf not in self._versions:
-                self._versions[leaf] = self._version_of(leaf, installed_too=False)
+            self.versions([leaf] if isinstance(leaf, str) else [])
             return self._pack(leaf, None) if callable(leaf) else leaf
 
         return replace_leaves(value, named)
 
-    def versions(self, names: Iterable[str]) -> dict[str, str]:
-        """Of those that are the names of code."""
-        return {name: version for name in names if (version := self._versions.get(name))}
+    def versions(self, names: list[str]) -> dict[str, str]:
+        """Of those that are the names of code. This reads any that is new."""
+        for name in (name for name in names if name not in self._versions):
+            self._versions[name] = self._version_of(name)
+        return {name: version for name in names if (version := self._versions[name])}
 
     @functools.cached_property
     def bundle(self) -> Bundle:
@@ -78,20 +80,20 @@ class Codebook:
 
         return replace_leaves(value, load)
 
-    def _version_of(self, name: str, *, installed_too: bool) -> str | None:
+    def _version_of(self, name: str) -> str | None:
         """None for text that names no code. Importing it will say so, if it should have."""
         entries = installed_agents().items()
         for entry in (entry for known, entry in entries if known.lower() == name.lower()):
             if is_ours(entry):
                 return revision(entry.name)
-            return self._version_of(f"{entry.module}:{entry.attr}", installed_too=True)
+            return self._version_of(f"{entry.module}:{entry.attr}")
         module, attribute = split_reference(name) or ("", "")
         owner = self._owner(module)
         if owner == "ours":
             return revision(attribute)
-        if owner == "local" or (owner and installed_too):
-            return self._fingerprint("", [(module, attribute)], set(), module.partition(".")[0])
-        return None
+        if owner == "installed":  # A library may be large, so its files are not parsed.
+            return modules.installed_digest(module)
+        return owner and self._fingerprint("", [(module, attribute)], set())
 
     def _pack(self, code: Any, label: str | None) -> str:
         code = current(code)
@@ -106,7 +108,7 @@ class Codebook:
                 f"{name} cannot be sent to the workers: {error}. Make that thing inside the "
                 "function or class that uses it, or move the code to a module."
             ) from error
-        version = reference and self._version_of(name, installed_too=False)
+        version = reference and self._version_of(name)
         version = version or self._fingerprint(reading.digest, reading.references, reading.words)
         names = itertools.chain([name], (f"{name} #{count}" for count in itertools.count(2)))
         name = next(each for each in names if self._versions.get(each) in (None, version))
@@ -120,42 +122,38 @@ class Codebook:
             )
         return name
 
-    def _fingerprint(
-        self, digest: str, references: Iterable[Reference], words: set[str], package: str = ""
-    ) -> str:
-        """Add the local modules that these lead to, and any of `package`."""
+    def _fingerprint(self, digest: str, references: Iterable[Reference], words: set[str]) -> str:
+        """Add the local modules that these lead to."""
         references = [*references, *_references_among(words)]
         # A worker imports each module whole, and so needs all that it imports.
-        for name, _ in self._followed(references, "", whole=True):
+        everything = self._followed(references, whole=True)
+        for name in everything:
             if not (module := self._read(name)).path or module.path.endswith(".py"):
                 self._local[name] = module
-        readings = list(self._followed(references, package, whole=False))
-        if any(reading.words & REGISTRIES for _, reading in readings):
-            readings = list(self._followed(references, package, whole=True))
-        parts = sorted(
-            {digest, *(f"{name} {each.digest}" for name, each in readings if each.digest)}
-        )
-        parts += revised_among(words.union(*(reading.words for _, reading in readings)))
+        readings = self._followed(references, whole=False)
+        if any(each.words & REGISTRIES for each in readings.values()):
+            readings = everything
+        parts = [digest, *sorted(f"{name} {r.digest}" for name, r in readings.items() if r.digest)]
+        parts += revised_among(words.union(*(each.words for each in readings.values())))
         return hashlib.sha256("\n".join(parts).encode(errors="backslashreplace")).hexdigest()[:12]
 
-    def _followed(
-        self, references: list[Reference], package: str, *, whole: bool
-    ) -> Iterator[tuple[str, Reading]]:
-        pending, seen = list(references), set()
+    def _followed(self, references: Iterable[Reference], *, whole: bool) -> dict[str, Reading]:
+        used: dict[str, set[str | None]] = defaultdict(set)
+        readings, pending, seen = {}, set(references), set()
         while pending:
-            name, attribute = pending.pop()
-            attribute = None if whole or attribute is None else attribute.partition(".")[0]
-            top, outer = name.partition(".")[0], name.rpartition(".")[0]
-            if (name, attribute) in seen or not ((top and top == package) or self._is_local(name)):
-                continue
-            seen.add((name, attribute))
-            pending += [(outer, "")] if outer else []
-            if self._owner(name):  # Or else it was an attribute of `outer`.
+            seen |= pending
+            local = [(name, attribute) for name, attribute in pending if self._is_local(name)]
+            for name, attribute in local:
+                used[name].add(None if whole or attribute is None else attribute.partition(".")[0])
+            pending = {(name.rpartition(".")[0], "") for name, _ in local}
+            # One that has no owner was an attribute of a module.
+            for name in filter(self._owner, {name for name, _ in local}):
                 module = self._read(name)
-                reading = self._parse(module.text, name if module.is_package else outer, attribute)
-                pending += reading.imports
-                pending += _references_among(reading.words)
-                yield name, reading
+                package = name if module.is_package else name.rpartition(".")[0]
+                readings[name] = reading = self._parse(module.text, package).read(used[name])
+                pending.update(reading.imports, _references_among(reading.words))
+            pending -= seen
+        return readings
 
     def _is_local(self, name: str) -> bool:
         """A library's submodules are not looked for: that would be slow."""

@@ -5,6 +5,7 @@ sweep, or Python holds an older copy in memory or in `__pycache__`.
 """
 
 import contextlib
+import hashlib
 import importlib.util
 import os
 import sys
@@ -18,7 +19,7 @@ from typing import Any, Literal, NamedTuple
 from numba.core.caching import Cache
 
 from dynopt_env._checks import InputError
-from dynopt_env._release import INSTALL_FOLDER, PACKAGES
+from dynopt_env._release import INSTALL_FOLDER, PACKAGES, source_digest
 
 Owner = Literal["ours", "installed", "local"]
 
@@ -59,6 +60,14 @@ def owner(name: str) -> Owner | None:
 def _standard_library() -> str:
     folder = sysconfig.get_path("stdlib")
     return os.path.dirname(folder) if os.name == "nt" else folder  # Windows has DLLs beside it.
+
+
+def installed_digest(name: str) -> str:
+    """Of the whole package that the module is in."""
+    spec = find_spec(name.partition(".")[0])
+    places = spec and (spec.submodule_search_locations or [str(spec.origin)])
+    digests = "".join(source_digest(Path(place)) for place in places or ())
+    return hashlib.sha256(digests.encode()).hexdigest()[:12]
 
 
 def read_module(name: str) -> Module:

@@ -25,22 +25,54 @@ class Reading(NamedTuple):
     words: set[str]  # Names and short strings.
 
 
-def read_source(text: bytes, package: str, attribute: str | None) -> Reading:
-    """With an attribute, leave out the module's definitions that it cannot reach."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # Importing it will give them.
-            statements = ast.parse(text).body
-    except (SyntaxError, ValueError, RecursionError):  # It is compiled, or cannot be imported.
-        return Reading(hashlib.sha256(text).hexdigest(), set(), set())
-    statements = [each for each in statements if not (_is_idle(each) or _is_main_block(each))]
-    kept = statements = list(_one_import_each(statements))
-    if attribute is not None:
-        kept = _reachable(statements, attribute)
-    imports = set(_imports(kept, package))
-    on_top = [node for node in statements if isinstance(node, ast.Import | ast.ImportFrom)]
-    imports |= {(module, "") for module, _ in _imports(on_top, package)}
-    digest = hashlib.sha256("\0".join(_tokens(kept)).encode()).hexdigest() if kept else ""
-    return Reading(digest, imports, _words(kept))
+class _Statement(NamedTuple):
+    reading: Reading
+    defines: set[str]  # Empty if it does more than bind names.
+    is_import: bool
+
+
+class Source:
+    """A module's text, parsed once."""
+
+    def __init__(self, text: bytes, package: str) -> None:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # Importing it will give them.
+                body = ast.parse(text).body
+        except (SyntaxError, ValueError, RecursionError):  # It is compiled, or cannot be imported.
+            whole = Reading(hashlib.sha256(text).hexdigest(), set(), set())
+            self._statements = [_Statement(whole, set(), False)]
+            return
+        body = list(_one_import_each([s for s in body if not (_is_idle(s) or _is_main_block(s))]))
+        used = {node.id for node in _nodes(body) if isinstance(node, ast.Name)}
+        self._statements = [
+            _Statement(
+                Reading(_hash(_tokens([node])), set(_imports([node], package)), _words([node])),
+                _only_defines(node, used),
+                isinstance(node, ast.Import | ast.ImportFrom),
+            )
+            for node in body
+        ]
+
+    def read(self, attributes: set[str | None]) -> Reading:
+        """Leave out the definitions that these cannot reach. With None, leave out nothing."""
+        kept = [each.reading for each in self._reachable(attributes)]
+        on_top = (each.reading.imports for each in self._statements if each.is_import)
+        imports: set[Reference] = {(module, "") for its in on_top for module, _ in its}
+        imports.update(*(each.imports for each in kept))
+        digest = _hash(each.digest for each in kept) if kept else ""
+        return Reading(digest, imports, set().union(*(each.words for each in kept)))
+
+    def _reachable(self, attributes: set[str | None]) -> list[_Statement]:
+        left_out, needed = dict(enumerate(self._statements)), set(attributes)
+        while reached := [k for k, s in left_out.items() if not s.defines or s.defines & needed]:
+            needed.update(*(left_out.pop(k).reading.words for k in reached))
+        if None in needed or needed & _REFLECTION:
+            return self._statements
+        return [each for k, each in enumerate(self._statements) if k not in left_out]
+
+
+def _hash(texts: Iterable[str]) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()
 
 
 def _is_idle(node: object) -> bool:
@@ -134,14 +166,3 @@ def _only_defines(node: ast.stmt, used: set[str]) -> set[str]:
         if not calls and all(isinstance(target, ast.Name) for target in targets):
             return {_last_name(target) for target in targets}
     return set()
-
-
-def _reachable(statements: list[ast.stmt], attribute: str) -> list[ast.stmt]:
-    used = {node.id for node in _nodes(statements) if isinstance(node, ast.Name)}
-    left_out = {node: names for node in statements if (names := _only_defines(node, used))}
-    needed = {attribute} | _words(node for node in statements if node not in left_out)
-    while reached := [node for node, names in left_out.items() if names & needed]:
-        needed |= _words(reached)
-        for node in reached:
-            del left_out[node]
-    return [node for node in statements if node not in left_out or needed & _REFLECTION]
