@@ -57,9 +57,9 @@ def variants_of(entry: AgentEntry, book: Codebook) -> list[Variant]:
     options, grid = book.with_names(entry.options), book.with_names(entry.grid)
     variants = []
     for values in itertools.product(*grid.values()):
-        point = require_storable(name, dict(zip(grid, values, strict=True)))
-        label = entry.label and describe(entry.label, point)
-        variants.append(Variant(name, require_storable(name, options | point), label, {}))
+        point = dict(zip(grid, values, strict=True))
+        chosen = require_storable(name, options | point)
+        variants.append(Variant(name, chosen, entry.label and describe(entry.label, point), {}))
     return variants
 
 

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -27,6 +27,15 @@ class Comparison(NamedTuple):
 def runs_needed(tests: int) -> int:
     """The fewest pairs at which even a clean sweep is significant, among this many tests."""
     return math.floor(1 + math.log2(tests / LEVEL)) + 1
+
+
+def _is_made(pairs: int) -> bool:
+    """A test that could not pass even alone is not made, and so is not corrected for."""
+    return pairs >= runs_needed(1)
+
+
+def count_made(tests: Iterable[Comparison]) -> int:
+    return sum(_is_made(test.pairs) for test in tests)
 
 
 def holm(p_values: Sequence[float]) -> Floats:
@@ -75,7 +84,7 @@ def compare(family: Sequence[tuple[Errors, Errors]]) -> list[Comparison]:
         for ours, theirs in family
     ]
     results = [Comparison(len(each), math.nan, "too few runs") for each in differences]
-    tested = {i: signed_rank(d) for i, d in enumerate(differences) if len(d) >= runs_needed(1)}
+    tested = {i: signed_rank(d) for i, d in enumerate(differences) if _is_made(len(d))}
     adjusted = holm([p_value for p_value, _ in tested.values()]).tolist()
     # Holm's method stopped with this many left. A tie needs enough pairs to have gone on.
     left = sum(p_value >= LEVEL for p_value in adjusted)

@@ -14,9 +14,9 @@ from dynopt_env.experiments.statistics import (
     LEVEL,
     Comparison,
     compare,
+    count_made,
     exact_friedman,
     friedman,
-    runs_needed,
 )
 from dynopt_env.ledger import PERFORMANCES
 from dynopt_env.reports.numbers import listed
@@ -29,11 +29,6 @@ MOST_COMPARED = 30  # Agents in one table. The work for all pairs grows with its
 def finished(row: dict[str, Cell]) -> list[Cell]:
     """The cells that have runs, the best mean first."""
     return sorted((cell for cell in row.values() if cell.scores), key=lambda cell: cell.mean_cost)
-
-
-def count_made(tests: Iterable[Comparison]) -> int:
-    """A test that could not pass even alone is not made, and so is not corrected for."""
-    return sum(test.pairs >= runs_needed(1) for test in tests)
 
 
 class Block(NamedTuple):

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from dynopt_env.experiments.results import Cell
-from dynopt_env.experiments.statistics import runs_needed
+from dynopt_env.experiments.statistics import count_made, runs_needed
 from dynopt_env.ledger import PERFORMANCES
 from dynopt_env.reports.markup import Strong, Table
 from dynopt_env.reports.numbers import NOTHING, figure, for_a_paper, mean_and_error
 from dynopt_env.reports.published import published_for
-from dynopt_env.reports.study import Study, count_made, finished
+from dynopt_env.reports.study import Study, finished
 
 _MOST_COLUMNS = 7
 

@@ -37,11 +37,12 @@ class Codebook:
         self._read = functools.cache(modules.read_module)
         self._parse = functools.cache(Source)
         self._owner = functools.cache(modules.owner)
+        self._version_of = functools.cache(self._read_version)
 
     def name_of(self, code: Any, label: str | None = None) -> str:
         """Of an agent or a benchmark, given by its name or as itself."""
         if isinstance(code, str) and not code.startswith("__main__:"):
-            self.versions([code])
+            self._enter(code)
             return code
         code = import_attribute(code) if isinstance(code, str) else code
         for entry in filter(is_ours, installed_agents().values()):
@@ -55,16 +56,15 @@ class Codebook:
         def named(leaf: Any) -> Any:
             if isinstance(leaf, str) and leaf.startswith("__main__:"):
                 leaf = import_attribute(leaf)
-            self.versions([leaf] if isinstance(leaf, str) else [])
+            if isinstance(leaf, str):
+                self._enter(leaf)
             return self._pack(leaf, None) if callable(leaf) else leaf
 
         return replace_leaves(value, named)
 
     def versions(self, names: list[str]) -> dict[str, str]:
-        """Of those that are the names of code. This reads any that is new."""
-        for name in (name for name in names if name not in self._versions):
-            self._versions[name] = self._version_of(name)
-        return {name: version for name in names if (version := self._versions[name])}
+        """Of those that are the names of code."""
+        return {name: version for name in names if (version := self._enter(name))}
 
     @functools.cached_property
     def bundle(self) -> Bundle:
@@ -80,7 +80,13 @@ class Codebook:
 
         return replace_leaves(value, load)
 
-    def _version_of(self, name: str) -> str | None:
+    def _enter(self, name: str) -> str | None:
+        """Its version. A new name's modules join the bundle."""
+        if name not in self._versions:
+            self._versions[name] = self._version_of(name)
+        return self._versions[name]
+
+    def _read_version(self, name: str) -> str | None:
         """None for text that names no code. Importing it will say so, if it should have."""
         entries = installed_agents().items()
         for entry in (entry for known, entry in entries if known.lower() == name.lower()):
@@ -97,8 +103,9 @@ class Codebook:
 
     def _pack(self, code: Any, label: str | None) -> str:
         code = current(code)
-        for name in (name for name, known in self._in_memory.items() if known is code):
-            return name
+        for name, known in self._in_memory.items():
+            if known is code:
+                return name
         reference = importable_name(code)
         name = ":".join(reference) if reference else name_in_memory(code, label)
         try:

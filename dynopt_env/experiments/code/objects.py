@@ -18,6 +18,7 @@ import numpy as np
 from dynopt_env import _global_random
 from dynopt_env._release import PACKAGES
 from dynopt_env.experiments.code.packing import CACHED, importable_name
+from dynopt_env.experiments.code.syntax import Reference
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis), type(NotImplemented))
 _BOOKKEEPING = {"__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"}
@@ -26,10 +27,10 @@ _HEAP = 1 << 9  # A flag of classes that are not built in.
 
 
 class ObjectReading:
-    """`references` are what it imports: a module with an attribute, or with None if it is whole."""
+    """`references` are what it imports, and `words` its short strings."""
 
     def __init__(self, thing: Any) -> None:
-        self.references: set[tuple[str, str | None]] = set()
+        self.references: set[Reference] = set()
         self.words: set[str] = set()
         self._open: dict[int, int] = {}  # The depth of each thing being read, against cycles.
         self._known: dict[int, tuple[Any, str]] = {}  # It holds the thing, so its ID stays its own.

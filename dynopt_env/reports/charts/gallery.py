@@ -6,7 +6,6 @@ import itertools
 import multiprocessing
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +13,6 @@ import loky
 import matplotlib
 from matplotlib.figure import Figure
 
-from dynopt_env.experiments.results import Cell
 from dynopt_env.experiments.statistics import LEVEL, critical_difference
 from dynopt_env.experiments.store import Store
 from dynopt_env.experiments.workers import ONE_THREAD
@@ -133,7 +131,7 @@ def _of_setting(study: Study, store: Path, number: int, label: str) -> Iterator[
         return
     best = {c.agent for c in sorted(cells, key=lambda c: c.agent != study.subject)[:MOST_AGENTS]}
     styles = _styles(study, [agent for agent in row if agent in best])
-    drawn: list[tuple[Cell, Style]] = [(replace(row[s.label], failures=[]), s) for s in styles]
+    drawn = [(row[style.label], style) for style in styles]
     title = study.settings.title(label, study.labels[label])
     stem = f"figures/{number:02}-{file_name(cells[0].configuration.benchmark)}"
     about = study.settings.labels([label])[1]
