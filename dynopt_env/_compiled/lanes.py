@@ -112,6 +112,14 @@ def _exponent(builder: Any, x: Any) -> Any:
     return builder.fsub(builder.bitcast(bits, _DOUBLES), offset)
 
 
+def _across(instruction: str, builder: Any, x: Any) -> Any:
+    """Combines all lanes, in halves, and leaves the result in each."""
+    for step in (WIDTH // 2, WIDTH // 4, WIDTH // 8):
+        partners = ir.VectorType(_INDEX, WIDTH)([lane ^ step for lane in range(WIDTH)])
+        x = getattr(builder, instruction)(x, builder.shuffle_vector(x, x, partners))
+    return x
+
+
 spread = _unary(lambda builder, x: x)
 sqrt = _unary(partial(_call_llvm, "sqrt"))
 absolute = _unary(partial(_call_llvm, "fabs"))
@@ -121,6 +129,14 @@ maximum = _binary(lambda builder, a, b: _select_less(builder, b, a, a, b))
 any_less = _binary(_any_less, types.boolean)  # Also true if a lane holds NaN.
 power_of_two = _unary(_power_of_two)  # Of a whole number.
 exponent = _unary(_exponent)  # ⌊log₂ x⌋ for a positive x.
+sum_across = _unary(partial(_across, "fadd"))
+product_across = _unary(partial(_across, "fmul"))
+
+
+@intrinsic
+def first(context: Any, x: Any) -> Any:
+    """The first lane, as a number."""
+    return types.float64(x), _lowering(lambda builder, x: builder.extract_element(x, _INDEX(0)))
 
 
 @intrinsic

@@ -2,6 +2,7 @@
 
 protocol   what a problem must offer
 scored     the base of our own problems
+compiled   what those with a kernel of their own share
 function   a problem made from a function
 fixed      attributes that cannot be assigned
 scoring    turns a problem's answers into costs, and refuses the unusable ones

@@ -10,11 +10,11 @@ import numpy as np
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, kernel
-from dynopt_env._ownership import OwnsItsState
 from dynopt_env.landscapes.rules import reflect
+from dynopt_env.problems.compiled import KernelScorer, take_point
 from dynopt_env.problems.protocol import Optimum
 from dynopt_env.problems.scored import ScoredProblem
-from dynopt_env.problems.scoring import REFUSED, Scorer
+from dynopt_env.problems.scoring import REFUSED
 from dynopt_env.suites.catalogue import Preset, register
 
 _BUMP, _BOWL, _CONE = range(3)
@@ -57,53 +57,33 @@ class _Valley(NamedTuple):
     shape: int
     matrix: Floats  # The rotation, with each row divided by its width.
     place: Floats  # The centre, and then the level.
-    offset: Floats  # Scratch.
+    x: Floats  # Scratch.
 
 
 @kernel(MATRIX, OUTPUT)
 def _score(handle: Handle, points: Floats, costs: Floats) -> int:
-    shape, matrix, place, offset = handle.state
-    dimension, clipped = len(offset), 0
-    if points.shape[1] != dimension:
-        return REFUSED
+    shape, matrix, place, x = handle.state
+    dimension, clipped = len(x), 0
     for row in range(len(points)):
-        outside = False
-        for axis in range(dimension):
-            x = points[row, axis]
-            if not abs(x) < np.inf:
-                return REFUSED
-            outside |= not 0.0 <= x <= 1.0
-            offset[axis] = min(max(x, 0.0), 1.0) - place[axis]
+        outside = take_point(points, row, 0.0, 1.0, x)
+        if outside == REFUSED:
+            return REFUSED
         clipped += outside
         q = 0.0
         for direction in range(dimension):
             along = 0.0
             for axis in range(dimension):
-                along += matrix[direction, axis] * offset[axis]
+                along += matrix[direction, axis] * (x[axis] - place[axis])
             q += along * along
         height = -math.expm1(-q / 2) if shape == _BUMP else q / 2 if shape == _BOWL else q**0.5 / 2
         costs[row] = place[dimension] + height
     return clipped
 
 
-class _ValleyScorer(Scorer, OwnsItsState):
-    compiled, maximize = True, False
-
-    def __init__(self, shape: int, dimension: int) -> None:
-        self.low, self.high = np.zeros(dimension), np.ones(dimension)
-        self.valley = _Valley(
-            shape, np.eye(dimension), np.zeros(dimension + 1), np.zeros(dimension)
-        )
-        self._score = _score.bind(self.valley)
-
-    def write_costs(self, points: Floats, costs: Floats) -> int:
-        return self._score(points, costs)
-
-
 class Drift(ScoredProblem):
     """docs/benchmarks.md gives the formulae."""
 
-    scorer: _ValleyScorer
+    scorer: KernelScorer[_Valley]
 
     def __init__(
         self,
@@ -117,12 +97,13 @@ class Drift(ScoredProblem):
         self._motion = motion
         self._speed = _checks.number("speed", speed, 0, 1e6)
         self._level_jumps = _checks.number("level_jumps", level_jumps, 0)
-        super().__init__(_ValleyScorer(shape, dimension))
+        valley = _Valley(shape, np.eye(dimension), np.zeros(dimension + 1), np.zeros(dimension))
+        super().__init__(KernelScorer(_score, valley, dimension, (0, 1), maximize=False))
         self.reset(0)
 
     @property
     def optimum(self) -> Optimum:
-        place = self.scorer.valley.place
+        place = self.scorer.table.place
         return Optimum(place[:-1].copy(), place.item(-1))
 
     def reset(self, seed: int | None = None) -> None:
@@ -131,7 +112,7 @@ class Drift(ScoredProblem):
         rng, of_motion, self._of_levels = np.random.default_rng(seed).spawn(3)
         widths = np.exp(rng.uniform(math.log(0.08), math.log(0.3), (dimension, 1)))
         basis, triangle = np.linalg.qr(rng.standard_normal((dimension, dimension)))
-        self.scorer.valley.matrix[:] = basis * np.sign(np.diag(triangle)) / widths
+        self.scorer.table.matrix[:] = basis * np.sign(np.diag(triangle)) / widths
         self._unfolded = rng.normal(0.5, 0.1 / math.sqrt(dimension), dimension)
         self._level = self._of_levels.normal(0, self._level_jumps)
         self._moves = self._motion(of_motion, dimension, self._speed)
@@ -142,7 +123,7 @@ class Drift(ScoredProblem):
         self._period += 1
         if self._period % _BLOCK == 0:
             self._places = self._next_places()
-        self.scorer.valley.place[:] = self._places[self._period % _BLOCK]
+        self.scorer.table.place[:] = self._places[self._period % _BLOCK]
         self.scorer.changes += 1
 
     def _next_places(self) -> Floats:

@@ -1,0 +1,88 @@
+"""DynPORTAL, as set for the CEC 2027 competition. docs/benchmarks.md gives the formulae.
+
+components  what each component holds, how it is drawn, and how it changes
+kernel      the fitness of a point
+"""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dynopt_env import _checks
+from dynopt_env._checks import Floats, InputError
+from dynopt_env.problems.compiled import KernelScorer
+from dynopt_env.problems.protocol import Optimum
+from dynopt_env.problems.scored import ScoredProblem
+from dynopt_env.suites.catalogue import Preset, register
+from dynopt_env.suites.dynportal import kernel
+from dynopt_env.suites.dynportal.components import BOUND, Components
+from dynopt_env.suites.gmpb import INSTANCES
+
+_PLACINGS = 1000
+_COVER_TOLERANCE = 1e-6
+
+
+class DynPortal(ScoredProblem):
+    scorer: KernelScorer[kernel.Table]
+
+    def __init__(self, dimension: int, components: int, *, shift: float = 1.0) -> None:
+        self._shift = _checks.number("shift", shift, 0, 1e6)
+        self._size = components, dimension
+        table = kernel.new_table(*self._size)
+        super().__init__(
+            KernelScorer(kernel.score, table, dimension, (-BOUND, BOUND), maximize=True)
+        )
+        self.optimum: Optimum | None = None
+
+    def reset(self, seed: int | None = None) -> None:
+        self.optimum = None
+        self.components = Components(*self._size, np.random.default_rng(seed))
+        for _ in range(_PLACINGS):
+            if not self._one_is_covered():
+                return self._begin_period()
+            self.components.place_anew()
+        count, dimension = self._size
+        raise InputError(
+            f"DynPORTAL found no way to place {count:,} components in {dimension:,} dimensions "
+            f"with none hidden under another, in {_PLACINGS:,} tries. Use fewer components."
+        )
+
+    def change(self) -> None:
+        self._require_reset()
+        self.components.change(self._shift)
+        self._begin_period()
+
+    def evaluate(self, points: ArrayLike) -> Floats:
+        self._require_reset()
+        return super().evaluate(points)
+
+    def _require_reset(self) -> None:
+        if self.optimum is None:
+            raise InputError("The problem has no components yet: call reset first")
+
+    def _one_is_covered(self) -> bool:
+        """As published, this tests the surface before its lengths are scaled."""
+        parts = self.components
+        self._load(scaled=False)
+        # The lowest are the likeliest, so a crowded box fails early.
+        for rows in np.array_split(np.argsort(parts.heights), len(parts.heights) // 16 + 1):
+            fitness = self.scorer.fitness(parts.centres[rows])
+            if (fitness > parts.heights[rows] + _COVER_TOLERANCE).any():
+                return True
+        return False
+
+    def _load(self, *, scaled: bool) -> None:
+        self.scorer.changes += 1
+        kernel.fill(self.scorer.table, self.components, scaled)
+
+    def _begin_period(self) -> None:
+        self._load(scaled=True)
+        parts = self.components
+        highest = parts.heights.argmax()
+        self.optimum = Optimum(parts.centres[highest].copy(), parts.heights.item(highest))
+
+
+for _number, (_count, _length, _dimension, _shift) in enumerate(INSTANCES, start=1):
+    _build = partial(DynPortal, shift=_shift)
+    register(f"DynPORTAL-P{_number}", Preset(_build, _dimension, _count, 100, _length))
