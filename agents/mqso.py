@@ -13,13 +13,13 @@ from gymnasium.spaces import Box
 from agents._parts.arguments import bounds_of, check_population
 from agents._parts.contract import CompiledAgent, hand_out, take_back
 from agents._parts.exclusion import exclude, exclusion_radius
-from agents._parts.random import Stream, fill_ball, fill_unit_cube, new_stream, uniform
+from agents._parts.random import Stream, fill_ball, fill_unit_cube, new_stream
+from agents._parts.swarm import ACCELERATION, CHI, fly_particle
 from agents._parts.vectors import clamp, copy, from_unit_cube
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel, records
 
-CHI, ACCELERATION = 0.729843788, 2.05
 NEUTRAL, QUANTUM, REEVALUATION = range(3)
 
 
@@ -51,13 +51,7 @@ def _fly(state: State, i: int, swarm: int) -> None:
         v[:] = 0.0
         state.memory_cost[i] = math.inf
         return
-    for axis in range(len(x)):
-        own = uniform(state.stream) * (state.memory[i, axis] - x[axis])
-        social = uniform(state.stream) * (state.best[swarm, axis] - x[axis])
-        v[axis] = CHI * (v[axis] + ACCELERATION * (own + social))
-        x[axis] += v[axis]
-        if not 0.0 <= x[axis] <= 1.0:
-            x[axis], v[axis] = clamp(x[axis], 0.0, 1.0), 0.0
+    fly_particle(state.stream, x, v, state.memory[i], state.best[swarm], CHI, ACCELERATION)
 
 
 @inlined

@@ -1,15 +1,32 @@
-"""Exclusion, which keeps the populations of mQSO and DynDE on different peaks."""
+"""Exclusion, which keeps populations on different peaks."""
 
+import functools
 import math
+from collections.abc import Callable, Iterator
 
-from agents._parts.vectors import distance_squared
+from agents._parts.vectors import distance_squared, greatest_gap
 from dynopt_env._checks import Floats
-from dynopt_env._compiled.jit import inlined
+from dynopt_env._compiled.jit import (
+    FLAG,
+    MATRIX,
+    NUMBER,
+    VECTOR,
+    WHOLE,
+    Handle,
+    Kernel,
+    inlined,
+    kernel,
+)
+
+
+def spacing(populations: int, dimension: int) -> float:
+    """r(M): the side of a cube that is one population's share of the unit cube."""
+    return 1 / populations ** (1 / dimension)
 
 
 def exclusion_radius(populations: int, dimension: int) -> float:
     """In widths of the box."""
-    return 0.5 / populations ** (1 / dimension)
+    return 0.5 * spacing(populations, dimension)
 
 
 @inlined
@@ -20,3 +37,50 @@ def exclude(best: Floats, best_cost: Floats, radius: float) -> None:
             both_live = max(best_cost[a], best_cost[b]) < math.inf
             if both_live and distance_squared(best[a], best[b]) < radius**2:
                 best_cost[a if best_cost[b] < best_cost[a] else b] = math.inf
+
+
+@kernel(MATRIX, VECTOR, WHOLE, WHOLE)
+def _next_pair(handle: Handle, points: Floats, radii: Floats, i: int, j: int) -> tuple[int, int]:
+    for a in range(i, min(len(points), len(radii))):
+        for b in range(j + 1 if a == i else a + 1, min(len(points), len(radii))):
+            if distance_squared(points[a], points[b]) < min(radii[a], radii[b]) ** 2:
+                return a, b
+    return -1, -1
+
+
+@kernel(MATRIX, VECTOR, NUMBER, FLAG, WHOLE)
+def _next_neighbour(
+    handle: Handle, points: Floats, centre: Floats, radius: float, by_axis: bool, last: int
+) -> int:
+    for row in range(last + 1, len(points)):
+        if by_axis and greatest_gap(centre, points[row]) <= radius:
+            return row
+        if not by_axis and distance_squared(centre, points[row]) <= radius**2:
+            return row
+    return -1
+
+
+@functools.cache
+def _stateless(function: Kernel) -> Callable:
+    return function.bind(())
+
+
+def close_pairs(points: Floats, radii: Floats) -> Iterator[tuple[int, int]]:
+    """The rows i < j that are closer than the radii of both, in order.
+
+    This and `neighbours` look no further than they have yielded, so they see a row that is changed.
+    """
+    following = _stateless(_next_pair)
+    pair = following(points, radii, 0, 0)
+    while pair[0] >= 0:
+        yield pair
+        pair = following(points, radii, *pair)
+
+
+def neighbours(
+    points: Floats, centre: Floats, radius: float, *, by_axis: bool = False
+) -> Iterator[int]:
+    """The rows within `radius` of `centre`: in a ball, or with `by_axis` in a cube."""
+    following, row = _stateless(_next_neighbour), -1
+    while (row := following(points, centre, radius, by_axis, row)) >= 0:
+        yield row

@@ -1,5 +1,7 @@
 """Row operations for compiled agents, which cannot allocate."""
 
+import math
+
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined
 
@@ -16,6 +18,26 @@ def distance_squared(a: Floats, b: Floats) -> float:
     for axis in range(len(a)):
         total += (a[axis] - b[axis]) ** 2
     return total
+
+
+@inlined
+def greatest_gap(a: Floats, b: Floats) -> float:
+    """The greatest difference on any one axis."""
+    gap = 0.0
+    for axis in range(len(a)):
+        gap = max(gap, abs(a[axis] - b[axis]))
+    return gap
+
+
+@inlined
+def diameter(points: Floats, by_axis: bool) -> float:
+    """The greatest distance between two rows, or with `by_axis` on any one axis."""
+    widest = 0.0
+    for i in range(len(points)):
+        for j in range(i):
+            a, b = points[i], points[j]
+            widest = max(widest, greatest_gap(a, b) if by_axis else distance_squared(a, b))
+    return widest if by_axis else math.sqrt(widest)
 
 
 @inlined

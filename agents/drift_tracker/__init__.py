@@ -1,7 +1,6 @@
 """Keeps a noisy, drifting system at its optimum. docs/drift-tracker.md has the method.
 
 Compiled:
-algebra     small matrices
 model       Kalman filters of a quadratic about the centre
 bank        filters for many speeds of drift, and what they assume
 weighing    which of them to believe; the noise; jumps of the optimum

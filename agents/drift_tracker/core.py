@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from numba import types
 
+from agents._parts.algebra import clear, quadratic_form
 from agents._parts.vectors import clamp, dot
 from agents.drift_tracker import bank as banks
 from agents.drift_tracker import dither, steering, weighing
-from agents.drift_tracker.algebra import clear, quadratic_form
 from agents.drift_tracker.bank import Bank, leader
 from agents.drift_tracker.model import LEVEL
 from agents.drift_tracker.steering import NARROWEST, Helm

@@ -2,9 +2,10 @@
 
 import math
 
+from agents._parts import algebra
+from agents._parts.algebra import quadratic_form, total
 from agents._parts.vectors import clamp, copy, dot
-from agents.drift_tracker import algebra, model
-from agents.drift_tracker.algebra import quadratic_form, total
+from agents.drift_tracker import model
 from agents.drift_tracker.bank import Bank, leader
 from agents.drift_tracker.model import LEVEL, SLOPE
 from agents.drift_tracker.steering import (

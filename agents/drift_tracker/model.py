@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agents._parts.algebra import add_scaled, apply, assign_scaled, clear, padded
 from agents._parts.vectors import dot
-from agents.drift_tracker.algebra import add_scaled, apply, assign_scaled, clear, padded
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined, outlined, records
 

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents._parts import algebra
+from agents._parts.algebra import add_scaled, apply, clear, quadratic_form, total
 from agents._parts.vectors import clamp, dot
-from agents.drift_tracker import algebra, model
-from agents.drift_tracker.algebra import add_scaled, apply, clear, quadratic_form, total
+from agents.drift_tracker import model
 from agents.drift_tracker.bank import Bank, leader
 from agents.drift_tracker.model import SLOPE
 from dynopt_env._checks import Floats
@@ -94,7 +95,8 @@ def _estimate_curvature(bank: Bank, helm: Helm) -> None:
         i, j = models.entries[entry, 0], models.entries[entry, 1]
         matrix[i, j] = matrix[j, i] = helm.mean[models.curvature + entry]
     algebra.turn_to(curvature.axes, matrix, helm.square)
-    algebra.jacobi_sweep(curvature.axes, matrix)  # One is enough, since the axes turn slowly.
+    # One rough sweep is enough, since the axes turn slowly.
+    algebra.jacobi_sweep(curvature.axes, matrix, 1e-3)
 
     clear(models.terms)
     for i in range(n):

@@ -2,9 +2,9 @@
 
 import math
 
+from agents._parts.algebra import assign_scaled, clear, quadratic_form, total
 from agents._parts.vectors import clamp
 from agents.drift_tracker import model
-from agents.drift_tracker.algebra import assign_scaled, clear, quadratic_form, total
 from agents.drift_tracker.bank import (
     ENTRY,
     FIRST_VELOCITY,

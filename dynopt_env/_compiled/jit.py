@@ -19,9 +19,14 @@ from dynopt_env._compiled.handle import Handle, HandleType, layout, pack
 from dynopt_env._compiled.pipeline import LeanCompiler
 
 __all__ = [
+    "FLAG",
     "MATRIX",
+    "NUMBER",
     "OUTPUT",
+    "ROWS",
     "VECTOR",
+    "WHOLE",
+    "Binder",
     "Handle",
     "Kernel",
     "inlined",
@@ -36,6 +41,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 VECTOR = types.Array(types.float64, 1, "A", readonly=True)
 MATRIX = types.Array(types.float64, 2, "A", readonly=True)
 OUTPUT = types.Array(types.float64, 1, "C")
+ROWS = types.Array(types.float64, 2, "C")
+FLAG, NUMBER, WHOLE = types.boolean, types.float64, types.int64
 
 
 # Compiled code must not index an array from its end: see `pipeline`.
@@ -91,19 +98,31 @@ class Kernel:
         Numba's dispatch would cost 2.5 µs a call, so nothing checks the arguments: the caller
         must pass float64 arrays of the declared rank.
         """
-        key = layout(state)
-        if key not in self._entry_points:
+        return Binder(state)(self)
+
+    def entry_point(self, state: tuple[Any, ...], key: Any) -> Callable[..., Any]:
+        """The machine code for states of this layout."""
+        if (found := self._entry_points.get(key)) is None:
             self._dispatcher = self._dispatcher or _dispatcher(self._function)
-            self._entry_points[key] = self._dispatcher.compile(
-                (HandleType(state), *self._arguments)
-            )
-        packed = pack(state)
-        bound = _Bound(self._entry_points[key], packed.ctypes.data)
-        bound.recipe, bound.packed = (self, state), packed
-        return bound
+            signature = HandleType(state), *self._arguments
+            found = self._entry_points[key] = self._dispatcher.compile(signature)
+        return found
 
     def __reduce__(self) -> str:
         return self._function.__name__
+
+
+class Binder:
+    """As `Kernel.bind`, for several kernels of one state, which it packs only once."""
+
+    def __init__(self, state: tuple[Any, ...]) -> None:
+        self._state, self._key, self._packed = state, layout(state), pack(state)
+        self._address = self._packed.ctypes.data
+
+    def __call__(self, kernel: Kernel) -> Callable[..., Any]:
+        bound = _Bound(kernel.entry_point(self._state, self._key), self._address)
+        bound.recipe, bound.packed = (kernel, self._state), self._packed
+        return bound
 
 
 class _Bound(functools.partial):

@@ -4,7 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from agents.drift_tracker import algebra, model
+from agents._parts import algebra
+from agents.drift_tracker import model
 
 
 def quadratic(models, coefficients, offset):
@@ -64,7 +65,7 @@ def decompose(matrix, axes, factor):
     for _ in range(8):
         turned = matrix.copy()
         algebra.turn_to(axes, turned, np.empty_like(matrix))
-        algebra.jacobi_sweep(axes, turned)
+        algebra.jacobi_sweep(axes, turned, 1e-3)
     return np.diag(turned)
 
 

@@ -7,8 +7,6 @@ from dynopt_env._compiled import lanes
 from dynopt_env._compiled.jit import inlined, outlined
 from dynopt_env._compiled.lanes import WIDTH
 
-_NEGLIGIBLE = 1e-3  # An entry off the diagonal, against the two on it.
-
 
 def padded(length: int) -> int:
     return -(-length // WIDTH) * WIDTH
@@ -98,11 +96,15 @@ def _rotate_rows(matrix: Floats, p: int, q: int, cos: float, sin: float) -> None
 
 
 @outlined
-def jacobi_sweep(axes: Floats, matrix: Floats) -> None:
-    """Turn `axes` towards the eigenvectors of `matrix`, which is expressed in them."""
+def jacobi_sweep(axes: Floats, matrix: Floats, negligible: float) -> bool:
+    """Turn `axes` towards the eigenvectors of `matrix`, which is expressed in them.
+
+    Return false if each entry off the diagonal was `negligible` against the two on it.
+    """
+    turned = False
     for p in range(len(matrix)):
         for q in range(p + 1, len(matrix)):
-            if abs(matrix[p, q]) <= _NEGLIGIBLE * (abs(matrix[p, p]) + abs(matrix[q, q])):
+            if abs(matrix[p, q]) <= negligible * (abs(matrix[p, p]) + abs(matrix[q, q])):
                 continue
             ratio = (matrix[q, q] - matrix[p, p]) / (2 * matrix[p, q])
             tan = math.copysign(1.0, ratio) / (abs(ratio) + math.sqrt(ratio * ratio + 1))
@@ -110,6 +112,8 @@ def jacobi_sweep(axes: Floats, matrix: Floats) -> None:
             _rotate_rows(axes, p, q, cos, tan * cos)
             _rotate_rows(matrix, p, q, cos, tan * cos)
             _rotate_rows(matrix.T, p, q, cos, tan * cos)
+            turned = True
+    return turned
 
 
 @outlined

@@ -1,0 +1,106 @@
+"""The frame of mPSO, AmQSO, mDE and mCMA-ES: one population searches, and the others track.
+
+After Blackwell, Branke and Li, "Particle Swarms for Dynamic Optimization Problems", in Swarm
+Intelligence, Springer, 2008.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from agents._parts.algorithm import Algorithm, Steps, count, number
+from agents._parts.exclusion import close_pairs, spacing
+from agents._parts.shift import pooled_shift
+from agents._parts.swarm import Swarm, bests_of
+from dynopt_env._checks import Floats
+
+
+class Population(Protocol):
+    @property
+    def g(self) -> Floats: ...
+
+    @property
+    def cost(self) -> float: ...
+
+    def create(self) -> Steps: ...
+
+    def width(self) -> float: ...
+
+
+Kind = TypeVar("Kind", bound=Population)
+SwarmKind = TypeVar("SwarmKind", bound=Swarm)
+
+
+@dataclass
+class FreeAndTrackers(Algorithm, Generic[Kind]):
+    """The last population is the free one. A subclass adds `new_population`, `step` and `react`."""
+
+    exclusion_factor: float = number(0.5, most=100)  # The radius R is this times r(M).
+    first_peaks: int = count(1)  # Stands for M, until the number of populations changes.
+
+    settles_one_pair: ClassVar[bool] = False
+
+    def new_population(self) -> Kind:
+        raise NotImplementedError
+
+    def step(self, population: Kind) -> Steps:
+        raise NotImplementedError
+
+    def has_converged(self, population: Kind) -> bool:
+        return population.width() <= self.radius
+
+    def start(self) -> Steps:
+        self.radius = self.exclusion_factor * spacing(self.first_peaks, self.dimension)
+        self.populations = [self.new_population()]
+        yield from self.populations[0].create()
+
+    def iterate(self) -> Steps:
+        before = len(self.populations)
+        # 1. Each population takes one step.
+        for population in self.populations:
+            yield from self.step(population)
+        # 2. Of two on one peak, the worse loses.
+        yield from self.exclude()
+        # 3. A free population that has converged becomes a tracker.
+        if self.has_converged(self.populations[-1]):
+            self.populations.append(self.new_population())
+            yield from self.populations[-1].create()
+        # 4. The radius follows the number of populations.
+        if len(self.populations) != before:
+            self.radius = self.exclusion_factor * spacing(len(self.populations), self.dimension)
+
+    def exclude(self) -> Steps:
+        """A free loser is created anew at once. A losing tracker competes until the end."""
+        populations, losers = self.populations, set()
+        bests = bests_of(populations)
+        for i, j in close_pairs(bests, np.full(len(bests), self.radius)):
+            loser = i if populations[j].cost < populations[i].cost else j
+            if loser == len(populations) - 1:
+                yield from populations[loser].create()
+                bests[loser] = populations[loser].g
+            else:
+                losers.add(loser)
+            if self.settles_one_pair:
+                break
+        for loser in sorted(losers, reverse=True):
+            del populations[loser]
+
+
+@dataclass
+class Scattering(FreeAndTrackers[SwarmKind]):
+    """Adds the reaction of mPSO, AmQSO and mDE."""
+
+    first_shift: float = number(0.01)  # The estimate, until a tracker has met two changes.
+
+    def start(self) -> Steps:
+        self.shift = self.first_shift
+        return super().start()
+
+    def react(self) -> Steps:
+        *trackers, free = self.populations
+        self.shift = pooled_shift(trackers, free, self.shift)
+        for tracker in trackers:
+            tracker.scatter(self.shift)
+        for population in self.populations:
+            yield from population.refresh()

@@ -1,0 +1,158 @@
+"""A population in the unit cube, and the compiled steps that most algorithms take with it."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from agents._parts.algorithm import Steps
+from agents._parts.random import Stream, fill_unit_cube, uniform
+from agents._parts.vectors import clamp, copy, diameter
+from dynopt_env._checks import Floats
+from dynopt_env._compiled.jit import FLAG, NUMBER, VECTOR, Binder, Handle, inlined, kernel
+
+CHI, ACCELERATION = 0.729843788, 2.05  # Clerc and Kennedy's constriction.
+
+
+class Members(NamedTuple):
+    stream: Stream
+    x: Floats  # Positions, a row each.
+    v: Floats  # Velocities.
+    p: Floats  # Personal bests.
+    p_costs: Floats  # Infinite until evaluated.
+    g: Floats  # The best of all.
+    g_cost: Floats  # One number.
+
+
+@inlined
+def stop_at_wall(x: Floats, v: Floats, axis: int) -> None:
+    if not 0.0 <= x[axis] <= 1.0:
+        x[axis], v[axis] = clamp(x[axis], 0.0, 1.0), 0.0
+
+
+@inlined
+def fly_particle(
+    stream: Stream, x: Floats, v: Floats, p: Floats, g: Floats, chi: float, c: float
+) -> None:
+    """v ← χ·(v + c·U·(p − x) + c·U·(g − x)), and x ← x + v."""
+    for axis in range(len(x)):
+        own = uniform(stream) * (p[axis] - x[axis])
+        social = uniform(stream) * (g[axis] - x[axis])
+        v[axis] = chi * (v[axis] + c * (own + social))
+        x[axis] += v[axis]
+        stop_at_wall(x, v, axis)
+
+
+@inlined
+def offer(members: Members, i: int, point: Floats, cost: float) -> None:
+    """Make the point a member's personal best, and the best of all, where it is better."""
+    if cost < members.p_costs[i]:
+        copy(point, members.p[i])
+        members.p_costs[i] = cost
+        if cost < members.g_cost[0]:
+            copy(point, members.g)
+            members.g_cost[0] = cost
+
+
+@kernel()
+def _spread_out(handle: Handle) -> None:
+    m = handle.state
+    for i in range(len(m.x)):
+        fill_unit_cube(m.stream, m.x[i])
+        copy(m.x[i], m.p[i])
+        m.v[i] = 0.0
+        m.p_costs[i] = math.inf
+    copy(m.x[0], m.g)
+    m.g_cost[0] = math.inf
+
+
+@kernel(NUMBER, NUMBER)
+def _fly(handle: Handle, chi: float, c: float) -> None:
+    m = handle.state
+    for i in range(len(m.x)):
+        fly_particle(m.stream, m.x[i], m.v[i], m.p[i], m.g, chi, c)
+
+
+@kernel(VECTOR, FLAG)
+def _remember(handle: Handle, costs: Floats, anew: bool) -> None:
+    m = handle.state
+    if anew:
+        m.p_costs[:] = math.inf
+        m.g_cost[0] = math.inf
+    for i in range(min(len(costs), len(m.x))):
+        offer(m, i, m.x[i], costs[i])
+
+
+@kernel(FLAG)
+def _width(handle: Handle, by_axis: bool) -> float:
+    return diameter(handle.state.x, by_axis)
+
+
+@kernel(NUMBER)
+def _scatter(handle: Handle, reach: float) -> None:
+    m = handle.state
+    copy(m.g, m.x[0])
+    for i in range(1, len(m.x)):
+        for axis in range(len(m.g)):
+            m.x[i, axis] = clamp(m.g[axis] + reach * (2 * uniform(m.stream) - 1), 0.0, 1.0)
+
+
+class Swarm:
+    """The arrays are those of `Members`. Kernels hold their addresses, so write in place."""
+
+    def __init__(self, stream: Stream, size: int, dimension: int) -> None:
+        self.x, self.v, self.p = (np.zeros((size, dimension)) for _ in range(3))
+        self.p_costs, self.g_cost = np.full(size, math.inf), np.array([math.inf])
+        self.g = np.zeros(dimension)
+        self.bind_kernels(
+            Binder(Members(stream, self.x, self.v, self.p, self.p_costs, self.g, self.g_cost))
+        )
+        self.forget()
+
+    def bind_kernels(self, bind: Callable[[Any], Callable[..., Any]]) -> None:
+        """A subclass adds its own kernels of `Members` here."""
+        self._spread_out, self._fly, self._remember = bind(_spread_out), bind(_fly), bind(_remember)
+        self._width, self._scatter = bind(_width), bind(_scatter)
+
+    def forget(self) -> None:
+        """Drop what belonged to the last peak. A subclass adds its own."""
+        self.anchor: Floats | None = None  # Where g was at the last change.
+        self.shift_total, self.shift_count = 0.0, 0
+
+    @property
+    def cost(self) -> float:
+        return self.g_cost.item()
+
+    def create(self) -> Steps:
+        """Begin anew, at rest and uniform in the cube."""
+        self.forget()
+        self._spread_out()
+        self._remember((yield self.x), False)
+
+    def fly(self, chi: float, acceleration: float) -> Steps:
+        """The PSO step."""
+        self._fly(chi, acceleration)
+        self.latest_costs = yield self.x
+        self._remember(self.latest_costs, False)
+
+    def scatter(self, reach: float) -> None:
+        """Put the first member on g, and the others uniform in a cube about it."""
+        self._scatter(reach)
+
+    def refresh(self) -> Steps:
+        """Evaluate the positions, and take p and g from these alone."""
+        self._remember((yield self.x), True)
+
+    def width(self, by_axis: bool = False) -> float:
+        """The greatest distance between two positions, or with `by_axis` on any one axis."""
+        return self._width(by_axis)
+
+
+class HasBest(Protocol):
+    @property
+    def g(self) -> Floats: ...
+
+
+def bests_of(populations: Sequence[HasBest]) -> Floats:
+    return np.array([each.g for each in populations], ndmin=2)

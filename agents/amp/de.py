@@ -1,0 +1,96 @@
+"""AMP-DE: AMP with populations of DE/best/2/bin. A member's position is always its p."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from agents._parts.algorithm import Steps, count, number
+from agents._parts.differential import LEAST_MEMBERS, draw_donors, mutant
+from agents._parts.random import uniform
+from agents._parts.stepping import SteppedAgent
+from agents._parts.swarm import offer
+from agents._parts.vectors import clamp, copy, lowest
+from agents.amp.cluster import Cluster
+from agents.amp.framework import CauchyJumps
+from dynopt_env._checks import Floats
+from dynopt_env._compiled.jit import NUMBER, ROWS, WHOLE, Handle, kernel
+
+_TOP_UP = 20
+
+
+@kernel(WHOLE, WHOLE, NUMBER, NUMBER, ROWS, WHOLE)
+def _breed(
+    handle: Handle, i: int, leader: int, f: float, cr: float, batch: Floats, row: int
+) -> None:
+    m = handle.state
+    donors = draw_donors(m.stream, len(m.x), leader)
+    for axis in range(len(m.g)):
+        value = mutant(m.x, m.g, donors, f, axis) if uniform(m.stream) < cr else m.x[i, axis]
+        batch[row, axis] = clamp(value, 0.0, 1.0)
+
+
+@kernel(WHOLE, ROWS, WHOLE, NUMBER)
+def _select(handle: Handle, i: int, batch: Floats, row: int, cost: float) -> None:
+    """This leaves g as it is."""
+    m = handle.state
+    if cost < m.p_costs[i]:
+        copy(batch[row], m.x[i])
+        copy(batch[row], m.p[i])
+        m.p_costs[i] = cost
+
+
+@kernel(NUMBER)
+def _keep_or_return(handle: Handle, cost: float) -> None:
+    m = handle.state
+    i = lowest(m.p_costs, 0, len(m.p))
+    offer(m, i, m.x[i], cost)
+    copy(m.p[i], m.x[i])
+
+
+class EvolvingCluster(Cluster):
+    def bind_kernels(self, bind: Callable[[Any], Callable[..., Any]]) -> None:
+        super().bind_kernels(bind)
+        self.breed, self.select = bind(_breed), bind(_select)
+        self.end_wander = bind(_keep_or_return)
+
+
+@dataclass
+class AdaptiveDE(CauchyJumps[EvolvingCluster]):
+    tries: int = count(5, most=100)
+    f: float = number(0.5, most=2)
+    cr: float = number(0.6)  # A coordinate is the mutant's with chance cr + (1 − cr)/n.
+
+    kind = EvolvingCluster
+    least_members = LEAST_MEMBERS
+
+    def step(self, group: list[EvolvingCluster]) -> Steps:
+        """A trial replaces its parent at once. Only after the whole pass is g updated."""
+        batch, chance = self.batch, self.cr + (1 - self.cr) / self.dimension
+        passes = [(each, each.elect(), len(each.x)) for each in group]
+        member = 0
+        while passes := [(each, leader, size) for each, leader, size in passes if member < size]:
+            for row, (each, leader, _) in enumerate(passes):
+                each.breed(member, leader, self.f, chance, batch, row)
+            costs = yield batch[: len(passes)]
+            for row, cost in enumerate(costs.tolist()):
+                passes[row][0].select(member, batch, row, cost)
+            member += 1
+        for each in group:
+            each.elect()
+
+    def members_to_overlap(self, size: int) -> int:
+        return 3 * size // 10 + 1
+
+    def points_to_draw(self, wanted: int) -> int:
+        return _TOP_UP if wanted < len(self.reserve) else super().points_to_draw(wanted)
+
+    def react(self) -> Steps:
+        for each in self.populations:
+            each.x[:] = each.p  # The change may have caught a leader on its way.
+        return super().react()
+
+
+class AMPDE(SteppedAgent):
+    """DE populations from clustering, whose number adapts to the peaks (Li et al. 2016)."""
+
+    algorithm = AdaptiveDE

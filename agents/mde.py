@@ -1,0 +1,74 @@
+"""mDE: one free population of DE/best/2/bin, and a tracker for each peak found.
+
+Yazdani, Omidvar, Branke, Nguyen and Yao, "Scaling Up Dynamic Optimization Problems: A
+Divide-and-Conquer Approach", IEEE Transactions on Evolutionary Computation 24(1), 2020, without
+its decomposition. Its outer steps are in `_parts/free_population.py`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agents._parts.algorithm import Steps, count
+from agents._parts.differential import LEAST_MEMBERS, draw_donors, mutant
+from agents._parts.free_population import Scattering
+from agents._parts.random import below, uniform
+from agents._parts.stepping import SteppedAgent
+from agents._parts.swarm import Swarm, offer
+from agents._parts.vectors import copy
+from dynopt_env._checks import Floats
+from dynopt_env._compiled.jit import ROWS, VECTOR, Handle, kernel
+
+
+@kernel(ROWS)
+def _breed(handle: Handle, trials: Floats) -> None:
+    m = handle.state
+    for i in range(len(m.x)):
+        f, cr = uniform(m.stream), uniform(m.stream)
+        donors, certain = draw_donors(m.stream, len(m.x), i), below(m.stream, len(m.g))
+        for axis in range(len(m.g)):
+            value = parent = m.x[i, axis]
+            if uniform(m.stream) < cr or axis == certain:
+                value = mutant(m.x, m.g, donors, f, axis)
+            # Past a wall, it goes midway between the parent and that wall.
+            trials[i, axis] = parent / 2 if value < 0 else (parent + 1) / 2 if value > 1 else value
+
+
+@kernel(ROWS, VECTOR)
+def _select(handle: Handle, trials: Floats, costs: Floats) -> None:
+    m = handle.state
+    for i in range(len(m.x)):
+        offer(m, i, trials[i], costs[i])
+        copy(m.p[i], m.x[i])
+
+
+class Evolving(Swarm):
+    """A member's position is always its personal best."""
+
+    def bind_kernels(self, bind: Callable[[Any], Callable[..., Any]]) -> None:
+        super().bind_kernels(bind)
+        self._breed, self._select = bind(_breed), bind(_select)
+        self._trials = np.zeros_like(self.x)
+
+    def evolve(self) -> Steps:
+        self._breed(self._trials)
+        self._select(self._trials, (yield self._trials))
+
+
+@dataclass
+class MultiDE(Scattering[Evolving]):
+    population_size: int = count(5, least=LEAST_MEMBERS)
+
+    def new_population(self) -> Evolving:
+        return Evolving(self.stream, self.population_size, self.dimension)
+
+    def step(self, population: Evolving) -> Steps:
+        return population.evolve()
+
+
+class MDE(SteppedAgent):
+    """One free DE population and a tracker for each peak found (Yazdani et al. 2020)."""
+
+    algorithm = MultiDE

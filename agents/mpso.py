@@ -1,0 +1,29 @@
+"""mPSO: AmQSO with a smaller first radius, and other tests of exclusion and convergence.
+
+Yazdani, Omidvar, Branke, Nguyen and Yao, "Scaling Up Dynamic Optimization Problems: A
+Divide-and-Conquer Approach", IEEE Transactions on Evolutionary Computation 24(1), 2020, without
+its decomposition. Its steps are in `_parts/free_population.py`.
+"""
+
+from dataclasses import dataclass
+
+from agents._parts.algorithm import count
+from agents._parts.stepping import SteppedAgent
+from agents._parts.swarm import Swarm
+from agents.amqso import AdaptiveSwarms
+
+
+@dataclass
+class MultiSwarm(AdaptiveSwarms):
+    first_peaks: int = count(10)
+
+    settles_one_pair = True
+
+    def has_converged(self, population: Swarm) -> bool:
+        return population.width() <= self.radius
+
+
+class MPSO(SteppedAgent):
+    """One free swarm and a tracker for each peak found (Yazdani et al. 2020)."""
+
+    algorithm = MultiSwarm

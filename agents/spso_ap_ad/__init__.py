@@ -1,0 +1,125 @@
+"""SPSO_AP_AD: species of one pool of particles, which grows as needed, and rests its trackers.
+
+Yazdani, Yazdani, Yazdani, Omidvar, Gandomi and Yao, "A Species-Based Particle Swarm Optimization
+with Adaptive Population Size and Deactivation of Species for Dynamic Optimization Problems", ACM
+Transactions on Evolutionary Learning and Optimization, 2023. The particles are in `pool`.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents._parts.algorithm import Algorithm, Steps, count, number
+from agents._parts.arguments import check_population
+from agents._parts.exclusion import spacing
+from agents._parts.stepping import SteppedAgent
+from agents._parts.swarm import ACCELERATION, CHI
+from agents.spso_ap_ad.pool import Pool
+
+
+@dataclass
+class Speciation(Algorithm):
+    """A species whose radius d is under the estimated shift is a tracker.
+
+    Trackers with d ≤ a rest. The threshold a starts at its highest, and falls when all rest.
+    """
+
+    species_size: int = count(5, least=2, most=100)
+    first_species: int = count(10, most=1000)
+    most_species: int = count(30, most=1000)
+    chi: float = number(CHI)
+    acceleration: float = number(ACCELERATION, most=10)
+    exclusion_factor: float = number(0.5, most=100)  # The radius R is this times r(S).
+    convergence_factor: float = number(0.3, most=100)  # Likewise, the d of a converged species.
+    first_peaks: int = count(10)  # Stands for S in the first iteration.
+    first_shift: float = number(0.01)
+    highest_rest: float = number(0.7, most=100)  # a_max, in shifts.
+    lowest_rest: float = number(0.002)  # a_min is this times √n.
+    rest_decay: float = number(0.1)  # Multiplies β.
+
+    def start(self) -> Steps:
+        room = max(self.first_species, self.most_species)
+        check_population(room * self.species_size, self.dimension)
+        self.pool = Pool(self.stream, room, self.species_size, self.dimension)
+        self.radius = self.exclusion_factor * spacing(self.first_peaks, self.dimension)
+        self.shift, self.tracker_count = self.first_shift, 0
+        self.wake_all()
+        for _ in range(self.first_species):
+            self.pool.append_species()
+        yield from self.pool.refresh()
+
+    def wake_all(self) -> None:
+        self.rest_radius, self.beta = self.highest_rest * self.shift, 1.0
+
+    def iterate(self) -> Steps:
+        pool = self.pool
+        highest, lowest = self.highest_rest * self.shift, self.lowest_rest * self.dimension**0.5
+        # 1. Form species, the best first, and note the best tracker.
+        radii = pool.form_species()
+        best_tracker = next((k for k, d in radii.items() if d < self.shift), None)
+        # 2. Of two on one peak, the worse is deleted.
+        for k in pool.exclude(self.radius):
+            del radii[k]
+        # 3. A new tracker puts the threshold back at its highest.
+        trackers = [d for d in radii.values() if d < self.shift]
+        if len(trackers) > self.tracker_count:
+            self.rest_radius = highest
+        self.tracker_count = len(trackers)
+        # 4. Trackers within the threshold rest, except the best.
+        rest = self.rest_radius
+        active = [k for k, d in radii.items() if d >= self.shift or d > rest or k == best_tracker]
+        # 5. If all are within it, it falls.
+        if trackers and max(trackers) <= rest and rest > lowest:
+            self.beta *= self.rest_decay
+            self.rest_radius = lowest + self.beta * (highest - lowest)
+        # 6. The radii follow the number of species.
+        share = spacing(len(radii), self.dimension)
+        self.radius = self.exclusion_factor * share
+        has_converged = max(radii.values()) <= self.convergence_factor * share
+        # 7. In a full pool that has converged, the worst species begins anew.
+        is_full = len(radii) >= self.most_species
+        if has_converged and is_full:
+            worst = max(radii)
+            active += [worst] * (worst not in active)
+            yield from pool.create(worst)
+        # 8. Each active species takes a step.
+        for k in active:
+            yield from pool.fly(k, self.chi, self.acceleration)
+        # 9. Any other pool that has converged grows.
+        if has_converged and not is_full:
+            yield from pool.create(pool.append_species())
+
+    def react(self) -> Steps:
+        pool = self.pool
+        # 1. Find the trackers.
+        trackers = [pool.species[k] for k, d in pool.form_species().items() if d < self.shift]
+        self.tracker_count = len(trackers)
+        # 2. Each measures how far it has come, from the first anchor among its members.
+        for seed, *others in (members.tolist() for members in trackers):
+            carrier = next((i for i in (seed, *others) if not math.isnan(pool.anchors[i, 0])), None)
+            if carrier is not None:
+                moved = math.dist(pool.anchors[carrier].tolist(), pool.p[seed].tolist())
+                pool.anchors[carrier] = pool.shifts[carrier] = math.nan
+                pool.shifts[seed] = moved
+        # 3. The estimate is the mean of those latest moves.
+        shifts = [pool.shifts.item(members[0]) for members in trackers]
+        if known := [shift for shift in shifts if not math.isnan(shift)]:
+            self.shift = math.fsum(known) / len(known)
+        # 4. Each seed goes to its p, and the others to exactly that distance from it.
+        if trackers:
+            members = np.array(trackers)
+            pool.anchors[members[:, 0]] = centres = pool.p[members[:, 0]]
+            offsets = self.rng.standard_normal((*members.shape, self.dimension))
+            offsets *= self.shift / np.linalg.norm(offsets, axis=2, keepdims=True)
+            offsets[:, 0] = 0.0
+            pool.place(members, centres[:, None] + offsets)
+        # 5. The threshold is reset, and the pool is refreshed.
+        self.wake_all()
+        yield from pool.refresh()
+
+
+class SPSOAPAD(SteppedAgent):
+    """Species-based PSO, second in the CEC 2025 competition (Yazdani et al. 2023)."""
+
+    algorithm = Speciation
