@@ -9,6 +9,7 @@ from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike
 
 from agents._parts.matching import told_rows
+from agents._parts.vectors import all_finite
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.jit import Kernel, inlined
@@ -128,9 +129,7 @@ def take_back(state: Any, costs: Floats) -> bool:
     Python has checked their number too, but Ctrl-C or another thread can come between its check
     and the kernel, which would then write past the end of an array.
     """
-    usable = 0 < len(costs) == state.status[0].waiting
-    for row in range(len(costs)):
-        usable &= abs(costs[row]) < np.inf
+    usable = 0 < len(costs) == state.status[0].waiting and all_finite(costs)
     if usable:
         state.status[0].waiting = 0
     return usable

@@ -17,12 +17,11 @@ from numpy import frombuffer
 from agents._parts.algorithm import Algorithm, Steps
 from agents._parts.arguments import bounds_of
 from agents._parts.contract import CheckedAgent
-from agents._parts.vectors import from_unit_cube
+from agents._parts.vectors import all_finite, from_unit_cube
 from dynopt_env._checks import Floats, InputError
-from dynopt_env._compiled.jit import MATRIX, ROWS, Handle, kernel
+from dynopt_env._compiled.jit import MATRIX, ROWS, VECTOR, Binder, Handle, kernel
 
 _FLOAT64 = np.dtype(np.float64)
-_CHANGE = b""  # In the history, in place of the costs of the batch that a change spoilt.
 _BETWEEN_CHECKPOINTS = 50_000  # Evaluations. Fewer would slow a run, and more would slow a copy.
 
 
@@ -32,15 +31,21 @@ class _Box(NamedTuple):
 
 
 @kernel(MATRIX, ROWS)
-def _to_box(handle: Handle, unit: Floats, points: Floats) -> None:
+def _to_box(handle: Handle, unit: Floats, points: Floats) -> int:
     for row in range(len(points)):
         from_unit_cube(unit[row], handle.state.low, handle.state.high, points[row])
+    return len(points)
+
+
+@kernel(VECTOR)
+def _are_finite(handle: Handle, costs: Floats) -> bool:
+    return all_finite(costs)
 
 
 class _Record(NamedTuple):
     algorithm: bytes  # Pickled.
     phase: str  # The method that began then.
-    history: list[bytes]  # The costs of each batch since.
+    history: list[bytes | str]  # The costs of each batch since, or "react" if a change spoilt it.
 
 
 class SteppedAgent(CheckedAgent):
@@ -54,12 +59,15 @@ class SteppedAgent(CheckedAgent):
 
     def __init__(self, action_space: Box, seed: int | None = None, **options: Any) -> None:
         super().__init__(*bounds_of(action_space))
-        self._to_box = _to_box.bind(_Box(self._low, self._high))
+        bind = Binder(_Box(self._low, self._high))
+        self._to_box, self._are_finite = bind(_to_box), bind(_are_finite)
         self._batches: dict[tuple[int, ...], Floats] = {}
         first = self.algorithm(len(self._low), seed, **options)
         self._record = _Record(cloudpickle.dumps(first), "start", [])
         self._changed = False
-        self._unsaved = 0
+        self._unsaved = 0  # Evaluations since the record began.
+        self._heard = 0  # How much of its history the algorithm has had.
+        self._batch = np.zeros(0)
         self._steps: Steps | None = None
         self._replay()
 
@@ -82,39 +90,54 @@ class SteppedAgent(CheckedAgent):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_steps": None, "_running": None}
 
-    def _learn(self, points: Floats, costs: Floats) -> None:
+    def _take(self, costs: Floats) -> bool:
+        if not self._are_finite(costs):
+            return False
+        self._asked = None
         self._record.history.append(costs.tobytes())
+        return True
 
     def _propose(self) -> Floats:
-        history = self._record.history
+        steps, history = self._steps, self._record.history
+        is_told = len(history) > self._heard
         if self._changed:
-            if len(history) > self._heard:
-                history[-1] = _CHANGE
+            if is_told:
+                history[-1] = "react"
             self._changed = False
-        steps, self._steps = self._steps, None  # It stays None if Ctrl-C comes.
         if steps is None:
-            self._replay()
-        elif len(history) > self._heard:
-            steps, unit = self._resume(steps, history[-1], may_save=True)
-            self._stand_at(steps, unit)
-        else:
-            self._steps = steps
-        return self._batch
+            return self._replay()
+        if not is_told:
+            return self._batch
+        self._steps = None  # It stays so if Ctrl-C comes.
+        return self._resume(steps, history[-1], True)
 
-    def _replay(self) -> None:
+    def _replay(self) -> Floats:
         self._running: Algorithm = pickle.loads(self._record.algorithm)
-        steps, unit = self._begin(self._record.phase, may_save=False)
-        for told in self._record.history:
-            steps, unit = self._resume(steps, told, may_save=False)
-        self._stand_at(steps, unit)
-
-    def _resume(self, steps: Steps, told: bytes, may_save: bool) -> tuple[Steps, Floats]:
-        if not told:
-            return self._begin("react", may_save)
         try:
-            return steps, steps.send(frombuffer(told))
-        except StopIteration:
-            return self._begin("iterate", may_save)
+            batch = self._resume(None, self._record.phase, False)
+            for told in self._record.history:
+                batch = self._resume(self._steps, told, False)
+        except BaseException:
+            self._steps = None
+            raise
+        return batch
+
+    def _resume(self, steps: Any, told: bytes | str, may_save: bool) -> Floats:
+        """Go on to the next batch, after some costs or from the start of a named phase."""
+        if type(told) is bytes:
+            try:
+                unit = steps.send(frombuffer(told))
+            except StopIteration:
+                steps, unit = self._begin("iterate", may_save)
+        else:
+            steps, unit = self._begin(str(told), may_save)
+        batch = self._batches.get(unit.shape)
+        if batch is None or unit.dtype is not _FLOAT64:
+            batch = self._new_batch(unit)
+        self._unsaved += self._to_box(unit, batch)
+        self._heard = len(self._record.history)
+        self._batch, self._steps = batch, steps
+        return batch
 
     def _begin(self, phase: str, may_save: bool) -> tuple[Steps, Floats]:
         if may_save and self._unsaved > _BETWEEN_CHECKPOINTS:
@@ -124,15 +147,6 @@ class SteppedAgent(CheckedAgent):
             if (unit := next(steps, None)) is not None:
                 return steps, unit
             phase = "iterate"
-
-    def _stand_at(self, steps: Steps, unit: Floats) -> None:
-        batch = self._batches.get(unit.shape)
-        if batch is None or unit.dtype is not _FLOAT64:
-            batch = self._new_batch(unit)
-        self._to_box(unit, batch)
-        self._unsaved += len(batch)
-        self._batch, self._heard = batch, len(self._record.history)
-        self._steps = steps
 
     def _new_batch(self, unit: Floats) -> Floats:
         if unit.shape[1:] != self._low.shape or not len(unit) or unit.dtype != _FLOAT64:

@@ -68,3 +68,11 @@ def dot(a: Floats, b: Floats) -> float:
     for axis in range(len(a)):
         total += a[axis] * b[axis]
     return total
+
+
+@inlined
+def all_finite(values: Floats) -> bool:
+    finite = True
+    for row in range(len(values)):
+        finite &= abs(values[row]) < math.inf
+    return finite

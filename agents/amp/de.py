@@ -65,16 +65,20 @@ class AdaptiveDE(CauchyJumps[EvolvingCluster]):
 
     def step(self, group: list[EvolvingCluster]) -> Steps:
         """A trial replaces its parent at once. Only after the whole pass is g updated."""
-        batch, chance = self.batch, self.cr + (1 - self.cr) / self.dimension
-        passes = [(each, each.elect(), len(each.x)) for each in group]
-        member = 0
-        while passes := [(each, leader, size) for each, leader, size in passes if member < size]:
-            for row, (each, leader, _) in enumerate(passes):
-                each.breed(member, leader, self.f, chance, batch, row)
-            costs = yield batch[: len(passes)]
-            for row, cost in enumerate(costs.tolist()):
-                passes[row][0].select(member, batch, row, cost)
-            member += 1
+        batch, f, chance = self.batch, self.f, self.cr + (1 - self.cr) / self.dimension
+        group = sorted(group, key=lambda each: -len(each.x))  # So that they finish from the end.
+        passes = [(row, each, each.elect()) for row, each in enumerate(group)]
+        done = 0
+        while passes:
+            size, trials = len(passes[-1][1].x), batch[: len(passes)]
+            for member in range(done, size):
+                for row, each, leader in passes:
+                    each.breed(member, leader, f, chance, batch, row)
+                costs = (yield trials).tolist()
+                for row, each, _ in passes:
+                    each.select(member, batch, row, costs[row])
+            done = size
+            passes.pop()
         for each in group:
             each.elect()
 

@@ -96,18 +96,23 @@ class Framework(Algorithm, Generic[Kind]):
 
     def move_leaders(self, group: list[Kind]) -> Steps:
         """A stagnant one makes one jump. Any other tries points about itself."""
-        batch = self.batch
-        for _ in range(self.tries):
-            for row, each in enumerate(group):
+        batch, movers = self.batch, list(enumerate(group))
+        for attempt in range(self.tries):
+            for row, each in movers:
                 if each.is_stagnant:
                     self.jump(each, row)
                 else:
                     each.wander(each.radius, batch, row)
-            costs = yield batch[: len(group)]
-            for each, cost in zip(group, costs.tolist(), strict=True):
-                (each.end_jump if each.is_stagnant else each.end_wander)(cost)
-            if not (group := [each for each in group if not each.is_stagnant]):
-                return
+            costs = (yield batch[: len(movers)]).tolist()
+            for row, each in movers:
+                if each.is_stagnant:
+                    each.end_jump(costs[row])
+                else:
+                    each.end_wander(costs[row])
+            if attempt == 0:
+                movers = list(enumerate([each for each in group if not each.is_stagnant]))
+                if not movers:
+                    return
 
     def remove_overlaps(self) -> None:
         populations, losers = self.populations, set()
