@@ -92,7 +92,7 @@ class AdaptiveControl(Algorithm):
         # 3. A free swarm that no longer explores is followed by a new one.
         if swarms[-1].role != EXPLORER:
             if len(swarms) > self.most_swarms:
-                swarms.remove(max(swarms[:-1], key=_COST))
+                swarms.remove(max(reversed(swarms[:-1]), key=_COST))
             yield from self.add_free_swarm()
         # 4. The scale follows the number of trackers.
         self.scale = 1 / max(1, sum(swarm.role == TRACKER for swarm in swarms))
@@ -100,7 +100,7 @@ class AdaptiveControl(Algorithm):
     def lottery(self) -> list[RoleSwarm]:
         """K draws from the K that are awake, with weights K to 1; then the best, and the free."""
         *others, free = self.swarms
-        ranked = sorted([swarm for swarm in others if not swarm.asleep], key=_COST, reverse=True)
+        ranked = sorted([swarm for swarm in others if not swarm.asleep], key=_COST)[::-1]
         if not ranked:
             return [free]
         # The worst has ticket 0, the next has 1 and 2, the next 3 to 5, and so on.

@@ -108,8 +108,8 @@ class FinderAndTrackers(Algorithm):
         if len(finder.trail) == 3 and math.dist(*list(finder.trail)[::2]) < self.first_radius:
             trackers.append(Tracker(self.stream, self.tracker_size, self.dimension))
             trackers[-1].take_over(finder)
-            self.radius = self.radius_for(len(trackers))
             yield from finder.create()
+            self.radius = self.radius_for(len(trackers))
         if not trackers:
             return
         # 4. Each tracker that is awake takes a step.

@@ -143,6 +143,17 @@ def _load(data: bytes, outside: list[Any]) -> Any:
     return unpickler.load()
 
 
+class Snapshot:
+    """A thing as it is now. A script's classes and other owners are shared, not copied."""
+
+    def __init__(self, thing: Any) -> None:
+        self._sealed = _seal(thing, [])
+
+    def restored(self) -> Any:
+        """A new copy at each call."""
+        return _load(*self._sealed)
+
+
 def _unseal(owner: OwnsItsState, sealed: tuple[str, bytes, list[Any]]) -> None:
     saved_by, data, outside = sealed
     if saved_by != release():

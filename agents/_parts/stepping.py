@@ -6,10 +6,8 @@ present.
 """
 
 import inspect
-import pickle
 from typing import Any, ClassVar, NamedTuple
 
-import cloudpickle
 import numpy as np
 from gymnasium.spaces import Box
 from numpy import frombuffer
@@ -20,6 +18,7 @@ from agents._parts.contract import CheckedAgent
 from agents._parts.vectors import all_finite, from_unit_cube
 from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.jit import MATRIX, ROWS, VECTOR, Binder, Handle, kernel
+from dynopt_env._ownership import Snapshot
 
 _FLOAT64 = np.dtype(np.float64)
 _BETWEEN_CHECKPOINTS = 50_000  # Evaluations. Fewer would slow a run, and more would slow a copy.
@@ -43,7 +42,7 @@ def _are_finite(handle: Handle, costs: Floats) -> bool:
 
 
 class _Record(NamedTuple):
-    algorithm: bytes  # Pickled.
+    algorithm: Snapshot
     phase: str  # The method that began then.
     history: list[bytes | str]  # The costs of each batch since, or "react" if a change spoilt it.
 
@@ -63,7 +62,7 @@ class SteppedAgent(CheckedAgent):
         self._to_box, self._are_finite = bind(_to_box), bind(_are_finite)
         self._batches: dict[tuple[int, ...], Floats] = {}
         first = self.algorithm(len(self._low), seed, **options)
-        self._record = _Record(cloudpickle.dumps(first), "start", [])
+        self._record = _Record(Snapshot(first), "start", [])
         self._changed = False
         self._unsaved = 0  # Evaluations since the record began.
         self._heard = 0  # How much of its history the algorithm has had.
@@ -112,7 +111,7 @@ class SteppedAgent(CheckedAgent):
         return self._resume(steps, history[-1], True)
 
     def _replay(self) -> Floats:
-        self._running: Algorithm = pickle.loads(self._record.algorithm)
+        self._running: Algorithm = self._record.algorithm.restored()
         try:
             batch = self._resume(None, self._record.phase, False)
             for told in self._record.history:
@@ -141,7 +140,7 @@ class SteppedAgent(CheckedAgent):
 
     def _begin(self, phase: str, may_save: bool) -> tuple[Steps, Floats]:
         if may_save and self._unsaved > _BETWEEN_CHECKPOINTS:
-            self._record, self._unsaved = _Record(cloudpickle.dumps(self._running), phase, []), 0
+            self._record, self._unsaved = _Record(Snapshot(self._running), phase, []), 0
         while True:
             steps = getattr(self._running, phase)()
             if (unit := next(steps, None)) is not None:

@@ -88,7 +88,8 @@ class Framework(Algorithm, Generic[Kind]):
                 each.hibernates = False
             members = sum(len(each.x) for each in self.populations)
             target = self.sizing.next_target(len(self.populations), members)
-            yield from self.add(self.points_to_draw(target - members))
+            # With no population and no new point, nothing would ever be evaluated again.
+            yield from self.add(max(self.points_to_draw(target - members), int(members == 0)))
 
     def react(self) -> Steps:
         for each in self.populations:

@@ -1,0 +1,188 @@
+"""What the ten modern baselines share."""
+
+import copy
+import inspect
+import pickle
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from gymnasium.spaces import Box
+from phases import drive, in_order, put
+from scipy import stats
+from support import ROOT
+
+from agents._parts import stepping
+from agents._parts.algorithm import Algorithm, count
+from agents._parts.random import new_stream
+from agents._parts.shift import pooled_shift
+from agents._parts.stepping import SteppedAgent
+from agents._parts.swarm import Swarm
+from dynopt_env import run
+from dynopt_env.discovery import find_agent, option_defaults
+
+TEN = ["spso-ap-ad", "amp-pso", "gi-amp-pso", "amp-de", "mcma-es", "acfpso", "mpso", "amqso", "mde"]
+TEN += ["ftmpso"]
+BOX = Box(0.0, 8.0, (2,), np.float64)
+each_of_ten = pytest.mark.parametrize("name", TEN)
+
+
+@dataclass
+class Echo(Algorithm):
+    """Asks for a point that shows the sum of its costs, and how often it has reacted."""
+
+    batch_size: int = count(1)
+
+    def start(self):
+        self.total = self.reactions = 0
+        yield from self.iterate()
+
+    def iterate(self):
+        for _ in range(2):
+            costs = yield np.full((self.batch_size, 2), (self.total / 8, self.reactions / 8))
+            self.total += costs.sum()
+
+    def react(self):
+        self.reactions += 1
+        yield from self.iterate()
+
+
+class EchoAgent(SteppedAgent):
+    algorithm = Echo
+
+
+def test_a_batch_that_a_change_follows_is_discarded():
+    agent = EchoAgent(BOX)
+    agent.on_change()  # Before anything is known, there is nothing to react to.
+    agent.tell(agent.ask(), [1.0])
+    agent.tell(agent.ask(), [2.0])
+    agent.on_change()
+    agent.on_change()
+    assert agent.ask().tolist() == [[1, 1]]
+    agent.on_change()  # This interrupts the reaction, and comes before its costs.
+    agent.tell(agent.ask(), [4.0])
+    assert agent.ask().tolist() == [[1, 2]]
+
+
+def test_the_fields_are_the_options():
+    class Wider(EchoAgent):
+        def __init__(self, space, seed, *, extra=0):
+            super().__init__(space, seed, batch_size=2 + extra)
+
+    assert option_defaults(EchoAgent, {}) == {"batch_size": 1}
+    assert option_defaults(Wider, {}) == {"extra": 0} and len(Wider(BOX, 0, extra=1).ask()) == 3
+    with pytest.raises(ValueError, match="batch_size must be a whole number from 1"):
+        EchoAgent(BOX, batch_size=0)
+
+
+def test_a_batch_of_the_wrong_shape_is_named():
+    with pytest.raises(ValueError, match=r"shape \(k, 3\); got float64 of shape \(1, 2\)"):
+        EchoAgent(Box(0, 1, (3,)))
+
+
+def advance(agent, rounds, width=8.0):
+    asked = []
+    for number in range(rounds):
+        asked.append(agent.ask() / width)
+        agent.tell(agent.ask(), np.sin(9 * asked[-1] + number // 70).sum(axis=1))
+        if number % 70 == 69:
+            agent.on_change()
+    return np.vstack(asked)
+
+
+@each_of_ten
+def test_checkpoints_copies_and_ctrl_c_change_nothing(name, monkeypatch):
+    plain = find_agent(name)(BOX, 0)
+    expected = [advance(plain, 143) for _ in range(3)]
+    monkeypatch.setattr(stepping, "_BETWEEN_CHECKPOINTS", 100)
+    agent = find_agent(name)(BOX, 0)
+    assert (advance(agent, 143) == expected[0]).all() and agent._record.phase != "start"
+    agent = pickle.loads(pickle.dumps(copy.copy(agent)))
+    assert (advance(agent, 143) == expected[1]).all()
+
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(agent, "_to_box", interrupted)  # By then the algorithm has moved on.
+        agent.ask()
+    assert (advance(agent, 143) == expected[2]).all()
+
+
+@each_of_ten
+def test_lengths_scale_with_the_box(name):
+    widths = np.array([0.25, 1024])
+    small, wide = (find_agent(name)(Box(0 * w, w, dtype=float), 0) for w in (widths**0, widths))
+    assert (advance(small, 200, 1) == advance(wide, 200, widths)).all()
+
+
+@each_of_ten
+@pytest.mark.parametrize(("dimension", "length"), [(1, 3000), (100, 700), (1, 1), (100, 1)])
+def test_any_dimension_and_any_period(name, dimension, length):
+    periods = 2 if length > 1 else 150
+    sizes = {"dimension": dimension, "components": 2, "period_length": length, "periods": periods}
+    result = run("FreePeaks" if length == 1 else "MPB-Scenario2", name, env_options=sizes)
+    assert 0 <= result.offline_error < np.inf and result.clipped == 0
+
+
+@each_of_ten
+def test_every_option_is_used_documented_and_checked(name):
+    factory = find_agent(name)
+    page = (ROOT / "docs/modern-baselines.md").read_text("utf-8")
+    source = "".join(inspect.getsource(base) for base in factory.algorithm.__mro__[:-1])
+    for option in option_defaults(factory, {}):
+        assert f"self.{option}" in source and f"`{option}=" in page
+        with pytest.raises(ValueError, match=option):
+            factory(BOX, 0, **{option: -1})
+        for value in (0, 1):  # The ends of most ranges.
+            try:
+                agent = factory(BOX, 0, **{option: value})
+            except ValueError as error:
+                assert option in str(error)
+            else:
+                assert np.isfinite(advance(agent, 80)).all()
+
+
+def swarm_of(size):
+    return Swarm(new_stream(0), size, 2)
+
+
+def test_the_pso_step_and_its_walls():
+    swarm = put(swarm_of(2000), 0.5)
+    swarm.v[:], swarm.p[:], swarm.g[:] = [0.1, 0.9], [0.6, 0.5], [0.45, 0.5]
+    (points,) = drive(swarm.fly(0.7, 2.0), lambda points: np.append([5, -1, -1], np.zeros(1997)))
+    r1, r2 = np.random.default_rng(0).random((2, 2000))
+    expected = 0.5 + 0.7 * (0.1 + 2.0 * (0.1 * r1 - 0.05 * r2))
+    assert stats.ks_2samp(points[:, 0], expected).pvalue > 0.001
+    assert (points[:, 1] == 1).all() and (swarm.v[:, 1] == 0).all()
+    assert swarm.p[0].tolist() == [0.6, 0.5] and (swarm.p[1:] == points[1:]).all()
+    assert (swarm.g == points[1]).all() and swarm.cost == -1
+
+
+def test_a_scatter_fills_a_cube_and_a_refresh_forgets_old_costs():
+    swarm = put(swarm_of(2000), [0.5, 0.0], cost=-9)
+    swarm.v[:] = 0.3
+    swarm.scatter(0.1)
+    assert swarm.x[0].tolist() == [0.5, 0] and (swarm.v == 0.3).all() and swarm.x.min() == 0
+    assert stats.kstest(swarm.x[1:, 0], "uniform", (0.4, 0.2)).pvalue > 0.001
+    (points,) = drive(swarm.refresh(), lambda points: 5000 - in_order(points))
+    assert (swarm.p == points).all() and (swarm.g == points[-1]).all() and swarm.cost == 3001
+
+
+def test_a_first_batch_that_is_discarded_leaves_the_worst_costs():
+    swarm = put(swarm_of(5), 0.5)
+    (points,) = drive(swarm.create(), most=1)
+    assert (swarm.p == points).all() and np.isinf([*swarm.p_costs, swarm.cost]).all()
+
+
+def test_the_pooled_shift_is_the_mean_move_of_the_living_trackers():
+    old, young, free = (put(swarm_of(5), 0.5) for _ in range(3))
+    assert pooled_shift([old], young, 0.01) == 0.01
+    old.g[0] += 0.1
+    young.g[1] += 0.4  # It was free when it took its anchor.
+    assert pooled_shift([old, young], free, 0.01) == pytest.approx(0.25)
+    old.g[:] += 0.03, 0.04
+    free.g[0] = 0.0
+    assert pooled_shift([old], free, 0.01) == pytest.approx(0.075)
+    drive(old.create())
+    assert pooled_shift([old], free, 0.02) == 0.02
