@@ -10,6 +10,8 @@ SECTIONS = {
     "syringa": evaluation.syringa_runs,
     "size": evaluation.against_size,
     "gmpb": evaluation.beside_gmpb,
+    "baselines": evaluation.baselines,
+    "families": evaluation.families,
     "gdbg": evaluation.gdbg,
     "function": evaluation.own_function,
     "adapters": adapters.overheads,

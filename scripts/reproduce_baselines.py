@@ -1,16 +1,32 @@
 """Runs the baselines, and sets them beside the published results in docs/baselines.md."""
 
 import math
+from statistics import geometric_mean
 
 from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
-from dynopt_env.reports.numbers import figure, mean_and_error
+from dynopt_env.reports.markup import Strong
+from dynopt_env.reports.numbers import figure, for_a_paper, mean_and_error, rounded
 from dynopt_env.reports.published import table
 
 # The measure, and each agent's published mean and standard error. The page names the sources.
 PUBLISHED = {
     "mpb": ("offline_error", {"mqso": (1.75, 0.06)}),
     "gmpb": ("best_error_before_change", {"mqso": (1.335, 0.049), "dynde": (14.095, 0.821)}),
+}
+BEFORE_CHANGE = "best_error_before_change"
+# On GMPB F2, F5 and F8. Those of gi-amp-pso are offline errors.
+MODERN = {
+    "spso-ap-ad": (0.995, 1.589, 4.06),
+    "amp-pso": (0.879, 1.801, 4.722),
+    "gi-amp-pso": (1.274, 2.167, 6.285),
+    "mcma-es": (0.968, 1.907, 5.358),
+    "acfpso": (0.991, 1.856, 4.998),
+    "mpso": (1.087, 1.735, 5.319),
+    "amp-de": (1.664, 2.136, 3.97),
+    "amqso": (1.126, 1.743, 5.321),
+    "mde": (1.465, 1.913, 4.744),
+    "ftmpso": (1.265, 1.43, 7.796),
 }
 
 
@@ -27,6 +43,32 @@ def multi_population(family: str) -> str:
     return grid(["Benchmark", "Agent", "Runs", "Ours", "Published", "Ours ÷ published"], rows, 2)
 
 
+def beside_edolab() -> str:
+    """Each cell is ours, and then the published one."""
+    file = SWEEPS / "baselines-modern.toml"
+    by_measure = {m: measured(file, measure=m).rows for m in ("offline_error", BEFORE_CHANGE)}
+    rows = []
+    for agent, published in MODERN.items():
+        measure = "offline_error" if agent == "gi-amp-pso" else BEFORE_CHANGE
+        ours = [row[agent].summary for row in by_measure[measure].values()]
+        pairs = list(zip(ours, published, strict=True))
+        cells = [text for o, p in pairs for text in (rounded(o.mean, o.standard_error), f"{p:.3f}")]
+        ratio = geometric_mean(o.mean / p for o, p in pairs)
+        rows.append([agent, *cells, Strong(f"{ratio:.2f}")])
+    header = [text for name in ("F2", "F5", "F8") for text in (name, "Published")]
+    return grid(["Agent", *header, "Ours ÷ published"], rows)
+
+
+def abreast() -> str:
+    results = dict(sorted(measured(SWEEPS / "baselines-abreast.toml").rows.items()))
+    rows = []
+    for agent in ("amp-pso", "gi-amp-pso", "amp-de"):
+        labels = agent, f"{agent} (abreast=1)"
+        rows.append([agent, *(for_a_paper(row[k]) for row in results.values() for k in labels)])
+    header = [f"{name[5:]}, {count} abreast" for name in results for count in (5, 1)]
+    return grid(["Agent", *header], rows)
+
+
 def gdbg() -> str:
     rows = []
     for cell in measured(SWEEPS / "baselines-gdbg.toml", measure="best_error_before_change").cells:
@@ -39,4 +81,5 @@ def gdbg() -> str:
 
 if __name__ == "__main__":
     blocks = {family: multi_population(family) for family in PUBLISHED}
-    write_blocks(ROOT / "docs/baselines.md", blocks | {"gdbg": gdbg()})
+    blocks |= {"modern": beside_edolab(), "abreast": abreast(), "gdbg": gdbg()}
+    write_blocks(ROOT / "docs/baselines.md", blocks)

@@ -1,17 +1,18 @@
 """Runs the peak tracker's sweeps, and writes the tables of docs/peak-tracker.md."""
 
-from statistics import geometric_mean
+from statistics import fmean, geometric_mean
 from typing import Any
 
 from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
 from dynopt_env.experiments.results import Cell
 from dynopt_env.experiments.statistics import compare
+from dynopt_env.reports.leaderboard import shipped_errors
 from dynopt_env.reports.markup import Strong
 from dynopt_env.reports.numbers import figure, mean_and_error
 from dynopt_env.reports.published import table
 
-TRACKER = "peak-tracker"
+TRACKER, CONTROL = "peak-tracker", "spso-ap-ad"
 # Settings that tuning never saw.
 ELSEWHERE: list[tuple[str, dict[str, Any], str]] = [
     ("GMPB-F2", {"dimension": 2, "period_length": 1000}, "mqso"),
@@ -33,14 +34,20 @@ def with_geometric_mean(rows: list[list[str]], ratios: list[float], column: int)
 
 
 def records() -> str:
-    rows, ratios = [], []
+    """The control is the leaderboard's `spso-ap-ad`, against its own entry."""
+    rows, ratios, controls, shipped = [], [], [], shipped_errors()
     for cell in measured(SWEEPS / "tracker-gmpb.toml").cells:
-        record = table("gmpb-cec2025")[cell.benchmark]
+        record, control = table("gmpb-cec2025")[cell.benchmark], shipped[cell.benchmark][CONTROL]
         ratios.append(cell.summary.mean / float(record["best_offline_error"]))
-        theirs = [record["best_offline_error"], record["best_algorithm"]]
-        rows.append([cell.benchmark, mean_and_error(cell), *theirs, figure(ratios[-1], 3)])
+        controls.append(fmean(control) / float(record["SPSO_AP_AD"]))
+        theirs = [record["best_offline_error"], record["best_algorithm"], figure(ratios[-1], 3)]
+        rows.append([cell.benchmark, mean_and_error(cell), *theirs, record["SPSO_AP_AD"]])
+        rows[-1].append(figure(controls[-1], 3))
     header = ["Benchmark", "Tracker", "Record", "Held by", "Tracker ÷ record"]
-    return grid(header, with_geometric_mean(rows, ratios, 4))
+    header += ["SPSO_AP_AD's entry", f"Our {CONTROL} ÷ that"]
+    rows = with_geometric_mean(rows, ratios, 4)
+    rows[-1][-1] = Strong(figure(geometric_mean(controls), 3))
+    return grid(header, rows)
 
 
 def duels(rows: list[dict[str, Cell]]) -> str:

@@ -1,5 +1,6 @@
 """The commands about a store: `dynopt sweep`, `dynopt report` and `dynopt export`."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -69,6 +70,10 @@ def report(
         str, typer.Option(help="For many tests: holm, holm-per-benchmark or none.")
     ] = "holm",
     all_versions: AllVersions = False,
+    leaderboard: Annotated[
+        bool,
+        typer.Option("--leaderboard", help="Put the leaderboard's agents into every table."),
+    ] = False,
 ) -> None:
     """Write tables, statistical tests and figures, as HTML, Markdown and LaTeX."""
     from dynopt_env.reports import write_report
@@ -82,6 +87,7 @@ def report(
                 baseline=baseline,
                 correction=correction.lower(),
                 all_versions=all_versions,
+                leaderboard=leaderboard,
             )
         )
 
@@ -89,23 +95,39 @@ def report(
 def export(
     store: StorePath,
     form: Annotated[
-        str, typer.Option("--format", help="csv, or gmpb for F1.dat to F12.dat.")
+        str,
+        typer.Option(
+            "--format", help="csv; gmpb for F1.dat to F12.dat; or cec2027 for that table."
+        ),
     ] = "csv",
-    out: Annotated[Path | None, typer.Option(help="The folder for --format gmpb.")] = None,
-    agent: Annotated[str | None, typer.Option(help="Whose runs, for --format gmpb.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder; or for cec2027, also a file that ends in .csv.")
+    ] = None,
+    agent: Annotated[str | None, typer.Option(help="Whose runs, for a competition.")] = None,
     all_versions: AllVersions = False,
 ) -> None:
-    """Print every run as CSV, or write the GMPB competition's files."""
-    from dynopt_env.experiments import export_csv, export_gmpb
+    """Print every run as CSV, or write what a CEC competition asks for."""
+    from dynopt_env.experiments import export_cec2027, export_csv, export_gmpb
 
+    form = _checks.choice("format", form.lower(), ("csv", "gmpb", "cec2027"))
     with file_errors():
-        if _checks.choice("format", form.lower(), ("csv", "gmpb")) == "csv":
+        if form == "csv":
             if out or agent:
-                raise InputError("--out and --agent go with --format gmpb; CSV is printed")
+                raise InputError(
+                    "--out and --agent go with --format gmpb or cec2027; CSV is printed"
+                )
             export_csv(store, sys.stdout, all_versions=all_versions)
         elif all_versions:
             raise InputError("--all-versions goes with --format csv")
-        elif out is None:
-            raise InputError("--format gmpb needs a folder: --out DIR")
-        else:
+        elif form == "gmpb":
+            if out is None:
+                raise InputError("--format gmpb needs a folder: --out DIR")
             print(*export_gmpb(store, out, agent=agent), sep="\n")
+        elif out is None:
+            export_cec2027(store, sys.stdout, agent=agent)
+        else:
+            export_cec2027(store, table := io.StringIO(), agent=agent)
+            file = out if out.suffix.lower() == ".csv" else out / "cec2027.csv"
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(table.getvalue(), encoding="utf-8")
+            print(file)

@@ -1,21 +1,15 @@
-"""A store's runs, in the forms that other programs read."""
+"""A store's runs as CSV."""
 
 import csv
 import itertools
 import os
 import re
-from pathlib import Path
 from typing import TextIO
 
-from dynopt_env import _checks
-from dynopt_env._checks import InputError
 from dynopt_env.experiments.configuration import to_json
 from dynopt_env.experiments.labelling import to_show
-from dynopt_env.experiments.results import read_results
 from dynopt_env.experiments.store import Run, Store
-from dynopt_env.suites.catalogue import has_standard_settings
 
-_GMPB_RUNS = 31
 # These come last in a row, so that the columns before them keep their places.
 _LATER_COLUMNS = Run._fields.index("online_error")
 
@@ -52,40 +46,3 @@ def export_csv(path: str | os.PathLike[str], file: TextIO, *, all_versions: bool
                 writer.writerow(
                     [*before, *run[1:_LATER_COLUMNS], *full, *run[_LATER_COLUMNS:], *last]
                 )
-
-
-def export_gmpb(
-    path: str | os.PathLike[str], folder: str | os.PathLike[str], *, agent: str | None = None
-) -> list[Path]:
-    """Write `F1.dat` to `F12.dat`: the offline errors of the 31 lowest seeds, one a line.
-
-    Where the store has several configurations on GMPB, `agent` picks one by its label in the
-    report. The runs are of its latest code. Instances that were not swept get no file.
-    """
-    with Store(path) as store:
-        results = read_results(store, "offline_error")
-    cells = [
-        cell
-        for cell in results.cells
-        if cell.configuration.benchmark.startswith("GMPB-")
-        and has_standard_settings(cell.configuration.benchmark, cell.configuration.all_environment)
-    ]
-    labels = list(dict.fromkeys(cell.agent for cell in cells))
-    if not labels:
-        raise InputError("The store has no runs on GMPB at the competition's settings")
-    if agent is None and len(labels) > 1:
-        raise InputError(f"The store has several agents on GMPB. Name one: {'; '.join(labels)}")
-    label = _checks.choice("agent on GMPB", results.agent_label(agent or labels[0]), labels)
-    files = {}
-    for cell in (cell for cell in cells if cell.agent == label):
-        if len(cell.scores) < _GMPB_RUNS:
-            raise InputError(
-                f"The competition asks for {_GMPB_RUNS} runs; "
-                f"{cell.benchmark} has {len(cell.scores)}"
-            )
-        name = cell.configuration.benchmark.removeprefix("GMPB-")
-        files[Path(folder, f"{name}.dat")] = list(cell.scores.values())[:_GMPB_RUNS]
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    for file, errors in files.items():
-        file.write_text("".join(f"{error!r}\n" for error in errors))
-    return list(files)

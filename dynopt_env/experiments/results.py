@@ -28,6 +28,7 @@ class Cell:
     higher_is_better: bool = False
     edition: str = ""  # What ends the benchmark's label, if its code has since changed.
     seconds: list[float] = field(default_factory=list)
+    is_shipped: bool = False  # It is the leaderboard's, and the store has nothing of it.
 
     @cached_property
     def summary(self) -> Summary:

@@ -65,7 +65,7 @@ class Content(NamedTuple):
 
 def _introduction(content: Content) -> str:
     results, tables = content.study.results, content.tables
-    runs = sum(len(cell.scores) + cell.missing for cell in results.cells)
+    runs = sum(len(cell.scores) + cell.missing for cell in results.cells if not cell.is_shipped)
     text = f"{runs:,} runs, computed by dynopt-env {' and '.join(results.versions)}."
     text = text if runs else "No run has finished."
     if any("?" in row for table in tables if table.name == "pairs" for row in table.rows):

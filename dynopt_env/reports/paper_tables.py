@@ -10,8 +10,9 @@ import numpy as np
 
 from dynopt_env.experiments.results import Cell
 from dynopt_env.experiments.summaries import summarise
+from dynopt_env.reports.leaderboard import with_leaderboard
 from dynopt_env.reports.markup import Strong, Table
-from dynopt_env.reports.numbers import NOTHING, for_a_paper, rounded
+from dynopt_env.reports.numbers import NOTHING, for_a_paper, listed, rounded
 from dynopt_env.reports.published import published_for
 from dynopt_env.reports.settings import shown_keyword, shown_value
 from dynopt_env.reports.study import MOST_COMPARED, Study, finished
@@ -67,6 +68,8 @@ def _comparison(
     )
     if any(cell.missing for row in cells for cell in row.values()):
         notes.append(f"The {study.measure} is missing where it was not, or could not be, recorded.")
+    if shipped := [a for a in agents if any(a in row and row[a].is_shipped for row in cells)]:
+        notes.append(f"Runs of {listed(shipped)} are from the leaderboard of dynopt-env.")
     if len(everyone) < len(study.results.agents):
         notes.append(f"Of {len(study.results.agents):,} algorithms, the best by rank are shown.")
     table = Table(name, title, [*header, *agents], rows, list(filter(None, notes)), len(header))
@@ -88,7 +91,7 @@ def _count_marks(study: Study, table: Table, columns: list[list[Cell]]) -> None:
         for c in counts
     ]
     table.add_closing_row(["Wins/ties/losses", *[""] * (table.text_columns - 1), *closing])
-    method = study.method(study.tests.values(), "" if table.name == "main" else " of the study")
+    method = study.method(study.tests.values(), " of the study" * ("factor" in table.name))
     table.notes += [
         f"A + marks an algorithm that {study.subject} beats, a − one that it loses to, and ≈ "
         f"no significant difference ({method}).",
@@ -115,6 +118,17 @@ def main_table(study: Study) -> Table:
         listed = "; ".join(f"{key} {source}".strip() for source, key in keys.items())
         table.notes.append(f"The last column has a mean published for the same setting: {listed}.")
     return table
+
+
+def leaderboard_table(study: Study) -> Iterator[Table]:
+    """The subject beside the shipped runs, unless the main table has those."""
+    if any(cell.is_shipped for cell in study.results.cells):
+        return
+    if results := with_leaderboard(study.results, only=study.subject):
+        beside = Study(results, study.subject, study.correction)
+        starts = [(row, [label]) for row, label in beside.labels.items()]
+        title = "Beside the leaderboard"
+        yield _comparison(beside, "leaderboard", title, ["Benchmark"], starts, beside.shared)
 
 
 def factor_name(number: int, keyword: str) -> str:
@@ -192,7 +206,10 @@ def _with_sign(count: int) -> str:
 def time_table(study: Study) -> Table:
     """On the settings of the widest ranking, so that it compares like with like."""
     every = study.results.rows
-    agents = study.blocks[0].agents if study.blocks else (study.subject,)
+    timed = {cell.agent for cell in study.results.cells if not cell.is_shipped}
+    agents = [
+        a for a in (study.blocks[0].agents if study.blocks else [study.subject]) if a in timed
+    ]
     names = [
         name for name, row in every.items() if all(a in row and row[a].seconds for a in agents)
     ]

@@ -4,15 +4,17 @@ import os
 import re
 from pathlib import Path
 
-from dynopt_env.experiments.results import read_results
+from dynopt_env._checks import InputError
+from dynopt_env.experiments.results import Results, read_results
 from dynopt_env.experiments.store import Store
 from dynopt_env.reports import pages, paper_tables, tables
 from dynopt_env.reports.charts.gallery import charts_of, save_all
+from dynopt_env.reports.leaderboard import with_leaderboard
 from dynopt_env.reports.markup import Table
 from dynopt_env.reports.study import Study
 
 # An earlier report's files must go, or a paper could include a table that no longer holds.
-_TABLE = r"overview|failures|wins|published|details|main|pairs|time"
+_TABLE = r"overview|failures|wins|published|details|main|leaderboard|pairs|time"
 _EITHER = r"ranks(-\d+)?|factor-\d+-.*"
 _CHART = rf"{_EITHER}|option-\d+-.*|\d\d+-.+-(curves|recovery|boxes|grid-\d+)"
 _OURS = re.compile(rf"({_TABLE}|{_EITHER}|figure-({_CHART}))\.tex|({_CHART})\.(png|pdf)")
@@ -26,6 +28,7 @@ def write_report(
     baseline: str | None = None,
     correction: str = "holm",
     all_versions: bool = False,
+    leaderboard: bool = False,
 ) -> Path:
     """Write the tables and figures into `out`, as HTML, Markdown and LaTeX. Returns the HTML file.
 
@@ -36,12 +39,13 @@ def write_report(
             the first.
         correction: For many tests: "holm", "holm-per-benchmark" or "none".
         all_versions: Show the runs of code that has since changed too, under labels of their own.
+        leaderboard: Put the leaderboard's agents into every table and ranking. Otherwise they
+            have one table of their own, if the store has any of the competition's instances.
     """
     folder = Path(out)
     with Store(store) as opened:
-        study = Study(
-            read_results(opened, measure, all_versions=all_versions), baseline, correction
-        )
+        results = read_results(opened, measure, all_versions=all_versions)
+    study = Study(_with_rivals(results) if leaderboard else results, baseline, correction)
     for_a_paper, appendix = tables_of(study)
     for part in ("tables", "figures", "paper"):
         (folder / part).mkdir(parents=True, exist_ok=True)
@@ -56,11 +60,21 @@ def write_report(
     return folder / "index.html"
 
 
+def _with_rivals(results: Results) -> Results:
+    if (joined := with_leaderboard(results)) is None:
+        raise InputError(
+            "The leaderboard has offline errors on GMPB-F1 to F12 and DynPORTAL-P1 to P12, with "
+            "every keyword at its default. This report has none of those."
+        )
+    return joined
+
+
 def tables_of(study: Study) -> tuple[list[Table], list[Table]]:
     """Those for a paper, and those that only the page and the long form have."""
     for_a_paper = [
         paper_tables.main_table(study),
         tables.failures(study),
+        *paper_tables.leaderboard_table(study),
         *paper_tables.factor_tables(study),
         *tables.ranks(study),
         paper_tables.pairs_table(study),

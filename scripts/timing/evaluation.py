@@ -2,6 +2,7 @@
 
 import random
 import time
+import tomllib
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -12,7 +13,7 @@ import gmpb
 import gymnasium as gym
 import numpy as np
 from deap.benchmarks import movingpeaks
-from studies import grid
+from studies import SWEEPS, grid
 
 from dynopt_env import DynamicEnv, FunctionProblem, OfflineError, benchmark_names, run, step_batch
 from dynopt_env.reports.numbers import figure
@@ -116,19 +117,22 @@ def against_size() -> str:
     return grid(["Dimension", "Components", *(f"{name}, µs" for name in names)], rows, 0)
 
 
-def beside_gmpb() -> str:
+def gmpb_package() -> dict[str, Probe]:
     peer = gmpb.GMPB(gmpb.GMPBConfig(d=5, m=10, change_frequency=5000, lb=-50, ub=50), seed=0)
     points = np.random.default_rng(0).uniform(-50, 50, (5000, 5))
-    theirs = {
+    return {
         "batch": calls(peer.evaluate_batch, np.split(points, 100) * 2, 50),
         "single": calls(peer.evaluate, list(points[:500])),
     }
+
+
+def beside_gmpb() -> str:
     ours = {
         "A batch of 50": stepping("GMPB-F2", 50, 100_000),
         "One point": stepping("GMPB-F2", None, 20_000),
         "A whole peak-tracker run, against their batch of 50": whole_run("GMPB-F2", "peak-tracker"),
     }
-    times = in_turns(theirs | ours, 7)
+    times = in_turns(gmpb_package() | ours, 7)
     rows = [
         [
             label,
@@ -138,6 +142,30 @@ def beside_gmpb() -> str:
         for label, kind in zip(ours, ("batch", "single", "batch"), strict=True)
     ]
     return grid(["", "Ours, µs an evaluation", "gmpb", "Faster by"], rows)
+
+
+def baselines() -> str:
+    agents = tomllib.loads((SWEEPS / "baselines-modern.toml").read_text("utf-8"))["agents"]
+    peer, rows = gmpb_package()["batch"], []
+    for name in (agent["name"] for agent in agents):
+        times = in_turns({"ours": whole_run("GMPB-F2", name), "peer": peer}, 7)
+        faster = ratio(times["peer"], times["ours"])
+        rows.append([name, *(figure(median(t), 3) for t in times.values()), f"{faster:.1f}×"])
+    return grid(["A whole run of", "µs an evaluation", "gmpb's batch of 50", "Faster by"], rows)
+
+
+def families() -> str:
+    ways: dict[str, Callable[[str], Probe]] = {
+        "A batch of 50 uniform points": lambda name: stepping(name, 50, 100_000),
+        "One uniform point": lambda name: stepping(name, None, 20_000),
+        "A whole spso-ap-ad run": lambda name: whole_run(name, "spso-ap-ad", periods=20),
+        "A whole peak-tracker run": lambda name: whole_run(name, "peak-tracker"),
+    }
+    names, rows = ("GMPB-F2", "DynPORTAL-P2", "FreePeaks"), []
+    for label, probe in ways.items():
+        base, *others = in_turns({name: probe(name) for name in names}, 7).values()
+        rows.append([label, figure(median(base), 3), *(f"{ratio(t, base):.2f}×" for t in others)])
+    return grid(["", "GMPB-F2, µs an evaluation", *names[1:]], rows)
 
 
 def gdbg() -> str:

@@ -73,6 +73,21 @@ def test_in_the_inner_zone_the_free_swarm_loses_even_if_it_is_better(gap, anew):
     assert algorithm.swarms == swarms and is_anew(swarms[1]) == anew
 
 
+def test_a_swarm_that_is_deleted_meets_no_more():
+    algorithm, swarms = arranged((0.2, 0), (0.21, 1), (0.22, 2), (0.9,))
+    drive(algorithm.exclude(swarms[1], bests_of(swarms)))
+    assert algorithm.swarms == [swarms[0], *swarms[2:]]
+
+
+def test_the_free_swarm_meets_another_where_that_has_just_moved(monkeypatch):
+    algorithm, (first, free) = arranged((0.2, 1), (0.9, 2))
+    monkeypatch.setattr(algorithm, "lottery", lambda: [first, free])
+    first.x[:], free.x[:] = 0.5, 0.51
+    costs = iter([0, 0, 1e6, 1e6])
+    drive(algorithm.iterate(), lambda points: [next(costs)] * 5)
+    assert first.cost == 0 and is_anew(free)
+
+
 @pytest.mark.parametrize("most", [2, 3])
 def test_the_worst_makes_room_and_the_scale_follows_the_trackers(most):
     algorithm, swarms = arranged((0.1, 2), (0.3, 1), (0.5, 3), most_swarms=most)
@@ -82,9 +97,11 @@ def test_the_worst_makes_room_and_the_scale_follows_the_trackers(most):
 
 
 def test_a_change_sends_trackers_to_corners_of_the_mean_shift_on_each_axis():
-    algorithm, (one, other, exploiter, _) = arranged((0.3,), (0.6,), (0.1,), (0.9,))
+    algorithm, (one, other, exploiter, free) = arranged((0.3,), (0.6,), (0.1,), (0.9,))
     one.role, other.role, exploiter.role = TRACKER, TRACKER, EXPLOITER
-    drive(algorithm.react())
+    free.role = TRACKER
+    assert (drive(algorithm.react())[-1] == 0.9).all()
+    free.role = EXPLORER
     put(one, [0.32, 0.2]), put(other, [0.56, 0.6])
     one.asleep = True
     points, _, kept, _ = drive(algorithm.react())

@@ -124,8 +124,9 @@ def test_wide_populations_become_stagnant_sooner(stalls, spreads, expected):
 
 def test_a_population_shrunk_to_a_point_hibernates_but_its_leader_moves():
     algorithm, (swarm, _) = arranged(AMPPSO, (0.1, 0, 3e-7), (0.6, 0, 0.1), abreast=1)
-    drive(algorithm.iterate())
-    assert swarm.hibernates and swarm.territory == 0.002
+    swarm.is_stagnant = True
+    drive(algorithm.iterate(), lambda points: [0] * len(points))
+    assert swarm.hibernates and not swarm.is_stagnant and swarm.territory == 0.002
     assert sizes(drive(algorithm.iterate())) == [1, 1, 5, 1, 1]
 
 
@@ -158,6 +159,14 @@ def test_an_overlap_needs_the_bests_within_both_territories(territory, left):
     swarms[0].territory, swarms[1].territory, swarms[1].g[0] = 0.5, territory, 0.515
     algorithm.remove_overlaps()
     assert algorithm.populations == swarms[:left]
+
+
+def test_a_population_that_is_deleted_overlaps_no_more():
+    algorithm, swarms = arranged(AMPDE, (0.5, 0, 0.03), (0.53, 1, 0.03), (0.56, 2, 0.03))
+    for each in swarms:
+        each.territory = 0.05
+    drive(algorithm.iterate())
+    assert algorithm.populations == swarms[::2]
 
 
 def test_the_target_is_learned_for_each_number_of_populations():

@@ -41,6 +41,12 @@ def test_a_free_loser_is_created_anew(free_cost):
     assert is_anew(free) == (free_cost > 0)
 
 
+def test_later_pairs_see_a_free_swarm_that_was_created_anew():
+    algorithm, before = arranged(AmQSO, ([0.42, 0.5], 0), ([0.58, 0.5], 2), (0.5, 1), chi=0)
+    assert len(drive(algorithm.iterate())) == 4 and is_anew(before[2])
+    assert algorithm.populations == before
+
+
 @pytest.mark.parametrize(("agent", "converged"), [(MPSO, False), (MDE, False), (AmQSO, True)])
 def test_only_amqso_measures_convergence_axis_by_axis(agent, converged):
     algorithm, (free,) = arranged(agent, (0.5,))

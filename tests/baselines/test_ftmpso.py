@@ -24,7 +24,7 @@ def test_the_finder_leaves_a_tracked_peak(gap):
 @pytest.mark.parametrize("move", [0.15, 0.16])
 def test_a_finder_that_has_hardly_moved_in_two_iterations_leaves_a_tracker(move):
     algorithm, _ = arranged()
-    finder = algorithm.finder
+    finder, algorithm.radius = algorithm.finder, 0.3  # The limit does not follow this.
     for place in ([0.5, 0.5], [0.0, 0.0], [0.5 + move, 0.5]):
         assert not algorithm.trackers
         put(finder, place)

@@ -96,9 +96,17 @@ def test_a_change_sends_trackers_to_a_sphere_as_wide_as_their_latest_shifts():
     algorithm.beta, kept = 0.01, pool.x[15:20].copy()
     (points,) = drive(algorithm.react())
     assert algorithm.shift == pytest.approx(0.04) and np.isnan(pool.shifts[2])
+    assert np.isnan(pool.anchors[2:4, 0]).tolist() == [True, False]
     for k, place in enumerate((0.2, 0.5, 0.7)):
         distances = np.linalg.norm(points[5 * k : 5 * k + 5] - place, axis=1)
         assert distances == pytest.approx([0, *[0.04] * 4]) and (pool.anchors[5 * k] == place).all()
     assert (points[15:] == kept).all() and (pool.p[:20] == points).all()
     assert (algorithm.rest_radius, algorithm.beta) == pytest.approx((0.028, 1))
     assert (pool.p_costs[:20] == 1e6).all() and algorithm.tracker_count == 3
+
+
+def test_a_wall_stops_a_scattered_particle_along_that_axis():
+    _, pool = arranged((0.5, 0))
+    pool.v[:] = 0.1
+    pool.place([3], np.array([[1.2, 0.4]]))
+    assert (pool.x[3].tolist(), pool.v[3].tolist()) == ([1, 0.4], [0, 0.1])

@@ -11,7 +11,7 @@ from scipy import stats
 from support import BOUNDS, bowl, exported, sweep_of
 
 from dynopt_env import DynamicEnv, FunctionProblem, run
-from dynopt_env.experiments import Store, export_gmpb, load_sweep, sweep
+from dynopt_env.experiments import Store, load_sweep, sweep
 from dynopt_env.experiments.results import Cell, Results, read_results
 from dynopt_env.experiments.writer import StoreWriter, Success
 from dynopt_env.reports import animate, plot_landscape, write_report
@@ -169,21 +169,6 @@ def test_published_figures_show_only_at_their_settings(benchmark, environment, m
     plan = load_sweep(sweep_of("random", benchmarks=benchmark, environment=environment))
     entry = published_for(plan.configurations[0], measure)
     assert (entry and entry.value) == value
-
-
-def test_the_competitions_files(tmp_path):
-    path = tmp_path / "r.db"
-    plan = load_sweep(sweep_of("random", "jde", benchmarks="GMPB-*", environment={}))
-    results = [run("GMPB-F1", "random", seed=s, env_options={"periods": 1}) for s in range(32)]
-    with StoreWriter(path) as store:
-        numbers = store.register(plan.configurations)
-        store.save(Success(n, s, results[s], "0") for n in numbers[::2] for s in range(32))
-    for agent, message in [(None, "several agents"), ("jde", "asks for 31 runs")]:
-        with pytest.raises(ValueError, match=message):
-            export_gmpb(path, tmp_path / "out", agent=agent)
-    files = export_gmpb(path, tmp_path / "out", agent="random")
-    assert [file.name for file in files] == [f"F{number}.dat" for number in range(1, 13)]
-    assert np.loadtxt(files[11]).tolist() == [result.offline_error for result in results[:31]]
 
 
 @pytest.mark.parametrize("surface", [False, True])

@@ -145,8 +145,9 @@ def _of_setting(study: Study, store: Path, number: int, label: str) -> Iterator[
         ("recovery", recovery, runs.recovery_curves),
         ("curves", curves, runs.error_curves),
     ):
-        draw = functools.partial(_from_store, chart, store, drawn, title)
-        yield Chart(f"{stem}-{kind}", label, f"{caption} {_BANDS} {about}", draw)
+        if stored := [each for each in drawn if not each[0].is_shipped]:
+            draw = functools.partial(_from_store, chart, store, stored, title)
+            yield Chart(f"{stem}-{kind}", label, f"{caption} {_BANDS} {about}", draw)
     draw = functools.partial(runs.box_plots, drawn, title, study.measure)
     yield Chart(
         f"{stem}-boxes", label, f"Quartiles of the {study.measure} over runs. {about}", draw

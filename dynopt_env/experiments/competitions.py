@@ -1,0 +1,79 @@
+"""One agent's offline errors, in the forms that the CEC competitions ask for."""
+
+import csv
+import os
+import statistics
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import TextIO
+
+from dynopt_env import _checks
+from dynopt_env._checks import InputError
+from dynopt_env.experiments.results import read_results
+from dynopt_env.experiments.store import Store
+from dynopt_env.suites.catalogue import has_standard_settings
+
+RUNS = 31
+GMPB = tuple(f"GMPB-F{number}" for number in range(1, 13))
+CEC_2027 = (*GMPB, *(f"DynPORTAL-P{number}" for number in range(1, 13)))
+
+
+def export_gmpb(
+    path: str | os.PathLike[str], folder: str | os.PathLike[str], *, agent: str | None = None
+) -> list[Path]:
+    """Write `F1.dat` to `F12.dat`: the offline errors of the 31 lowest seeds, one a line.
+
+    Where the store has several configurations on GMPB, `agent` picks one by its label in the
+    report. The runs are of its latest code. Instances that were not swept get no file.
+    """
+    files = {
+        Path(folder, f"{name.removeprefix('GMPB-')}.dat"): errors
+        for name, errors in _offline_errors(path, GMPB, "GMPB", agent).items()
+    }
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for file, errors in files.items():
+        file.write_text("".join(f"{error!r}\n" for error in errors))
+    return list(files)
+
+
+def export_cec2027(path: str | os.PathLike[str], file: TextIO, *, agent: str | None = None) -> None:
+    """Write the competition's table as CSV: statistics of the offline error on each instance.
+
+    The runs are chosen as in `export_gmpb`. Instances that were not swept get a warning and no row.
+    """
+    found = _offline_errors(path, CEC_2027, "GMPB or DynPORTAL", agent)
+    if absent := [name for name in CEC_2027 if name not in found]:
+        warnings.warn(f"The table lacks {', '.join(absent)}.", stacklevel=2)
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(["instance", "best", "worst", "mean", "median", "standard_deviation"])
+    columns = min, max, statistics.fmean, statistics.median, statistics.stdev
+    for name in (name for name in CEC_2027 if name in found):
+        writer.writerow([name, *(column(found[name]) for column in columns)])  # type: ignore[operator]
+
+
+def _offline_errors(
+    path: str | os.PathLike[str], instances: Collection[str], family: str, agent: str | None
+) -> dict[str, list[float]]:
+    with Store(path) as store:
+        results = read_results(store, "offline_error")
+    cells = [
+        cell
+        for cell in results.cells
+        if cell.configuration.benchmark in instances
+        and has_standard_settings(cell.configuration.benchmark, cell.configuration.all_environment)
+    ]
+    labels = list(dict.fromkeys(cell.agent for cell in cells))
+    if not labels:
+        raise InputError(f"The store has no runs on {family} at the competition's settings")
+    if agent is None and len(labels) > 1:
+        raise InputError(f"The store has several agents on {family}. Name one: {'; '.join(labels)}")
+    label = _checks.choice(f"agent on {family}", results.agent_label(agent or labels[0]), labels)
+    errors = {}
+    for cell in (cell for cell in cells if cell.agent == label):
+        if len(cell.scores) < RUNS:
+            raise InputError(
+                f"The competition asks for {RUNS} runs; {cell.benchmark} has {len(cell.scores)}"
+            )
+        errors[cell.configuration.benchmark] = list(cell.scores.values())[:RUNS]
+    return errors

@@ -1,0 +1,92 @@
+"""The runs behind docs/leaderboard.md, to set beside a user's own.
+
+`offline-errors.csv` has a row for each instance and agent: its revision, and the offline errors of
+seeds 0 to 30. `scripts/reproduce_leaderboard.py` writes it.
+"""
+
+import csv
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.resources import files
+
+from dynopt_env.discovery import find_agent, installed_agents, option_defaults
+from dynopt_env.experiments.code.revisions import revision
+from dynopt_env.experiments.configuration import Configuration, canonical
+from dynopt_env.experiments.results import Cell, Results
+from dynopt_env.suites.catalogue import has_standard_settings
+
+FILE = files(__name__).joinpath("offline-errors.csv")
+MEASURE = "offline_error"
+
+Errors = dict[str, dict[str, list[float]]]  # By benchmark and then agent, with seeds from 0.
+
+
+def shipped_errors() -> Errors:
+    """Those of each agent's present revision."""
+    errors: Errors = {}
+    _, *rows = csv.reader(FILE.read_text(encoding="utf-8").splitlines())
+    for benchmark, agent, version, *values in rows:
+        if version == revision(agent):
+            errors.setdefault(benchmark, {})[agent] = list(map(float, values))
+    return errors
+
+
+def is_instance(configuration: Configuration, shipped: Errors) -> bool:
+    name = configuration.benchmark
+    return name in shipped and has_standard_settings(name, configuration.all_environment)
+
+
+def with_leaderboard(results: Results, only: str | None = None) -> Results | None:
+    """The results with the shipped runs added, or None if none is of the same setting.
+
+    With `only`, all that stays of the results is that agent's runs on those settings.
+    """
+    shipped = shipped_errors() if results.measure == MEASURE else {}
+    shared = {
+        label: cells
+        for label, row in results.rows.items()
+        if (cells := {agent: cell for agent, cell in row.items() if only in (None, agent)})
+        and any(cell.scores and is_instance(cell.configuration, shipped) for cell in cells.values())
+    }
+    if not shared:
+        return None
+    rows = {} if only else dict(results.rows)
+    agents = [only] if only else results.agents
+    labels = dict(_labels([c for row in (rows | shared).values() for c in row.values()], shipped))
+    number = 0
+    for label, row in shared.items():
+        first, seeds = next(iter(row.values())), {s for cell in row.values() for s in cell.scores}
+        rows[label] = dict(row)
+        for agent, errors in shipped[first.configuration.benchmark].items():
+            if labels[agent] not in row:
+                # The means compare best over the same landscapes.
+                scores = dict(enumerate(errors))
+                scores = {s: scores[s] for s in sorted(seeds)} if seeds <= scores.keys() else scores
+                blank: dict = {"options": {}, "all_options": {}, "label": None, "code": {}}
+                configuration = replace(first.configuration, agent=agent, **blank)
+                number -= 1
+                rows[label][labels[agent]] = Cell(
+                    number, configuration, label, labels[agent], scores, is_shipped=True
+                )
+    added = (agent for row in rows.values() for agent in row)
+    return replace(results, rows=rows, agents=list(dict.fromkeys([*agents, *added])))
+
+
+def _labels(cells: list[Cell], shipped: Errors) -> Iterator[tuple[str, str]]:
+    """A shipped agent that the user has run too keeps their label, and takes no other's."""
+    taken = {cell.agent: cell.configuration for cell in cells}
+    for agent in dict.fromkeys(agent for row in shipped.values() for agent in row):
+        same = (label for label, each in taken.items() if _is_as_shipped(each, agent))
+        spare = agent
+        while spare in taken:
+            spare += " (leaderboard)"
+        yield agent, next(same, spare)
+
+
+def _is_as_shipped(configuration: Configuration, agent: str) -> bool:
+    if configuration.agent not in (agent, installed_agents()[agent].value):
+        return False
+    defaults = option_defaults(find_agent(agent), {})
+    versions = set(configuration.code.values()) or {"1"}
+    same_options = canonical(defaults | configuration.all_options) == canonical(defaults)
+    return same_options and versions == {revision(agent)}
