@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from gymnasium import Space
 
 from agents._parts.arguments import check_population, checked_seed
 from agents._parts.random import new_stream
 from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._checks import Floats, InputError
 
 Steps = Generator[Floats, Floats, None]
 
@@ -46,6 +47,12 @@ class Algorithm:
     seed: int | None
 
     def __post_init__(self) -> None:
+        if isinstance(self.dimension, Space):
+            name = type(self).__name__
+            raise InputError(
+                f"{name} is not an agent yet. Pass a subclass of SteppedAgent that has "
+                f"`algorithm = {name}`."
+            )
         for field in dataclasses.fields(self):
             if check := field.metadata.get("check"):
                 setattr(self, field.name, value := check(field.name, getattr(self, field.name)))
@@ -56,10 +63,10 @@ class Algorithm:
 
     def start(self) -> Steps:
         """Make the state, and evaluate the first points."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} needs a method start")
 
     def iterate(self) -> Steps:
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} needs a method iterate")
 
     def react(self) -> Steps:
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} needs a method react")

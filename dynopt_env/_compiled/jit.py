@@ -108,8 +108,12 @@ class Kernel:
             found = self._entry_points[key] = self._dispatcher.compile(signature)
         return found
 
-    def __reduce__(self) -> str:
-        return self._function.__name__
+    def __reduce__(self) -> Any:
+        if self.__module__ != "__main__":
+            return self._function.__name__
+        # A worker cannot import a script, so the code itself must travel. The brackets say so.
+        self._function.__qualname__ = f"<kernel>.{self._function.__name__}"
+        return Kernel, (self._function, self._arguments)
 
 
 class Binder:

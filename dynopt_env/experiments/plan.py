@@ -120,7 +120,8 @@ def warn_of_too_few_runs(plan: Plan) -> None:
     if tests and len(plan.seeds) < runs_needed(tests):
         warnings.warn(
             f"Too few runs: with {len(plan.seeds)}, no difference can be significant among the "
-            f"report's {tests:,} comparisons. That takes runs = {runs_needed(tests)} or more.",
+            f"report's {tests:,} comparison{'s' * (tests > 1)}. "
+            f"That takes runs = {runs_needed(tests)} or more.",
             stacklevel=3,
         )
 

@@ -11,10 +11,11 @@ from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter
 from PIL import Image
 
 from dynopt_env import _checks
-from dynopt_env._checks import InputError
+from dynopt_env._checks import Floats, InputError
 from dynopt_env.discovery import Factory
 from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.loop import run
@@ -28,9 +29,16 @@ _SHORT_RUN: dict[str, Any] = {"periods": 5, "period_length": 600}
 _MOST_FRAMES = 2000
 
 
-def _environment(benchmark: Subject, options: Options, **defaults: int) -> tuple[gym.Env, str]:
+def _environment(
+    benchmark: Subject, options: Options, seed: int, **defaults: int
+) -> tuple[gym.Env, str]:
     if isinstance(benchmark, str):
-        env = make_benchmark(benchmark, {"dimension": 2, **defaults, **(options or {})})
+        keywords = {**defaults, **(options or {})}
+        env = make_benchmark(benchmark, {"dimension": 2, **keywords})
+        try:
+            env.reset(seed=seed)
+        except InputError:  # A plane has no room for so many components, so show a slice.
+            env = make_benchmark(benchmark, keywords)
         return env, benchmark_name(benchmark)
     if not isinstance(benchmark, gym.Env):
         known = _checks.keyword_defaults(DynamicEnv.__init__)
@@ -79,6 +87,12 @@ def draw_surface(axes: Any, env: DynamicEnv, resolution: int = 160) -> None:
     axes.set_box_aspect(None, zoom=0.9)
 
 
+def _telling_apart(values: Floats) -> str:
+    """The shortest format, of three digits or more, in which no two look the same."""
+    formats = (f"%.{digits}g" for digits in range(3, 17))
+    return next((f for f in formats if len({f % v for v in values}) == len(values)), "%.17g")
+
+
 def plot_landscape(
     benchmark: Subject,
     out: str | os.PathLike[str],
@@ -89,9 +103,10 @@ def plot_landscape(
 ) -> None:
     """Draw the first period of a benchmark, an env or a problem.
 
-    A name gets `dimension=2`. More axes give a slice at the optimum, or else through the middle.
+    A name gets `dimension=2`, if its components fit. More axes give a slice at the optimum, or else
+    through the middle.
     """
-    env, title = _environment(benchmark, env_options)
+    env, title = _environment(benchmark, env_options, seed)
     path = _checked_path(out, ".png", ".svg", ".pdf", ".jpg")
     env.reset(seed=seed)
     base = base_env(env)
@@ -100,7 +115,10 @@ def plot_landscape(
     if surface:
         draw_surface(axes, base)
     else:
-        figure.colorbar(draw_contours(axes, base), label="fitness", format="%.3g")
+        bar = figure.colorbar(draw_contours(axes, base), label="fitness")
+        bar.formatter = FormatStrFormatter(_telling_apart(bar.get_ticks()))
+    if (dimension := (base.action_space.shape or (1,))[0]) > 2:
+        title = f"{title or 'The landscape'}: a slice of {dimension} dimensions"
     axes.set(title=title, xlabel="$x_1$", ylabel="$x_2$")
     if base.action_space.shape == (1,):
         axes.set(ylabel="", yticks=[])
@@ -165,7 +183,7 @@ def animate(
 
     A name or a problem gets `periods=5` and `period_length=600`, and a name `dimension=2`.
     """
-    env, title = _environment(benchmark, env_options, **_SHORT_RUN)
+    env, title = _environment(benchmark, env_options, seed, **_SHORT_RUN)
     path = _checked_path(out, ".gif")
     if isinstance(agent, str):
         title = f"{agent} on {title}" if title else agent

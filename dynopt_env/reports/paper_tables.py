@@ -8,6 +8,7 @@ from statistics import fmean
 
 import numpy as np
 
+from dynopt_env.experiments.competitions import RUNS
 from dynopt_env.experiments.results import Cell
 from dynopt_env.experiments.summaries import summarise
 from dynopt_env.reports.leaderboard import with_leaderboard
@@ -70,6 +71,8 @@ def _comparison(
         notes.append(f"The {study.measure} is missing where it was not, or could not be, recorded.")
     if shipped := [a for a in agents if any(a in row and row[a].is_shipped for row in cells)]:
         notes.append(f"Runs of {listed(shipped)} are from the leaderboard of dynopt-env.")
+        if any(seed >= RUNS for row in cells for cell in row.values() for seed in cell.scores):
+            notes.append(f"It has seeds 0 to {RUNS - 1}, so only those count in its tests.")
     if len(everyone) < len(study.results.agents):
         notes.append(f"Of {len(study.results.agents):,} algorithms, the best by rank are shown.")
     table = Table(name, title, [*header, *agents], rows, list(filter(None, notes)), len(header))

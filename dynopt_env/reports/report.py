@@ -9,7 +9,7 @@ from dynopt_env.experiments.results import Results, read_results
 from dynopt_env.experiments.store import Store
 from dynopt_env.reports import pages, paper_tables, tables
 from dynopt_env.reports.charts.gallery import charts_of, save_all
-from dynopt_env.reports.leaderboard import with_leaderboard
+from dynopt_env.reports.leaderboard import MEASURE, with_leaderboard
 from dynopt_env.reports.markup import Table
 from dynopt_env.reports.study import Study
 
@@ -61,6 +61,8 @@ def write_report(
 
 
 def _with_rivals(results: Results) -> Results:
+    if results.measure != MEASURE:
+        raise InputError(f"The leaderboard has no {results.measure}: its measure is {MEASURE}")
     if (joined := with_leaderboard(results)) is None:
         raise InputError(
             "The leaderboard has offline errors on GMPB-F1 to F12 and DynPORTAL-P1 to P12, with "

@@ -75,10 +75,11 @@ class Study:
         """How they were made, for a caption."""
         count = count_made(tests)
         correction = {
-            "holm": f"with Holm's correction for all {count:,} comparisons{where}",
+            "holm": "with Holm's correction"
+            + f" for all {count:,} comparisons{where}" * (count > 0),
             "holm-per-benchmark": "with Holm's correction for the comparisons within each setting",
             "none": "with no correction for multiple comparisons",
-        }[self.correction if count > 1 else "none"]
+        }[self.correction if count != 1 else "none"]
         return (
             f"two-sided Wilcoxon signed-rank test on runs paired by seed, at the {LEVEL} level, "
             f"{correction}"

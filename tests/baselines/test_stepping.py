@@ -3,6 +3,8 @@
 import copy
 import inspect
 import pickle
+import subprocess
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,9 +77,60 @@ def test_the_fields_are_the_options():
         EchoAgent(BOX, batch_size=0)
 
 
-def test_a_batch_of_the_wrong_shape_is_named():
-    with pytest.raises(ValueError, match=r"shape \(k, 3\); got float64 of shape \(1, 2\)"):
-        EchoAgent(Box(0, 1, (3,)))
+def agent_with(**methods):
+    class Steps(Echo):
+        pass
+
+    for name, method in methods.items():
+        setattr(Steps, name, method)
+    return type("Mine", (SteppedAgent,), {"algorithm": Steps})
+
+
+def yielding(value):
+    def react(self):
+        yield value
+
+    return react
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        ({"react": yielding(np.zeros((1, 3)))}, r"react must yield .* \(k, 2\).* \(1, 3\)"),
+        ({"react": yielding(np.zeros((0, 2)))}, "k at least 1"),
+        ({"react": yielding(None)}, "react yielded None"),
+        ({"react": yielding(x for x in ())}, "write `yield from`"),
+        ({"react": lambda self: None}, "Steps.react must be a generator"),
+        ({"react": lambda self: np.zeros((1, 2))}, "Steps.react must be a generator"),
+        ({"react": Algorithm.react}, "Steps needs a method react"),
+        ({"iterate": lambda self: (x for x in ())}, "Steps.iterate yielded no points"),
+        ({"size": count(3)}, "Steps has options, so it needs @dataclass"),
+    ],
+)
+def test_a_beginners_mistake_is_named(methods, message):
+    with pytest.raises((ValueError, NotImplementedError), match=message):
+        advance(agent_with(**methods)(BOX), 80)
+
+
+def test_an_algorithm_is_not_taken_for_an_agent():
+    with pytest.raises(ValueError, match="subclass of SteppedAgent that has `algorithm = Echo`"):
+        run("GMPB-F8", Echo)
+
+
+def test_a_list_is_a_batch_and_a_point_outside_the_cube_stays_outside_the_box():
+    agent = agent_with(start=yielding([[-0.5, 1.5], [1, np.inf]]))(BOX)
+    assert agent.ask().tolist() == [[-4, 12], [8, np.inf]]
+
+
+def test_state_that_cannot_be_saved_does_not_stop_a_run(monkeypatch):
+    def start(self):
+        self.unsavable = (x for x in ())
+        yield from Echo.start(self)
+
+    monkeypatch.setattr(stepping, "_BETWEEN_CHECKPOINTS", 10)
+    agent, plain = agent_with(start=start)(BOX), EchoAgent(BOX)
+    assert (advance(agent, 50) == advance(plain, 50)).all()
+    assert (advance(copy.copy(agent), 9) == advance(plain, 9)).all()
 
 
 def advance(agent, rounds, width=8.0):
@@ -186,3 +239,25 @@ def test_the_pooled_shift_is_the_mean_move_of_the_living_trackers():
     assert pooled_shift([old], free, 0.01) == pytest.approx(0.075)
     drive(old.create())
     assert pooled_shift([old], free, 0.02) == 0.02
+
+
+def test_a_copied_file_with_a_kernel_is_swept_and_pickled_from_its_own_script(tmp_path):
+    ending = """
+if __name__ == "__main__":
+    import pickle
+    from dynopt_env import run
+    from gymnasium.spaces import Box
+    from dynopt_env.experiments import Store, sweep
+    short = {"periods": 3}
+    plan = {"benchmarks": ["GMPB-F8"], "environment": short, "runs": 1, "agents": [FTmPSO]}
+    assert sweep(plan, "r.db", jobs=1).finished == 1
+    with Store("r.db") as store:
+        (error,) = store.to_frame().offline_error
+    assert error == run("GMPB-F8", "ftmpso", env_options=short).offline_error
+    agent = FTmPSO(Box(0, 1, (2,)), 0)
+    assert (pickle.loads(pickle.dumps(agent)).ask() == agent.ask()).all()
+"""
+    source = (ROOT / "agents/ftmpso.py").read_text("utf-8")
+    assert "@kernel" in source
+    (tmp_path / "mine.py").write_text(source + ending, "utf-8")
+    subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, check=True)

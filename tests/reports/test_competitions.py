@@ -133,7 +133,14 @@ def test_the_flag_puts_the_leaderboard_into_the_whole_report(dynopt, tmp_path):
     assert "12 runs, computed" in (tmp_path / "out/report.md").read_text()
     assert not (tmp_path / "out/paper/leaderboard.tex").exists()
     status, _, error = dynopt("report", "r.db", "--out=out", "--leaderboard", "--measure=seconds")
-    assert status == 2 and "has offline errors" in error
+    assert status == 2 and "has no seconds" in error
+
+
+def test_the_caption_says_which_seeds_are_tested(tmp_path):
+    results = store_of(tmp_path / "r.db", lambda _: dict.fromkeys(range(28, 59), 1.0), "random")
+    (table,) = (t for t in tables_of(Study(results, None))[0] if t.name == "leaderboard")
+    notes = " ".join(table.notes)
+    assert "seeds 0 to 30, so only those count" in notes and "Holm's correction)" in notes
 
 
 @pytest.mark.parametrize(

@@ -181,3 +181,15 @@ def test_an_animation_has_its_frames(tmp_path):
     animate("MPB-Scenario2", "mqso", tmp_path / "a.gif", frames=4)
     with Image.open(tmp_path / "a.gif") as image:
         assert image.n_frames == 4
+
+
+def test_a_benchmark_too_crowded_for_a_plane_is_drawn_as_a_slice(tmp_path):
+    plot_landscape("DynPORTAL-P5", tmp_path / "a.svg")
+    assert "DynPORTAL-P5: a slice of 5 dimensions" in (tmp_path / "a.svg").read_text("utf-8")
+
+
+def test_the_labels_of_a_colour_bar_differ(tmp_path):
+    plot_landscape("FreePeaks", tmp_path / "a.svg", env_options={"components": 1})
+    labels = re.findall(r"<!-- (\d+\.?\d*) -->", (tmp_path / "a.svg").read_text("utf-8"))
+    near_the_top = [label for label in labels if 90 < float(label) < 100]
+    assert len(set(near_the_top)) == len(near_the_top) > 2

@@ -44,8 +44,8 @@ class DynPortal(ScoredProblem):
             self.components.place_anew()
         count, dimension = self._size
         raise InputError(
-            f"DynPORTAL found no way to place {count:,} components in {dimension:,} dimensions "
-            f"with none hidden under another, in {_PLACINGS:,} tries. Use fewer components."
+            f"DynPORTAL found no way to place {count:,} components at dimension={dimension} with "
+            f"none hidden under another, in {_PLACINGS:,} tries. Use fewer, or more dimensions."
         )
 
     def change(self) -> None:
