@@ -1,23 +1,49 @@
 """Notices changes that nobody announces, by evaluating known points again."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from agents._parts.arguments import bounds_of, check_population, checked_seed
 from agents._parts.contract import CheckedAgent
+from agents._parts.sentinel import CHANGED, QUIET, REPEAT, forget_level, judge, new_sentinels
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
+from dynopt_env._compiled.jit import FLAG, VECTOR, Handle, kernel
 from dynopt_env.discovery import Factory, close_agent, make_agent, notify_agent
+
+_SUSPICIOUS_ALARMS = 4  # In a row. If a cost recurs among them, it is noise on a coarse scale.
+_MOVE_SPACING = 4  # Under noise the first sentinel moves 4, 16, 64, ... looks after a change.
+
+
+class _Tests(NamedTuple):
+    sentinels: Any
+
+
+@kernel(VECTOR, FLAG)
+def _judge_all(handle: Handle, costs: Floats, first_has_moved: bool) -> int:
+    sentinels, verdict = handle.state.sentinels, QUIET
+    if first_has_moved:
+        forget_level(sentinels[0])
+    for row in range(min(len(costs), len(sentinels))):
+        verdict = max(verdict, judge(sentinels[row], costs[row]))
+        if verdict == CHANGED:
+            for other in range(len(sentinels)):
+                if other != row:
+                    forget_level(sentinels[other])
+            break
+    return verdict
 
 
 class Detecting(CheckedAgent):
     """Runs `agent`, and calls its `on_change` when a sentinel's cost differs from before.
 
-    Sentinels are evaluated on the clock, like any point. Any difference counts, so costs must be
-    free of noise. Announced changes are ignored, so that none is passed on twice.
+    Sentinels are evaluated on the clock, like any point. The first looks show whether there is
+    noise. If there is none, any difference counts. If there is, a surprise is read again until it
+    is confirmed or dismissed. Announced changes are ignored, so that none is passed on twice.
 
     Args:
         agent: A name or a factory. It gets the other options.
@@ -45,6 +71,10 @@ class Detecting(CheckedAgent):
         self._known = np.full(shape[0], np.nan)
         self._best, self._best_cost = self._sentinels[0].copy(), math.inf
         self._until_look = 0
+        self._is_exact = False
+        self._alarming: list[float] = []  # The first sentinel's costs in a row of alarms.
+        self._judge: Callable[..., int] | None = None  # Once noise has shown itself.
+        self._looks, self._next_move, self._has_moved = 0, _MOVE_SPACING, False
         self._agent = make_agent(agent, action_space, seed, options)
 
     def close(self) -> None:
@@ -57,8 +87,7 @@ class Detecting(CheckedAgent):
 
     def _learn(self, points: Floats, costs: Floats) -> None:
         if self._until_look <= 0:
-            self._compare(costs)
-            self._until_look = self._interval
+            self._until_look = 0 if self._look(costs) == REPEAT else self._interval
             return
         self._until_look -= len(costs)
         row = costs.argmin()
@@ -66,13 +95,59 @@ class Detecting(CheckedAgent):
             self._best, self._best_cost = points[row].copy(), costs[row]
         self._agent.tell(points, costs)
 
-    def _compare(self, costs: Floats) -> None:
+    def _look(self, costs: Floats) -> int:
+        if self._judge is not None:
+            verdict = self._test(costs)
+        elif self._is_exact:
+            verdict = self._compare(costs)
+        else:
+            verdict = self._look_for_noise(costs)
+        if verdict == CHANGED:
+            self._best_cost, self._looks, self._next_move = math.inf, 0, _MOVE_SPACING
+            notify_agent(self._agent)
+        return verdict
+
+    def _look_for_noise(self, costs: Floats) -> int:
+        """A first difference may be noise or a change. Only reading again at once can tell."""
+        if np.isnan(self._known).all():
+            self._known = costs.copy()
+            return QUIET
+        if (costs == self._known).any():
+            self._is_exact = True
+            return CHANGED if self._alarming else self._compare(costs)
+        if self._alarming:
+            return self._allow_for_noise()
+        self._known, self._alarming = costs.copy(), [costs[0]]
+        return REPEAT
+
+    def _allow_for_noise(self) -> int:
+        self._judge = _judge_all.bind(_Tests(new_sentinels(len(self._sentinels))))
+        return REPEAT
+
+    def _compare(self, costs: Floats) -> int:
         differs = (costs != self._known) & ~np.isnan(self._known)
         self._known = costs.copy()
-        if differs.any():
-            # The rows before the first that differs may still be the old landscape's.
-            self._known[: differs.argmax()] = np.nan
-            self._best_cost = math.inf
-            notify_agent(self._agent)
-        elif self._best_cost < math.inf:
-            self._sentinels[0], self._known[0] = self._best, self._best_cost
+        if not differs.any():
+            self._alarming = []
+            if self._best_cost < math.inf:
+                self._sentinels[0], self._known[0] = self._best, self._best_cost
+            return QUIET
+        # The rows before the first that differs may still be the old landscape's.
+        self._known[: differs.argmax()] = np.nan
+        latest = self._alarming[1 - _SUSPICIOUS_ALARMS :]
+        self._alarming = [*latest, costs[0]] if differs[0] else []
+        if len(self._alarming) == _SUSPICIOUS_ALARMS > len(set(self._alarming)):
+            self._allow_for_noise()
+        return CHANGED
+
+    def _test(self, costs: Floats) -> int:
+        """A sentinel that moves must learn its level again, so it seldom does."""
+        verdict = self._judge(costs, self._has_moved)  # type: ignore[misc]
+        self._looks += verdict == QUIET
+        self._has_moved = self._looks >= self._next_move and self._best_cost < math.inf
+        if verdict != QUIET or not self._has_moved:
+            self._has_moved = False
+            return verdict
+        self._sentinels[0], self._best_cost = self._best, math.inf
+        self._next_move *= _MOVE_SPACING
+        return REPEAT

@@ -7,6 +7,7 @@ random           random streams for compiled code
 vectors          row operations for compiled code
 algebra          small matrices for compiled code
 exclusion        keeps populations on different peaks
+sentinel         tells a change from noise
 dithering        the frame of SPSA and extremum seeking
 
 The multi-population algorithms are generators, `costs = yield points`, over these:

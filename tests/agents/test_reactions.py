@@ -1,3 +1,6 @@
+import pickle
+from functools import partial
+
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
@@ -75,3 +78,84 @@ def test_the_detector_is_not_blinded_by_a_plain_and_costs_little():
 
     told, detecting = error("peak-tracker", True), error(Detecting, False, agent="peak-tracker")
     assert detecting < error("peak-tracker", False) and detecting < 2 * told
+
+
+def alarms(reading, evaluations, **options):
+    """When `on_change` came. `reading(points, clock)` gives the costs."""
+    log, clock, times = [], 0, []
+    agent = Detecting(BOX, 0, agent=Spy, log=log, interval=10, **options)
+    while clock < evaluations:
+        points = agent.ask()
+        agent.tell(points, reading(points, clock + np.arange(len(points))))
+        clock += len(points)
+        times += [clock] * (log.count("changed") - len(times))
+    return np.array(times)
+
+
+@pytest.mark.parametrize("sentinels", [1, 3])
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_under_noise_each_change_raises_one_prompt_alarm(unit, sentinels):
+    rng = np.random.default_rng(0)
+
+    def reading(points, clock):
+        return unit * (points[:, 0] + 8 * (clock // 1000 % 3) + rng.normal(size=len(clock)))
+
+    times = alarms(reading, 40_000, sentinels=sentinels)
+    assert len(times) == 39
+    assert (abs(times - 1000 * np.arange(1, 40) - 25) <= 25).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["normal", "outliers", "coarse"])
+def test_noise_alone_raises_hardly_an_alarm(kind, seed):
+    rng = np.random.default_rng(seed)
+
+    def reading(points, clock):
+        noise = rng.normal(size=len(clock))
+        if kind == "outliers":
+            noise[clock % 97 == 96] += 100
+        return np.round(noise) if kind == "coarse" else noise
+
+    # A coarse scale can pass for an exact one at first.
+    times = alarms(reading, 40_000)
+    assert (times > 2000 * (kind == "coarse")).sum() <= 1
+
+
+def test_a_change_before_the_second_look_is_not_taken_for_noise():
+    times = alarms(lambda points, clock: (clock > 5) + 1e-9 * (clock > 100), 300)
+    assert len(times) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "released"),
+    [
+        ({"agent": "jde"}, 45.9679175),
+        ({"agent": "mqso", "sentinels": 4, "interval": 200}, 91.0402376),
+    ],
+)
+def test_without_noise_the_detector_gives_the_results_of_its_first_revision(options, released):
+    silent = {"periods": 12, "period_length": 330, "notify_changes": False}
+    result = run("MPB-Scenario2", Detecting, agent_options=options, env_options=silent)
+    assert result.online_error == pytest.approx(released, rel=1e-6)
+
+
+def test_the_detector_pays_under_noise():
+    silent = {"periods": 15, "notify_changes": False, "noise": 0.5}
+    watched, blind = (
+        sum(run("MPB-Scenario2", a, seed=s, env_options=silent).offline_error for s in range(3))
+        for a in (partial(Detecting, agent="mqso"), "mqso")
+    )
+    assert watched < blind / 2
+
+
+def test_a_copy_under_noise_carries_on_alike():
+    def advance(agent, seed):
+        rng, asked = np.random.default_rng(seed), []
+        for step in range(200):
+            asked.extend(points := agent.ask())
+            agent.tell(points, points[:, 0] + step // 50 * 20 + rng.normal(size=len(points)))
+        return np.array(asked)
+
+    advance(agent := Detecting(BOX, 0, agent="jde"), 0)
+    twin = pickle.loads(pickle.dumps(agent))
+    assert (advance(agent, 1) == advance(twin, 1)).all()

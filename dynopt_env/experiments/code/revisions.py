@@ -18,6 +18,8 @@ REVISIONS = {
     "scipy-de": 2,
     "scipy-dual-annealing": 2,
     "scipy-minimize": 2,
+    # 2: it allows for noise.
+    "Detecting": 2,
 }
 
 
