@@ -24,7 +24,10 @@ ELSEWHERE: list[tuple[str, dict[str, Any], str]] = [
     ("MPB-Scenario1", {}, "mqso"),
     ("MPB-Scenario3", {}, "mqso"),
     *((f"GDBG-{f}-T1", {"periods": 6}, "jde") for f in ("F1-10", "F2", "F3", "F4", "F5", "F6")),
+    ("FreePeaks", {}, CONTROL),
+    ("Drift-Bowl-Walk", {}, "drift-tracker"),
 ]
+NOISES = [0, 0.1, 1]
 
 
 def with_geometric_mean(rows: list[list[str]], ratios: list[float], column: int) -> list[list[str]]:
@@ -77,6 +80,18 @@ def elsewhere() -> str:
     return duels(rows)
 
 
+def noise_and_silence() -> str:
+    rows = []
+    for notify, label in (True, "Announced"), (False, "Silent"):
+        rows.append([label])
+        for noise in NOISES:
+            environment = {"noise": noise, "notify_changes": notify}
+            sweep = {"benchmarks": "GMPB-F2", "environment": environment, "runs": 31}
+            (cell,) = measured(sweep | {"agents": [{"name": TRACKER}]}).cells
+            rows[-1].append(mean_and_error(cell))
+    return grid(["Changes", *(f"Noise {noise}" for noise in NOISES)], rows)
+
+
 def ablation() -> str:
     results = measured(SWEEPS / "tracker-ablation.toml")
     rows = [[a, *(mean_and_error(row[a]) for row in results.rows.values())] for a in results.agents]
@@ -85,6 +100,7 @@ def ablation() -> str:
 
 if __name__ == "__main__":
     blocks = {"records": records(), "ablation": ablation(), "elsewhere": elsewhere()}
+    blocks["noise"] = noise_and_silence()
     for family in ("mpb", "syringa"):
         blocks[family] = duels(list(measured(SWEEPS / f"tracker-{family}.toml").rows.values()))
     write_blocks(ROOT / "docs/peak-tracker.md", blocks)

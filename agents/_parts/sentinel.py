@@ -43,6 +43,11 @@ def forget_level(sentinel: Any) -> None:
 
 
 @inlined
+def knows_noise(sentinel: Any) -> bool:
+    return sentinel.differences >= (_ENOUGH_DIFFERENCES if sentinel.noise > 0.0 else 1)
+
+
+@inlined
 def _learn_noise(sentinel: Any, cost: float) -> None:
     size = abs(cost - sentinel.latest) * math.sqrt(0.5)
     sentinel.equals = sentinel.equals + 1 if size == 0.0 else 0
@@ -97,7 +102,7 @@ def judge(sentinel: Any, cost: float) -> int:
         _learn_noise(sentinel, cost)
         sentinel.readings += 1
         sentinel.level += (cost - sentinel.level) / sentinel.readings
-    unsure = sentinel.differences < _ENOUGH_DIFFERENCES or sentinel.readings < _ENOUGH_READINGS
+    unsure = not knows_noise(sentinel) or sentinel.readings < _ENOUGH_READINGS
     if verdict == QUIET and sentinel.noise > 0.0 and unsure:
         verdict = REPEAT
     sentinel.latest, sentinel.settled = cost, verdict != REPEAT

@@ -1,35 +1,45 @@
 """A tracker of moving peaks. docs/peak-tracker.md explains the method and measures it.
 
-local_search   the evolution strategy that each peak, explorer and probe runs
+local_search   the search that each peak, explorer and probe runs, made of these three:
+  bowl           the slope and curvature that one generation shows
+  shape          the covariance of its samples
+  outlook        how good it is, and how much better it may get
 memory         which peaks are known, and what a change does to them
 learning       how far peaks move and how much their costs change
 exploration    scouts and explorers, which find new peaks
 probes         local restarts, which free a peak from a local optimum
 scheduling     which search gets the next evaluations
+watch          the noise, and changes that come without notice
 anticipation   when the next change is due
 cycle          ask and tell
 
-The constants were tuned on seeds from 1000 up. All are pure numbers: lengths and costs enter only
-as ratios to what the tracker has learned.
+The constants that name a trade were tuned on seeds from 1000 up. All are pure numbers:
+lengths and costs enter only as ratios to what the tracker has learned.
 """
 
 from collections.abc import Sequence
 
 from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
 
-from agents._parts.arguments import bounds_of
+from agents._parts.arguments import bounds_of, starting_point
 from agents._parts.contract import CompiledAgent
 from agents.peak_tracker.cycle import learn, propose
 from agents.peak_tracker.state import Parts, new_state
 from dynopt_env import _checks
+from dynopt_env._checks import Floats
 
 _MAX_MATRIX_ENTRIES = 50_000_000
 
 
 class PeakTracker(CompiledAgent):
-    """Remembers peaks, and follows each with a small evolution strategy of its own.
+    """Remembers peaks, and follows each with a small search of its own.
+
+    It measures the noise, and watches for changes until `on_change` is first called.
 
     Args:
+        x0: A good guess. It is evaluated first, and the first search starts there with short
+            steps. The rest of the box is still explored.
         capacity: The most peaks to remember.
         without: For ablations, the parts to switch off: any of "covariance", "probes", "scouts",
             "tracking" and "anticipation".
@@ -40,6 +50,7 @@ class PeakTracker(CompiledAgent):
         action_space: Box,
         seed: int | None = None,
         *,
+        x0: ArrayLike | None = None,
         capacity: int = 200,
         without: str | Sequence[str] = (),
     ) -> None:
@@ -49,4 +60,14 @@ class PeakTracker(CompiledAgent):
         names = without if isinstance(without, list | tuple) else [without]
         off = [_checks.choice("part for without:", name, Parts._fields) for name in names]
         parts = Parts(*(name not in off for name in Parts._fields))
-        super().__init__(new_state(low, high, seed, capacity, parts), propose, learn)
+        state = new_state(low, high, starting_point(x0, low, high), seed, capacity, parts)
+        state.status["guided"] = x0 is not None
+        super().__init__(state, propose, learn)
+
+    @property
+    def best(self) -> Floats:
+        """The best point since the last change, or under noise the estimate of the best peak's top.
+
+        Until a cost is told it is the last such point, or at first `x0` or the middle of the box.
+        """
+        return self._state.favourite.copy()

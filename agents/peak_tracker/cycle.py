@@ -1,14 +1,16 @@
 """Ask and tell. A batch is the next generations of one or more searches, end to end.
 
-Costs wait until the next ask. A notice of change comes after them, and then they are dropped,
-since they may be of two landscapes.
+Costs wait until the next ask. A notice of change or a surprising look comes after them, and then
+they are dropped, since they may be of two landscapes.
 """
+
+import math
 
 from agents._parts.contract import hand_out, take_back
 from agents._parts.random import fill_unit_cube
-from agents._parts.vectors import copy, from_unit_cube
-from agents.peak_tracker.anticipation import note_change, rows_before_change
-from agents.peak_tracker.exploration import review_explorer, review_scouts
+from agents._parts.vectors import copy, from_unit_cube, lowest
+from agents.peak_tracker.anticipation import rows_before_change
+from agents.peak_tracker.exploration import review_explorer, review_scouts, start_first_explorer
 from agents.peak_tracker.learning import leading_cost
 from agents.peak_tracker.local_search import sample, update
 from agents.peak_tracker.memory import begin_period, forget, is_captured, take_reevaluation
@@ -24,9 +26,22 @@ from agents.peak_tracker.state import (
     SCOUT_SLOT,
     WIDE_PROBE,
     State,
+    noise,
+)
+from agents.peak_tracker.watch import (
+    follow_leader,
+    is_alarmed,
+    rows_before_look,
+    take_look,
+    take_notice,
 )
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel
+
+FIRST_SCALE = 0.37  # Of the first spread. More surveys the box sooner; less polishes first.
+# A landscape that spoils more batches in a row than this never rests. Then mixed costs beat none,
+# and its changes are taken together, in periods of so many evaluations a dimension.
+_MOST_DROPPED, _LEAST_PERIOD = 2, 20
 
 
 @inlined
@@ -40,7 +55,7 @@ def _absorb(state: State, k: int, first: int) -> None:
     else:
         update(state, k, first)
         if learned.first_scale == 0.0:
-            learned.first_scale = 0.2 * search.spread
+            learned.first_scale = FIRST_SCALE * search.spread
         if search.kind == EXPLORER:
             review_explorer(state, k)
         elif search.kind == PROBE:
@@ -55,20 +70,39 @@ def _absorb(state: State, k: int, first: int) -> None:
 
 
 @inlined
-def _close_batch(state: State) -> None:
+def _absorb_all(state: State, is_spoilt: bool) -> None:
     status, first = state.status[0], 0
+    if status.queued > 0:
+        status.spoilt = status.spoilt + 1 if is_spoilt else 0
+    is_dropped = 0 < status.spoilt <= _MOST_DROPPED
     for place in range(status.queued):
         search = state.searches[state.queue[place]]
-        if not (status.changed or search.superseded or search.kind == FREE):
+        if not (is_dropped or search.superseded or search.kind == FREE):
             _absorb(state, state.queue[place], first)
         first += search.rows
         search.rows, search.superseded = 0, False
-    status.elapsed += first
-    status.evaluations += first
+    status.queued = 0
+
+
+@inlined
+def _close_batch(state: State) -> None:
+    status = state.status[0]
+    status.elapsed += status.rows
+    status.evaluations += status.rows
     if status.changed:
-        note_change(state, first)
-        begin_period(state)
-    status.changed, status.queued = False, 0
+        take_notice(state)
+    elif status.looking:
+        status.changed = take_look(state, state.costs[status.rows - 1])
+    _absorb_all(state, status.changed or is_alarmed(state))
+    if status.changed:
+        status.favourite_cost = math.inf
+        if status.spoilt <= _MOST_DROPPED or status.elapsed >= _LEAST_PERIOD * len(state.low):
+            begin_period(state)
+    elif status.looking:
+        follow_leader(state)
+    if noise(state) > 0.0 and status.leader != NONE:
+        from_unit_cube(state.best[status.leader], state.low, state.high, state.favourite)
+    status.changed = False
 
 
 @inlined
@@ -79,9 +113,9 @@ def _enqueue(state: State, k: int, rows: int) -> None:
 
 
 @inlined
-def _fill_batch(state: State, room: float) -> int:
+def _fill_batch(state: State, room: float, until_look: float) -> int:
     # Just after a change each result decides the next step. Later, longer batches save calls.
-    enough = min(room, BATCH_ROWS, state.status[0].elapsed // (40 * len(state.low)))
+    enough = min(room, until_look, BATCH_ROWS, state.status[0].elapsed // (40 * len(state.low)))
     filled = 0
     while filled == 0 or filled < enough:
         k = choose(state)
@@ -104,25 +138,43 @@ def _fill_batch(state: State, room: float) -> int:
     return filled
 
 
+@inlined
+def _plan_batch(state: State) -> int:
+    status, room, until_look = state.status[0], rows_before_change(state), rows_before_look(state)
+    if not status.announced:  # Looks on both sides of a change show when it came.
+        room -= 1
+        until_look = until_look if room > 0 else -math.inf
+    rows = _fill_batch(state, room, until_look) if room > 0 and until_look > -math.inf else 0
+    status.looking = rows >= until_look and (rows == 0 or rows < room)
+    if status.looking:
+        copy(state.lookout, state.asked[rows])
+    elif rows == 0:  # The change may come at any point now: wait for it on the best one.
+        copy(state.best[status.leader], state.asked[0])
+    return max(1, rows + status.looking)
+
+
 @kernel()
 def propose(handle: Handle) -> int:
-    state = handle.state
+    state, status = handle.state, handle.state.status[0]
     _close_batch(state)
-    room, rows = rows_before_change(state), 1
-    if room > 0:
-        rows = _fill_batch(state, room)
-    else:  # The change may come at any point now: wait for it on the best one.
-        _enqueue(state, SCOUT_SLOT, 1)
-        state.searches[SCOUT_SLOT].superseded = True
-        copy(state.best[state.status[0].leader], state.asked[0])
-    for row in range(rows):
+    if status.evaluations == 0:
+        start_first_explorer(state)
+    status.rows = _plan_batch(state)
+    for row in range(status.rows):
         from_unit_cube(state.asked[row], state.low, state.high, state.batch[row])
-    return hand_out(state, rows)
+    if status.evaluations == 0:
+        copy(state.favourite, state.batch[0])  # The user's point, to the last bit.
+    return hand_out(state, status.rows)
 
 
 @kernel(VECTOR)
 def learn(handle: Handle, costs: Floats) -> bool:
-    if not take_back(handle.state, costs):
+    state, status = handle.state, handle.state.status[0]
+    if not take_back(state, costs):
         return False
-    copy(costs, handle.state.costs)
+    copy(costs, state.costs)
+    row = lowest(state.costs, 0, len(costs))
+    if costs[row] < status.favourite_cost and noise(state) == 0.0:
+        status.favourite_cost = costs[row]
+        copy(state.batch[row], state.favourite)
     return True

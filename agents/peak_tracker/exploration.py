@@ -2,18 +2,10 @@
 
 import math
 
-from agents._parts.random import normal, uniform
 from agents._parts.vectors import clamp, copy, distance_squared
 from agents.peak_tracker.learning import leading_cost
 from agents.peak_tracker.local_search import overstays, restart
-from agents.peak_tracker.memory import (
-    embolden,
-    forget,
-    free_slot,
-    is_captured,
-    known_cost,
-    remember,
-)
+from agents.peak_tracker.memory import forget, free_slot, is_captured, known_cost, remember
 from agents.peak_tracker.state import (
     BATCH_ROWS,
     EXPLORER,
@@ -26,12 +18,21 @@ from agents.peak_tracker.state import (
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined, outlined
 
-MOST_SCOUTS = 65
-KEEP_OUT_CHANCE, KEEP_OUT_IN_CLEARANCES = 0.3, 0.6
-STEP_IN_CLEARANCES, STEP_SCATTER = 0.56, 0.4
-STARTLING, STARTLED_STEP = 5.0, 0.1
-EFFORT = 0.8
-SETTLED = 0.12  # As a share of the first sigma.
+FIRST_SIGMA = 0.14  # More finds a broad peak sooner, and a near one later.
+_GUIDED_SIGMA = 0.02
+MOST_SCOUTS = 34.0  # More finds smaller basins, and starts fewer explorers.
+# Scouts grow by the first share when an explorer meets a known peak, and fall by the second when
+# it finds a new one. More adapts sooner, and less steadily.
+MORE_SCOUTS, FEWER_SCOUTS = 0.18, 0.066
+# A slope follows the upper edge of what scouts see. Nearer that edge, fewer scouts mislead and
+# fewer stand out.
+SLOPE_RISE, SLOPE_FALL = 0.81, 0.055
+STEP_IN_CLEARANCES = 0.48  # More steps over ripples, and out of a small basin.
+# A scout this many times as surprising as usual gets this share of the step. Less of either
+# keeps to a small basin, and stalls on more ripples.
+STARTLING, STARTLED_STEP = 7.2, 0.26
+EXPLORER_EFFORT = 1.05  # More makes each explorer surer, and fewer of them.
+SETTLED = 0.29  # Of its first sigma. More moves on sooner, and remembers more false peaks.
 
 
 @inlined
@@ -59,27 +60,23 @@ def _explained(state: State, point: Floats, cost: float) -> float:
                 most, explainer = slope / peak.slope, k
     if explainer == NONE:
         return -math.inf
-    if most > 0:  # Quick to rise and slow to fall, the slope follows the upper edge.
-        state.searches[explainer].slope *= 1 + (min(most, 3.0) - 1) * (0.83 if most > 1 else 0.09)
+    if most > 0:
+        rate = SLOPE_RISE if most > 1 else SLOPE_FALL
+        state.searches[explainer].slope *= 1 + rate * (min(most, 3.0) - 1)
     return most
 
 
 @outlined
 def review_scouts(state: State, first: int) -> None:
-    """Keep the least explained scout or, in some rounds, the best one clear of known peaks."""
+    """Keep the scout whose cost the known peaks explain least."""
     scouts, status, learned = state.searches[SCOUT_SLOT], state.status[0], state.learned[0]
     for row in range(first, first + scouts.rows):
         point, cost = state.asked[row], state.costs[row]
         clearance = _clearance(state, point)
         learned.clearance += 0.02 * (clearance - learned.clearance)
-        if not state.parts.scouts:
-            score = -clearance
-        elif status.keep_out > 0 or status.evaluations == 0:
-            score = cost if clearance > status.keep_out else math.inf
-        else:
-            score = _explained(state, point, cost)
+        score = _explained(state, point, cost) if state.parts.scouts else -clearance
         if score <= scouts.cost:
-            scouts.cost = score
+            scouts.cost, scouts.first_cost = score, cost
             copy(point, state.best[SCOUT_SLOT])
     status.scouted += scouts.rows
 
@@ -88,12 +85,27 @@ def review_scouts(state: State, first: int) -> None:
 def _is_startling(state: State) -> bool:
     """Where known peaks explain nearly all, the exception is in a basin that may be small."""
     learned, surprise = state.learned[0], 1 - state.searches[SCOUT_SLOT].cost
-    if state.status[0].keep_out > 0 or not state.parts.scouts or not abs(surprise) < math.inf:
+    if not state.parts.scouts or not abs(surprise) < math.inf:
         return False
     usual, surprise = learned.usual_surprise, clamp(surprise, 1e-3, 1.0)
     if state.status[0].leader != NONE:
         learned.usual_surprise = usual**0.8 * surprise**0.2
     return surprise > STARTLING * usual
+
+
+@outlined
+def _start_explorer(state: State, point: Floats, sigma: float) -> int:
+    k = free_slot(state)
+    copy(point, state.mean[k])
+    restart(state, k, sigma, EXPLORER_EFFORT)
+    state.searches[k].kind, state.searches[k].parent = EXPLORER, NONE
+    return k
+
+
+@inlined
+def start_first_explorer(state: State) -> None:
+    """It needs no scouts: it begins at the user's point, or else in the middle."""
+    _start_explorer(state, state.lookout, _GUIDED_SIGMA if state.status[0].guided else FIRST_SIGMA)
 
 
 @outlined
@@ -105,22 +117,14 @@ def next_exploration(state: State) -> int:
         if scouts.rows > 0:
             return NONE
         count = min(wanted - status.scouted, status.elapsed / 100)
-        scouts.population = int(clamp(count, FEWEST_SCOUTS, BATCH_ROWS))
+        scouts.pairs = int(clamp(count, FEWEST_SCOUTS, BATCH_ROWS)) // 2
         return SCOUT_SLOT
     startling = _is_startling(state)
-    status.scouted, scouts.cost, status.keep_out = 0, math.inf, 0.0
-    if uniform(state.stream) < KEEP_OUT_CHANCE:
-        status.keep_out = KEEP_OUT_IN_CLEARANCES * learned.clearance * (0.5 + uniform(state.stream))
-    k = free_slot(state)
-    copy(state.best[SCOUT_SLOT], state.mean[k])
-    step = STEP_IN_CLEARANCES * _clearance(state, state.mean[k]) * learned.boldness
-    if startling:
-        step *= STARTLED_STEP
-    elif learned.boldness < 1:  # On smooth slopes short steps cost little, and keep to a basin.
-        step *= learned.boldness ** (4 * uniform(state.stream))
-    sigma = step * math.exp(STEP_SCATTER * normal(state.stream)) / math.sqrt(len(state.low))
-    restart(state, k, sigma, EFFORT * max(learned.boldness, 1.0) ** 0.3, 0.0)
-    state.searches[k].kind, state.searches[k].parent = EXPLORER, NONE
+    status.scouted, scouts.cost = 0, math.inf
+    step = STEP_IN_CLEARANCES * _clearance(state, state.best[SCOUT_SLOT])
+    step *= STARTLED_STEP if startling else 1.0
+    k = _start_explorer(state, state.best[SCOUT_SLOT], step / math.sqrt(len(state.low)))
+    state.searches[k].mean_cost = scouts.first_cost
     return k
 
 
@@ -132,13 +136,10 @@ def review_explorer(state: State, k: int) -> None:
     if explorer.generations > 1 and is_captured(state, k):
         forget(state, k)
         if scouted:
-            embolden(state, 0.99)
-            learned.scouting = min(
-                1.3 * learned.scouting, MOST_SCOUTS / min(learned.boldness, 1.0) ** 2
-            )
+            learned.scouting = min((1 + MORE_SCOUTS) * learned.scouting, MOST_SCOUTS)
     elif not leads and (explorer.spread == 0.0 or overstays(state, k)):
         forget(state, k)
     elif leads or explorer.sigma < SETTLED * explorer.first_sigma:
         remember(state, k)
         if scouted:
-            learned.scouting = max(0.7 * learned.scouting, FEWEST_SCOUTS)
+            learned.scouting = max((1 - FEWER_SCOUTS) * learned.scouting, FEWEST_SCOUTS)

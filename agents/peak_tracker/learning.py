@@ -7,9 +7,9 @@ from agents.peak_tracker.local_search import step_length
 from agents.peak_tracker.state import NONE, State
 from dynopt_env._compiled.jit import inlined
 
-STEP_IN_SHIFTS = 1.1
-SEVERITIES_BEHIND = 3.0  # Peaks further behind the leader are often false, and teach nothing.
-LEAST_SHIFT = 1e-6
+STEP_IN_SHIFTS = 1.11  # More steps over ripples after a change, and closes in later.
+SEVERITIES_BEHIND = 3.2  # Of peaks to learn from. More gives more lessons, some from false peaks.
+_LEAST_SHIFT = 1e-6
 
 
 @inlined
@@ -44,7 +44,7 @@ def _learn_shift(state: State, moved: float) -> None:
     learned.shifts_seen += 1
     limit = 1.0 + max(0.05, 3 / learned.shifts_seen)
     ratio = (moved / learned.shift) ** max(0.1, 1 / learned.shifts_seen)
-    learned.shift = max(learned.shift * clamp(ratio, 1 / limit, limit), LEAST_SHIFT)
+    learned.shift = max(learned.shift * clamp(ratio, 1 / limit, limit), _LEAST_SHIFT)
 
 
 @inlined

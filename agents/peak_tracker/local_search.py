@@ -1,24 +1,32 @@
-"""An evolution strategy with mirrored, orthogonal samples and cumulative step-size adaptation.
+"""A search that samples its mean and mirrored, orthogonal pairs about it.
 
-It adapts a square root of the covariance directly, so it needs no decomposition: Beyer and
-Sendhoff, "Simplify Your Covariance Matrix Adaptation Evolution Strategy", IEEE TEVC 21(5), 2017.
+It moves to the bottom of the bowl that they show. Its steps shrink while the samples surround that
+bottom, and grow on a slope. Noise hides a small bowl, so under noise they stop shrinking.
 """
 
 import math
 
-from agents._parts.random import normal
+from agents._parts.random import normal, uniform
 from agents._parts.vectors import clamp, copy, dot
-from agents.peak_tracker.state import EXPLORER, MAX_POPULATION, WIDE_PROBE, State
+from agents.peak_tracker.bowl import fit, measure
+from agents.peak_tracker.outlook import estimate_gap, note_costs
+from agents.peak_tracker.shape import adapt_shape
+from agents.peak_tracker.state import EXPLORER, MAX_PAIRS, PROBE, WIDE_PROBE, State, noise
 from dynopt_env._compiled.jit import inlined, outlined
 
-MIN_SIGMA, MAX_SIGMA = 1e-15, 0.3
-POPULATION_IN_5D = 8.7
-PATH_RATE, MATRIX_RATE = 0.85, 0.6  # As shares of CMA-ES's usual rates.
-DAMPING, WIDE_DAMPING = 0.6, 0.95
-PATH_BIAS = 0.89  # Below 1, the step shrinks sooner.
-EXPLORER_GROWTH = 2.8
-SPREADS_TO_GO_IN_5D = 1.75
-HOPE_DECAY = 0.93
+MIN_SIGMA, _MAX_SIGMA = 1e-15, 0.3
+PAIRS = 4.2  # In five dimensions. More make a surer move, and fewer moves.
+PAIRS_GROWTH = 0.57  # The power of the dimension by which that grows, with the same trade.
+SIGMA_RATE = 0.45  # More converges sooner, and more often on a ripple.
+# How much like a bowl the samples must be for sigma to shrink. More is slower and surer.
+BALANCE, EXPLORER_BALANCE, PROBE_BALANCE, WIDE_BALANCE = 0.14, 0.23, 0.26, -0.04
+SIGMA_MEMORY = 0.26  # More resists one lucky mean, and reacts later.
+PATH_RATE = 0.26  # More follows a bending valley; less, a straight and rippled one.
+MOMENTUM = 0.081  # More travels along a valley sooner, and overshoots its end.
+EXPLORER_PACE, WIDE_PACE = 0.48, 0.29  # More learns a shape sooner, which far out often misleads.
+NOISE_BRAKE = 1.5  # More keeps noise out of the shape, and learns a real one later.
+EXPLORER_GROWTH = 3.1  # Of sigma. More reaches a peak sooner, and leaves a small basin.
+_TINY = 1e-12
 
 
 @inlined
@@ -32,150 +40,128 @@ def overstays(state: State, k: int) -> bool:
 
 
 @inlined
-def population(state: State, effort: float) -> int:
-    pairs = 0.5 * effort * POPULATION_IN_5D * (len(state.low) / 5) ** 0.22
-    return 2 * int(clamp(pairs + 0.5, 2.0, MAX_POPULATION / 2))
+def pairs_for(state: State, effort: float) -> int:
+    return int(clamp(effort * PAIRS * (len(state.low) / 5) ** PAIRS_GROWTH + 0.5, 1.0, MAX_PAIRS))
 
 
 @outlined
-def restart(state: State, k: int, sigma: float, effort: float, shape_kept: float) -> None:
-    """Begin again from the mean, with `effort` times the usual population."""
+def restart(state: State, k: int, sigma: float, effort: float) -> None:
+    """Begin again from the mean, with round samples and `effort` times the usual number."""
     search, matrix = state.searches[k], state.matrix[k]
-    search.sigma = search.first_sigma = clamp(sigma, MIN_SIGMA, MAX_SIGMA)
-    search.population = population(state, effort)
-    search.generations, search.cost, search.hope = 0, math.inf, math.inf
+    search.sigma = search.first_sigma = clamp(sigma, MIN_SIGMA, _MAX_SIGMA)
+    search.pairs, search.generations, search.readings = pairs_for(state, effort), 0, 0
+    search.cost = search.mean_cost = search.hope = math.inf
+    search.blurred = False
     for row in range(len(matrix)):
-        state.path[k, row] = 0.0
+        state.path[k, row] = state.uphill[k, row] = 0.0
         for column in range(len(matrix)):
-            matrix[row, column] *= shape_kept
-        matrix[row, row] += 1 - shape_kept
+            matrix[row, column] = 1.0 if row == column else 0.0
+
+
+@outlined
+def continue_from(state: State, source: int, k: int) -> None:
+    """Make search `k` go on exactly as `source` would."""
+    old, new = state.searches[source], state.searches[k]
+    new.pairs, new.generations, new.fullness = old.pairs, old.generations, old.fullness
+    new.sigma, new.first_sigma = old.sigma, old.first_sigma
+    new.spread, new.first_spread, new.blurred = old.spread, old.first_spread, old.blurred
+    new.mean_cost, new.level, new.readings = old.mean_cost, old.level, old.readings
+    new.cost, new.gap, new.hope = old.cost, old.gap, old.hope
+    for row in range(len(state.low)):
+        state.mean[k, row], state.best[k, row] = state.mean[source, row], state.best[source, row]
+        state.path[k, row] = state.path[source, row]
+        state.uphill[k, row] = state.uphill[source, row]
+        copy(state.matrix[source, row], state.matrix[k, row])
 
 
 @inlined
 def _draw_direction(state: State, row: int, earlier: int) -> None:
-    """Of length √n, and at right angles to the `earlier` directions before it."""
-    z, n = state.draws[row], len(state.low)
-    for axis in range(n):
+    """Of unit length, and at right angles to the `earlier` directions before it."""
+    z = state.draws[row]
+    for axis in range(len(z)):
         z[axis] = normal(state.stream)
-    if n < 3:  # So few directions need lengths that vary.
-        return
     for other in range(row - 2 * earlier, row, 2):
-        along = dot(z, state.draws[other]) / n
-        for axis in range(n):
+        along = dot(z, state.draws[other])
+        for axis in range(len(z)):
             z[axis] -= along * state.draws[other, axis]
-    factor = math.sqrt(n / dot(z, z))
-    for axis in range(n):
+    factor = 1 / math.sqrt(dot(z, z))
+    for axis in range(len(z)):
         z[axis] *= factor
 
 
 @outlined
 def sample(state: State, k: int, first: int) -> None:
-    """Write a generation into the batch from row `first`. Each odd point mirrors the one before."""
+    """Write a generation from row `first`: the mean unless its cost is known, then the pairs."""
     search, n = state.searches[k], len(state.low)
-    for pair in range(search.population // 2):
+    if search.mean_cost == math.inf:
+        copy(state.mean[k], state.asked[first])
+        first += 1
+    for pair in range(search.pairs):
         row = first + 2 * pair
         _draw_direction(state, row, pair % n)
+        # On a line or a circle, samples of one length would repeat each other.
+        state.lengths[row] = 0.5 + uniform(state.stream) if n < 3 and pair >= n else 1.0
+        radius = state.lengths[row] * step_length(state, k)
         for axis in range(n):
             step = state.steps[row, axis] = dot(state.matrix[k, axis], state.draws[row])
-            state.asked[row, axis] = clamp(state.mean[k, axis] + search.sigma * step, 0.0, 1.0)
-            state.asked[row + 1, axis] = clamp(state.mean[k, axis] - search.sigma * step, 0.0, 1.0)
+            state.asked[row, axis] = clamp(state.mean[k, axis] + radius * step, 0.0, 1.0)
+            state.asked[row + 1, axis] = clamp(state.mean[k, axis] - radius * step, 0.0, 1.0)
 
 
 @inlined
-def _rank(state: State, first: int, count: int) -> None:
-    for i in range(count):
-        place = i
-        while place > 0 and state.costs[first + state.ranking[place - 1]] > state.costs[first + i]:
-            state.ranking[place] = state.ranking[place - 1]
-            place -= 1
-        state.ranking[place] = i
+def _advance(state: State, k: int) -> None:
+    move, path, radius = state.move, state.path[k], step_length(state, k)
+    size = math.sqrt(dot(move, move)) + _TINY
+    if size == _TINY and noise(state) == 0.0:
+        return  # The mean stays, and its cost is known.
+    for axis in range(len(move)):
+        step = dot(state.matrix[k, axis], move) + MOMENTUM * size * dot(state.matrix[k, axis], path)
+        state.mean[k, axis] = clamp(state.mean[k, axis] + radius * step, 0.0, 1.0)
+    for axis in range(len(move)):
+        path[axis] *= 1 - PATH_RATE
+        if 0.0 < state.mean[k, axis] < 1.0:  # Pushing at a wall is no reason for longer steps.
+            path[axis] += math.sqrt(PATH_RATE * (2 - PATH_RATE)) * move[axis] / size
+    state.searches[k].mean_cost = math.inf
 
 
 @inlined
-def _recombine(state: State, k: int, first: int, mass: float, rate: float) -> None:
-    """Move the mean to the weighted better half, and add that move to the path."""
+def _balance(kind: int) -> float:
+    if kind in (PROBE, WIDE_PROBE):
+        return PROBE_BALANCE if kind == PROBE else WIDE_BALANCE
+    return EXPLORER_BALANCE if kind == EXPLORER else BALANCE
+
+
+@inlined
+def _pace(kind: int) -> float:
+    return EXPLORER_PACE if kind == EXPLORER else WIDE_PACE if kind == WIDE_PROBE else 1.0
+
+
+@inlined
+def _adapt_sigma(state: State, k: int, bowl: float) -> None:
     search = state.searches[k]
-    parents = search.population // 2
-    for axis in range(len(state.low)):
-        draw = step = 0.0
-        for place in range(parents):
-            i = state.ranking[place]
-            weight = state.weights[parents, place] * (1 - 2 * (i & 1))
-            draw += weight * state.draws[first + (i & ~1), axis]
-            step += weight * state.steps[first + (i & ~1), axis]
-        moved = state.mean[k, axis] + search.sigma * step
-        state.mean[k, axis] = clamp(moved, 0.0, 1.0)
-        state.path[k, axis] *= 1 - rate
-        if state.mean[k, axis] == moved:  # Pushing at a wall is no reason for longer steps.
-            state.path[k, axis] += math.sqrt(rate * (2 - rate) * mass) * draw
-
-
-@inlined
-def _adapt_sigma(state: State, k: int, rate: float) -> None:
-    search, bias = state.searches[k], PATH_BIAS
-    if search.kind == EXPLORER and state.learned[0].boldness > 1:
-        bias *= 1 + 0.4 * math.log(state.learned[0].boldness)
-    # The path starts at zero, so at first it is shorter than chance would make it.
-    filled = 1 - (1 - rate) ** (2 * min(search.generations, 30))
-    length = math.sqrt(dot(state.path[k], state.path[k]) / (len(state.low) * filled))
-    damping = WIDE_DAMPING if search.kind == WIDE_PROBE else DAMPING
-    search.sigma *= math.exp(min(1.0, rate / damping * (length * bias - 1)))
-
-
-@inlined
-def _adapt_matrix(state: State, k: int, first: int, mass: float) -> None:
-    n, matrix, path = len(state.low), state.matrix[k], state.path[k]
-    parents = state.searches[k].population // 2
-    rank_one = MATRIX_RATE / ((n + 1.3) ** 2 + mass)
-    rank_many = MATRIX_RATE * min(0.25, (mass - 2 + 1 / mass) / ((n + 2) ** 2 + mass))
-    total = 0.0
-    for axis in range(n):
-        line = matrix[axis]
-        along = rank_one * dot(line, path)
-        for column in range(n):
-            line[column] = (1 - rank_one - rank_many) * line[column] + along * path[column]
-        for place in range(parents):
-            row = first + (state.ranking[place] & ~1)
-            along = rank_many * state.weights[parents, place] * state.steps[row, axis]
-            for column in range(n):
-                line[column] += along * state.draws[row, column]
-        total += dot(line, line)
-    # The matrix keeps the shape alone, so that sigma can be compared between searches.
-    size = math.sqrt(total / n)
-    state.searches[k].sigma *= size
-    for axis in range(n):
-        for column in range(n):
-            matrix[axis, column] *= 1 / size
-
-
-@inlined
-def _estimate_gap(state: State, k: int, spread: float) -> None:
-    search = state.searches[k]
-    search.spread = spread if search.generations == 1 else 0.5 * (search.spread + spread)
-    search.gap = SPREADS_TO_GO_IN_5D * (len(state.low) / 5) ** 0.75 * search.spread
-    # Beside a needle the costs spread little, though much is to be gained.
-    if search.hope < search.cost:
-        share = min(1.0, search.sigma / search.first_sigma) * HOPE_DECAY**search.generations
-        search.gap = max(search.gap, (search.cost - search.hope) * share)
+    fullness = bowl - _balance(search.kind)
+    memory = SIGMA_MEMORY if search.generations > 1 else 0.0
+    search.fullness = fullness + memory * (search.fullness - fullness)
+    coverage = min(1.0, search.pairs / len(state.low))
+    search.sigma *= math.exp(-SIGMA_RATE * coverage * search.fullness)
 
 
 @outlined
 def update(state: State, k: int, first: int) -> None:
     """Learn from the costs of the generation that `sample` wrote."""
     search = state.searches[k]
-    parents = search.population // 2
     search.generations += 1
-    _rank(state, first, search.population)
-    mass = 1 / dot(state.weights[parents, :parents], state.weights[parents])
-    rate = PATH_RATE * (mass + 2) / (len(state.low) + mass + 5)
-    _recombine(state, k, first, mass, rate)
-    _adapt_sigma(state, k, rate)
+    if search.mean_cost == math.inf:
+        search.mean_cost = state.costs[first]
+    note_costs(state, k, first)
+    first += search.rows - 2 * search.pairs
+    spread = measure(state, k, first)
+    blur = min(noise(state) / spread, 2.0) if spread > 0 else 0.0
+    bowl = fit(state, k, first, blur)
+    _advance(state, k)
+    _adapt_sigma(state, k, bowl)
     if state.parts.covariance:
-        _adapt_matrix(state, k, first, mass)
-    most = EXPLORER_GROWTH * search.first_sigma if search.kind == EXPLORER else MAX_SIGMA
-    search.sigma = clamp(search.sigma, MIN_SIGMA, min(most, MAX_SIGMA))
-    winner = first + state.ranking[0]
-    if state.costs[winner] < search.cost:
-        search.cost = state.costs[winner]
-        copy(state.asked[winner], state.best[k])
-    _estimate_gap(state, k, state.costs[first + state.ranking[parents]] - state.costs[winner])
+        adapt_shape(state, k, first, _pace(search.kind) / (1 + (NOISE_BRAKE * blur) ** 2))
+    most = EXPLORER_GROWTH * search.first_sigma if search.kind == EXPLORER else _MAX_SIGMA
+    search.sigma = clamp(search.sigma, MIN_SIGMA, min(most, _MAX_SIGMA))
+    estimate_gap(state, k, spread)

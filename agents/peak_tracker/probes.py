@@ -9,15 +9,32 @@ import math
 from agents._parts.random import normal, uniform
 from agents._parts.vectors import copy, distance_squared
 from agents.peak_tracker.learning import cost_scale, leading_cost, shift_sigma
-from agents.peak_tracker.local_search import overstays, population, restart, step_length
+from agents.peak_tracker.local_search import (
+    continue_from,
+    overstays,
+    pairs_for,
+    restart,
+    step_length,
+)
 from agents.peak_tracker.memory import forget, free_slot, is_captured, remember
-from agents.peak_tracker.state import EXPLORER, PEAK, PROBE, WIDE_PROBE, State
+from agents.peak_tracker.state import EXPLORER, PEAK, PROBE, WIDE_PROBE, State, noise
 from dynopt_env._compiled.jit import inlined, outlined
 
-HEAD_START = 0.45  # In cost scales. The larger, the less the leader is favoured.
-SIGMA_SCATTER, EFFORT, REACH_IN_STEPS, MOST_REACH, RETURNED = 0.75, 1.25, 1.8, 0.14, 0.11
-WIDE_CHANCE, WIDE_SIGMA, WIDE_EFFORT, WIDE_SETTLED = 0.43, 0.09, 16.0, 0.06
-PAID_OFF, TRIED, MOST_RUGGEDNESS = 2.1, 0.987, 40.0
+HEAD_START = 0.62  # In cost scales. More spreads the probes; less keeps them on the leader.
+PROBE_SIGMA = 2.0  # Of the sigma after a change. More steps over longer ripples, and returns later.
+SIGMA_SCATTER = 0.37  # More tries more scales, and the likeliest less often.
+EFFORT, EFFORT_GROWTH = 1.5, 1.12  # More sees through ripples, in fewer probes.
+REACH_IN_STEPS, MOST_REACH = 2.4, 0.11  # Beyond them it is on another peak. More may lose the old.
+HOPELESS, RETURNED = 0.44, 0.087  # Of its first sigma. More gives up sooner, rightly or not.
+WIDE_CHANCE = 0.15  # More crosses between basins, and frees fewer peaks from ripples.
+WIDE_SIGMA, WIDE_EFFORT = 0.3, 16.0  # More sees a wider trend, at more cost.
+WIDE_SETTLED = 0.057  # Of its first sigma. Less judges a wide probe more fairly, and later.
+LEISURE = 800.0  # Evaluations a dimension. Less starts wide probes that a change may cut short.
+# A wide probe has paid if, with this share of its gap, it leads by this many cost scales. A laxer
+# test adapts sooner to a rugged landscape, and takes more smooth ones for rugged.
+PROMISE, CLEAR_GAIN = 0.38, 0.19
+# More of the first and the last escapes local optima sooner, and starves exploration.
+PAID_OFF, FADING, MOST_RUGGEDNESS = 2.5, 0.012, 28.0
 
 
 @inlined
@@ -41,32 +58,20 @@ def start_probe(state: State) -> int:
     probe.parent = parent
     copy(state.best[parent], state.mean[k])
     # Wide probes are dear, so they wait until a period has shown itself to be long.
-    leisure = min(1.0, state.status[0].elapsed / (1000 * len(state.low)))
+    leisure = min(1.0, state.status[0].elapsed / (LEISURE * len(state.low)))
     if uniform(state.stream) < min(0.8, WIDE_CHANCE * learned.ruggedness * leisure):
         probe.kind = WIDE_PROBE
-        learned.ruggedness = max(1.0, learned.ruggedness * TRIED)
+        learned.ruggedness = max(1.0, learned.ruggedness * (1 - FADING))
         sigma = WIDE_SIGMA * math.exp(-uniform(state.stream))
         effort = WIDE_EFFORT ** (uniform(state.stream) ** (1 / math.sqrt(learned.ruggedness)))
     else:
         probe.kind = PROBE
-        sigma = shift_sigma(state) * math.exp(SIGMA_SCATTER * normal(state.stream))
-        effort = EFFORT * peak.probes ** (0.75 * uniform(state.stream))
-    restart(state, k, sigma, effort, 0.0)
+        sigma = PROBE_SIGMA * shift_sigma(state) * math.exp(SIGMA_SCATTER * normal(state.stream))
+        effort = EFFORT * peak.probes ** (EFFORT_GROWTH * uniform(state.stream))
+    restart(state, k, sigma, effort)
+    if noise(state) == 0.0:
+        probe.mean_cost = peak.cost
     return k
-
-
-@inlined
-def _take_over(state: State, k: int, parent: int) -> None:
-    probe, peak = state.searches[k], state.searches[parent]
-    peak.cost, peak.gap, peak.spread, peak.hope = probe.cost, probe.gap, probe.spread, math.inf
-    peak.sigma, peak.population, peak.generations = probe.sigma, probe.population, probe.generations
-    peak.superseded = peak.rows > 0
-    copy(state.mean[k], state.mean[parent])
-    copy(state.best[k], state.best[parent])
-    copy(state.path[k], state.path[parent])
-    for row in range(len(state.low)):
-        copy(state.matrix[k, row], state.matrix[parent, row])
-    forget(state, k)
 
 
 @outlined
@@ -75,12 +80,14 @@ def review_probe(state: State, k: int) -> None:
     peak = state.searches[probe.parent]
     away = math.sqrt(distance_squared(state.mean[k], state.best[probe.parent]))
     reach = min(REACH_IN_STEPS * probe.first_sigma, MOST_REACH) * math.sqrt(len(state.low))
-    hopeless = probe.cost - probe.gap >= peak.cost and probe.sigma < 0.5 * probe.first_sigma
+    hopeless = probe.cost - probe.gap >= peak.cost and probe.sigma < HOPELESS * probe.first_sigma
     returned = probe.sigma < RETURNED * probe.first_sigma and away < step_length(state, k)
     if peak.kind != PEAK or peak.cost == math.inf or away > reach:
         probe.kind = EXPLORER
     elif probe.cost < peak.cost:
-        _take_over(state, k, probe.parent)
+        continue_from(state, k, probe.parent)
+        peak.superseded = peak.rows > 0
+        forget(state, k)
     elif hopeless or returned or overstays(state, k):
         forget(state, k)
 
@@ -93,7 +100,7 @@ def review_wide_probe(state: State, k: int) -> None:
     if is_captured(state, k):
         forget(state, k)
         return
-    if probe.cost - 0.5 * probe.gap < leading_cost(state):
+    if probe.cost - PROMISE * probe.gap < leading_cost(state) - CLEAR_GAIN * cost_scale(state):
         learned.ruggedness = min(learned.ruggedness * PAID_OFF, MOST_RUGGEDNESS)
-    probe.population = population(state, 1.0)
+    probe.pairs = pairs_for(state, 1.0)
     remember(state, k)

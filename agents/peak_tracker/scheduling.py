@@ -10,21 +10,42 @@ from agents.peak_tracker.exploration import next_exploration
 from agents.peak_tracker.learning import cost_scale, leading_cost, shift_sigma
 from agents.peak_tracker.local_search import MIN_SIGMA
 from agents.peak_tracker.probes import start_probe
-from agents.peak_tracker.state import EXPLORER, MAX_TRIALS, NONE, PEAK, State
+from agents.peak_tracker.state import EXPLORER, MAX_TRIALS, NONE, PEAK, State, noise
 from dynopt_env._compiled.jit import inlined, outlined
 
-TOLERANCE = 0.03  # In cost scales: a gain below this is not urgent, early in a period.
-SEVERITIES_OF_DOUBT = 3.0
-OPTIMISM = 0.55
-MARGIN, GAPS_BEHIND, LOOSE = 0.28, 4.5, 0.39
-TRACKING_SHARE, PROBING_SHARE = 0.42, 0.2
+# A gain below so many cost scales and noises is not urgent. Less polishes; more explores.
+TOLERANCE, NOISE_TOLERANCE = 0.022, 0.15
+EARLY = 130.0  # Evaluations a dimension before the tolerance falls. Less polishes sooner.
+# How far a peak might gain, unseen and in gaps. More misses fewer leaders, and tries more losers.
+SEVERITIES_OF_DOUBT, GAPS_OF_DOUBT = 3.6, 2.4
+OPTIMISM = 0.81  # In gaps. More turns to a promising peak before a good one.
+MARGIN = 0.34  # In cost scales. More tracks the peaks evenly; less favours those near the lead.
+GAPS_BEHIND = 1.6  # More keeps the runners-up sharp, at the expense of searching.
+# A peak is tracked until its sigma is this share of a shift's, and this much more for each cost
+# scale that it lags. More saves evaluations, and finds it later when it comes to lead.
+LOOSE, LAXITY = 0.45, 0.023
+LEADER_TOLERANCE = 0.003  # Of the tolerance. Less follows a longer valley, or polishes in vain.
+TRACKING_SHARE, PROBING_SHARE = 0.67, 0.6  # What each takes, exploration loses.
+YOUTH = 4.0  # In periods. More surveys the box sooner, and frees stuck peaks later.
 
 
 @inlined
 def _tolerance(state: State) -> float:
     """It falls as the period lasts, so that a long one ends with the optimum found exactly."""
-    early = 100.0 * len(state.low)
-    return TOLERANCE * cost_scale(state) * (early / max(state.status[0].elapsed, early)) ** 2
+    early = EARLY * len(state.low)
+    lateness = max(state.status[0].elapsed, early) / early
+    return TOLERANCE * cost_scale(state) / lateness**2 + NOISE_TOLERANCE * noise(state)
+
+
+@inlined
+def _leader_may_travel(state: State) -> bool:
+    """In a narrow valley short steps show a small gap, however far off the bottom is."""
+    status = state.status[0]
+    if status.leader == NONE or status.elapsed < EARLY * len(state.low):
+        return False
+    leader = state.searches[status.leader]
+    can_go_on = leader.rows == 0 and leader.sigma > MIN_SIGMA and not leader.blurred
+    return can_go_on and leader.gap > LEADER_TOLERANCE * _tolerance(state)
 
 
 @inlined
@@ -45,12 +66,15 @@ def _peaks_in_need(state: State) -> tuple[int, int]:
             reach = bound = peak.height - doubt * math.sqrt(peak.unseen)
             lag = 0.0
         else:
-            reach, bound = peak.cost - peak.gap, peak.cost - OPTIMISM * peak.gap
+            reach, bound = peak.cost - GAPS_OF_DOUBT * peak.gap, peak.cost - OPTIMISM * peak.gap
             lag = (peak.cost - lead + MARGIN * scale) / peak.gap
         if reach < to_beat and bound < best_bound:
             urgent, best_bound = k, bound
-        if lag < least_lag and (lag < GAPS_BEHIND or peak.sigma > loose):
+        is_loose = peak.sigma > loose * (1 + LAXITY * (peak.cost - lead) / scale)
+        if lag < least_lag and (lag < GAPS_BEHIND or is_loose):
             lagging, least_lag = k, lag
+    if _leader_may_travel(state):
+        lagging = state.status[0].leader
     return urgent, lagging
 
 
@@ -74,7 +98,9 @@ def _idle_trials(state: State) -> tuple[int, int, bool]:
 def rows_needed(state: State, k: int) -> int:
     """A peak's first turn in a period is one evaluation of its old place."""
     search = state.searches[k]
-    return 1 if search.kind == PEAK and search.cost == math.inf else search.population
+    if search.kind == PEAK and search.cost == math.inf:
+        return 1
+    return 2 * search.pairs + (search.mean_cost == math.inf)
 
 
 @outlined
@@ -90,7 +116,8 @@ def choose(state: State) -> int:
         status.spent_tracking += rows_needed(state, lagging)
         return lagging
     explorer, probe, may_start = _idle_trials(state)
-    share = PROBING_SHARE * state.learned[0].ruggedness * state.parts.probes
+    age = state.learned[0].changes + 1
+    share = PROBING_SHARE * state.learned[0].ruggedness * state.parts.probes * age / (age + YOUTH)
     if status.leader != NONE and status.spent_probing < share * status.spent_exploring:
         if probe == NONE and may_start:
             probe = start_probe(state)

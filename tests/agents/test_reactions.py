@@ -76,8 +76,8 @@ def test_the_detector_is_not_blinded_by_a_plain_and_costs_little():
         )
         return np.mean([result.offline_error for result in runs])
 
-    told, detecting = error("peak-tracker", True), error(Detecting, False, agent="peak-tracker")
-    assert detecting < error("peak-tracker", False) and detecting < 2 * told
+    told, detecting = error("mqso", True), error(Detecting, False, agent="mqso")
+    assert detecting < error("mqso", False) and detecting < 2 * told
 
 
 def alarms(reading, evaluations, **options):

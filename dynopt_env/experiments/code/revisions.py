@@ -20,6 +20,8 @@ REVISIONS = {
     "scipy-minimize": 2,
     # 2: it allows for noise.
     "Detecting": 2,
+    # 2: it fits bowls, allows for noise, and watches for changes.
+    "peak-tracker": 2,
 }
 
 
