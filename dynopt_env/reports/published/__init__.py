@@ -4,6 +4,7 @@ syringa-table-2.csv  Table 2 of Raciborski, Trojanowski and Kaczyński, ECTA 201
                      offline error over the paper's configurations, of 20 runs each.
 gmpb-cec2025.csv     The lowest mean offline error of 31 runs in the CEC 2025 GMPB competition, as
                      extracted from the submissions in the repository matejmoravec/EDOLAB-MATLAB.
+                     The last column is the runner-up's own.
 jde-cec2009.csv      "Avg_mean" and its deviation for jDE, from Brest et al., CEC 2009.
 """
 
