@@ -110,6 +110,8 @@ def model_size(dimension: object, components: object) -> tuple[int, int]:
 
 def real_array(name: str, values: object) -> NDArray[Any]:
     """View `values` as an array of real numbers, without copying an array."""
+    if type(values) is np.ndarray and values.dtype.kind == "f":
+        return values
     if np.ma.is_masked(values):
         raise InputError(f"{name} must not have masked entries")
     try:

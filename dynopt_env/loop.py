@@ -12,6 +12,7 @@ from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
 from dynopt_env.batch import stepper
+from dynopt_env.compiled_loop import compiled_loop
 from dynopt_env.discovery import Agent, Factory, close_agent, make_agent, notify_agent
 from dynopt_env.env import base_env
 from dynopt_env.ledger import NO_RECOVERY, ErrorCurve, RecoveryCurve
@@ -93,7 +94,8 @@ def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> None:
     clock = base_env(env).episode_clock
     step, ask, tell = stepper(env), agent.ask, agent.tell
     dimension = (env.action_space.shape or (1,))[0]
-    next_report = 0
+    shortcut = compiled_loop(clock, agent) if step == clock.evaluate else None
+    next_report = 0 if progress else clock.budget
     while True:
         points: Any = ask()
         if type(points) is not ndarray or points.ndim != 2:  # Else the env checks it.
@@ -107,5 +109,7 @@ def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> None:
         if progress and clock.evaluations >= next_report:
             progress(clock.evaluations, clock.budget)
             next_report = clock.evaluations + min(clock.budget // 200, 20_000)
+        if shortcut:
+            shortcut.advance(next_report - 1)
     if progress:
         progress(clock.evaluations, clock.budget)

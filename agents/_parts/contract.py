@@ -14,6 +14,7 @@ from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.jit import Kernel, inlined
 from dynopt_env._ownership import OwnsItsState
+from dynopt_env.compiled_loop import AgentKernels
 
 _FLOAT64 = np.dtype(np.float64)
 
@@ -111,9 +112,27 @@ class CompiledAgent(CheckedAgent):
     def _propose(self) -> Floats:
         return self._batch[: self._fill_batch()]
 
+    def compiled_kernels(self) -> AgentKernels | None:
+        """Internal. `run` may call these in place of ask and tell, unless those were replaced."""
+        ours = (getattr(getattr(self, name), "__func__", None) is f for name, f in _METHODS.items())
+        if not all(ours):
+            return None
+        return AgentKernels(
+            self._batch, self._fill_batch, self._take, self._is_waiting, self._keep_asked
+        )
+
+    def _is_waiting(self) -> bool:
+        return self._asked is not None
+
+    def _keep_asked(self, rows: int) -> None:
+        self._asked = self._batch[:rows]
+
     def on_change(self) -> None:
         """Note that the landscape has changed, so that what is remembered gets re-evaluated."""
         self._state.status["changed"] = True
+
+
+_METHODS = {name: getattr(CompiledAgent, name) for name in ("ask", "tell", "_propose")}
 
 
 @inlined

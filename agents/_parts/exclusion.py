@@ -1,22 +1,11 @@
 """Exclusion, which keeps populations on different peaks."""
 
-import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from agents._parts.vectors import distance_squared, greatest_gap
 from dynopt_env._checks import Floats
-from dynopt_env._compiled.jit import (
-    FLAG,
-    MATRIX,
-    NUMBER,
-    VECTOR,
-    WHOLE,
-    Handle,
-    Kernel,
-    inlined,
-    kernel,
-)
+from dynopt_env._compiled.jit import FLAG, MATRIX, NUMBER, VECTOR, WHOLE, Handle, inlined, kernel
 
 
 def spacing(populations: int, dimension: int) -> float:
@@ -60,17 +49,12 @@ def _next_neighbour(
     return -1
 
 
-@functools.cache
-def _stateless(function: Kernel) -> Callable:
-    return function.bind(())
-
-
 def close_pairs(points: Floats, radii: Floats) -> Iterator[tuple[int, int]]:
     """The rows i < j that are closer than the radii of both, in order.
 
     This and `neighbours` look no further than they have yielded, so they see a row that is changed.
     """
-    following = _stateless(_next_pair)
+    following = _next_pair.alone
     pair = following(points, radii, 0, 0)
     while pair[0] >= 0:
         yield pair
@@ -81,6 +65,6 @@ def neighbours(
     points: Floats, centre: Floats, radius: float, *, by_axis: bool = False
 ) -> Iterator[int]:
     """The rows within `radius` of `centre`: in a ball, or with `by_axis` in a cube."""
-    following, row = _stateless(_next_neighbour), -1
+    following, row = _next_neighbour.alone, -1
     while (row := following(points, centre, radius, by_axis, row)) >= 0:
         yield row

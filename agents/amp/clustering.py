@@ -20,7 +20,9 @@ class _Job(NamedTuple):
 
 @kernel()
 def _merge(handle: Handle) -> None:
-    points, labels, farthest, nearest, total = handle.state
+    job = handle.state
+    points, labels = job.points, job.labels
+    farthest, nearest, total = job.farthest, job.nearest, job.total
     size = len(points)
     for i in range(size):
         for j in range(size):

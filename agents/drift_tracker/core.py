@@ -28,7 +28,7 @@ def foretell(
     handle: Handle, point: Floats, cost: float, precision: float, elapsed: float
 ) -> tuple[float, float]:
     """Return the leader's miss, and the least surprise of any likely filter, in deviations."""
-    bank, helm = handle.state
+    bank, helm = handle.state.bank, handle.state.helm
     status, offset = helm.status[0], helm.vectors[0]
     banks.let_pass(bank, helm.move, elapsed, status.curvature_known)
     clear(helm.move)
@@ -61,7 +61,7 @@ def learn(handle: Handle, is_jump: bool, is_return: bool, miss: float) -> None:
 def steer(handle: Handle, may_move: bool, order: int) -> tuple[float, float, float, bool, bool]:
     """Return the level, the noise and the curvature's size; whether the model is sure of any slope
     or curvature; and whether it is sound."""
-    bank, helm = handle.state
+    bank, helm = handle.state.bank, handle.state.helm
     status = helm.status[0]
     steering.pool(bank, helm)
     if may_move:

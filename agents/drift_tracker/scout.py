@@ -11,7 +11,7 @@ import numpy as np
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.sites import Sites
 from dynopt_env._checks import Floats
-from dynopt_env.landscapes.rules import reflect
+from dynopt_env.landscapes.walls import reflect
 
 _LEAD, _PROOF = 3.0, 2.0  # How far below the level each must be, in units of the noise.
 _NEAREST, _WIDENING = 0.1, 1.04  # Of the search for a lost peak.

@@ -71,8 +71,9 @@ class HealingCache(caching.FunctionCache):
         self._cache_file = _CheckedFiles(os.fspath(self.cache_path), name, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first import all that it can compile, which doubles the time to start.
         with contextlib.suppress(Exception):
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -1,35 +1,47 @@
-"""Passes a NamedTuple of arrays and scalars into a kernel as one address.
+"""Passes a NamedTuple of arrays and scalars through compiled code as one address.
 
 The tuple is packed once into 64-bit words: one for a scalar, and for an array its address and
-then its shape. The kernel rebuilds it from them in registers.
+then its shape. Compiled code reads a field from them where it is used. Passing the tuple itself
+would give every function hundreds of arguments, and triple the time to compile.
 """
 
+import functools
+import hashlib
 from collections.abc import Iterator
-from itertools import count
 from typing import Any, Protocol
 
 import numba
 import numpy as np
 from numba import types
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr, models, register_model, unbox
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    models,
+    register_model,
+    unbox,
+)
 from numpy.typing import NDArray
 
 
 class Handle(Protocol):
-    """A kernel's first argument."""
+    """A kernel's first argument. Its state has the tuple's fields, but cannot be unpacked."""
 
     state: Any
 
 
 class HandleType(types.Type):
-    def __init__(self, state: tuple[Any, ...]) -> None:
-        self.state = numba.typeof(state)
-        super().__init__(name=f"Handle({self.state})")
-
-    @property
-    def key(self) -> Any:
-        return self.state
+    def __init__(self, state: Any) -> None:
+        self.fields: dict[str, tuple[Any, int]] = {}  # The type and the first word of each.
+        described, place = [type(state).__name__], 0
+        for name, value in state._asdict().items():
+            kind = HandleType(value) if isinstance(value, tuple) else numba.typeof(value)
+            self.fields[name] = kind, place
+            described.append(f"{name}: {kind}")
+            place += len(list(_words(value)))
+        digest = hashlib.sha256(repr(described).encode()).hexdigest()[:16]
+        super().__init__(name=f"{type(state).__name__}_{digest}")
 
 
 def layout(value: Any) -> Any:
@@ -56,29 +68,6 @@ def pack(state: tuple[Any, ...]) -> NDArray[np.int64]:
     return np.fromiter(_words(state), np.int64)
 
 
-def _unpack(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        members = [_unpack(context, builder, member, words) for member in kind]
-        return context.make_tuple(builder, kind, members)
-    if kind == types.float64:
-        return builder.bitcast(next(words), context.get_value_type(kind))
-    if not isinstance(kind, types.Array):
-        return context.cast(builder, next(words), types.int64, kind)
-    array = context.make_array(kind)(context, builder)
-    data = builder.inttoptr(next(words), array.data.type)
-    shape = [next(words) for _ in range(kind.ndim)]
-    size = context.get_constant(
-        types.intp, context.get_abi_sizeof(context.get_data_type(kind.dtype))
-    )
-    strides = [size]
-    for length in reversed(shape[1:]):
-        strides.insert(0, builder.mul(length, strides[0]))
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
-    )
-    return array._getvalue()
-
-
 register_model(HandleType)(models.OpaqueModel)
 
 
@@ -91,13 +80,49 @@ def _unbox(kind: Any, address: Any, c: Any) -> Any:
 class _Attributes(AttributeTemplate):
     key = HandleType
 
-    def resolve_state(self, kind: Any) -> Any:
-        return kind.state
+    def generic_resolve(self, owner: HandleType, name: str) -> Any:
+        if name == "state":
+            return owner
+        return owner.fields[name][0] if name in owner.fields else None
 
 
-@lower_getattr(HandleType, "state")
-def _load_state(context: Any, builder: Any, kind: Any, handle: Any) -> Any:
+@lower_getattr_generic(HandleType)
+def _load_field(context: Any, builder: Any, owner: HandleType, handle: Any, name: str) -> Any:
+    if name == "state":
+        return handle
+    kind, first = owner.fields[name]
     word = context.get_value_type(types.int64)
-    first = builder.bitcast(handle, word.as_pointer())
-    words = (builder.load(builder.gep(first, [word(place)])) for place in count())
-    return _unpack(context, builder, kind.state, words)
+    words = builder.bitcast(handle, word.as_pointer())
+
+    def load(place: int, as_type: Any = word) -> Any:
+        pointer = builder.gep(words, [word(first + place)], inbounds=True)
+        value = builder.load(builder.bitcast(pointer, as_type.as_pointer()))
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if isinstance(kind, HandleType):
+        return builder.bitcast(builder.gep(words, [word(first)], inbounds=True), handle.type)
+    if kind == types.float64:
+        return load(0, context.get_value_type(kind))
+    if not isinstance(kind, types.Array):
+        return context.cast(builder, load(0), types.int64, kind)
+    element = context.get_data_type(kind.dtype)
+    shape = [load(1 + axis) for axis in range(kind.ndim)]
+    return contiguous_array(context, builder, kind, load(0, element.as_pointer()), shape)
+
+
+def contiguous_array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """Built in registers: Numba's own way, through memory, is several times as much code."""
+    size = shape[0].type(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
+    strides = [size]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(length, strides[0]))
+    place = context.data_model_manager[kind].get_field_position
+    array = context.get_constant_null(kind)
+    members = {"data": data, "itemsize": size, "nitems": functools.reduce(builder.mul, shape)}
+    for name, value in members.items():
+        array = builder.insert_value(array, value, place(name))
+    for axis, (length, stride) in enumerate(zip(shape, strides, strict=True)):
+        array = builder.insert_value(array, length, [place("shape"), axis])
+        array = builder.insert_value(array, stride, [place("strides"), axis])
+    return array

@@ -7,7 +7,7 @@ would cost more than the work, so `Kernel.bind` packs them once behind a handle.
 import contextlib
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numba
 import numpy as np
@@ -16,10 +16,11 @@ from numba import types
 from dynopt_env._checks import InputError
 from dynopt_env._compiled.cache import HealingCache
 from dynopt_env._compiled.handle import Handle, HandleType, layout, pack
-from dynopt_env._compiled.pipeline import LeanCompiler
+from dynopt_env._compiled.pipeline import Compiled
 
 __all__ = [
     "FLAG",
+    "MATRICES",
     "MATRIX",
     "NUMBER",
     "OUTPUT",
@@ -37,32 +38,23 @@ __all__ = [
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Arguments that accept any float64 array of that rank, whether strided or read-only.
+# VECTOR, MATRIX and MATRICES accept any float64 array of that rank, whether strided or read-only.
 VECTOR = types.Array(types.float64, 1, "A", readonly=True)
 MATRIX = types.Array(types.float64, 2, "A", readonly=True)
 OUTPUT = types.Array(types.float64, 1, "C")
 ROWS = types.Array(types.float64, 2, "C")
+MATRICES = types.Array(types.float64, 3, "A", readonly=True)
 FLAG, NUMBER, WHOLE = types.boolean, types.float64, types.int64
-
-
-# Compiled code must not index an array from its end: see `pipeline`.
-# Without reference counts (`_nrt`) compiled code cannot allocate, and passing state is free.
-_OPTIONS = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "pipeline_class": LeanCompiler,
-}
 
 
 def inlined(function: Function) -> Function:
     """Compile a function that only kernels call, into each caller."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return Compiled(function, forceinline=True, no_cpython_wrapper=True)  # type: ignore[return-value]
 
 
 def outlined(function: Function) -> Function:
     """As `inlined`, for a function that is large or seldom reached."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return Compiled(function, no_cpython_wrapper=True)  # type: ignore[return-value]
 
 
 def records(count: int, /, **fields: Any) -> Any:
@@ -76,10 +68,14 @@ def _dispatcher(function: Callable[..., Any]) -> Any:
             "dynopt-env cannot run with NUMBA_DISABLE_JIT set: its kernels use SIMD types that "
             "exist only in compiled code. Unset it."
         )
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = Compiled(function)
     with contextlib.suppress(RuntimeError):  # No folder for the cache is writable.
         dispatcher._cache = HealingCache(function)
     return dispatcher
+
+
+class _Nothing(NamedTuple):
+    pass
 
 
 class Kernel:
@@ -100,6 +96,11 @@ class Kernel:
         """
         return Binder(state)(self)
 
+    @functools.cached_property
+    def alone(self) -> Callable[..., Any]:
+        """A kernel that needs no state, bound to none."""
+        return self.bind(_Nothing())
+
     def entry_point(self, state: tuple[Any, ...], key: Any) -> Callable[..., Any]:
         """The machine code for states of this layout."""
         if (found := self._entry_points.get(key)) is None:
@@ -107,6 +108,16 @@ class Kernel:
             signature = HandleType(state), *self._arguments
             found = self._entry_points[key] = self._dispatcher.compile(signature)
         return found
+
+    def address(self, entry_point: Any, signature: Any) -> int:
+        """Of an entry point's machine code, for a kernel that calls it with this signature."""
+        (result,) = (r for r in self._dispatcher.overloads.values() if r.entry_point is entry_point)
+        if (self._arguments, result.signature.return_type) != (
+            signature.args,
+            signature.return_type,
+        ):
+            raise TypeError(f"{self._function.__name__} is {result.signature}, not {signature}")
+        return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
     def __reduce__(self) -> Any:
         if self.__module__ != "__main__":

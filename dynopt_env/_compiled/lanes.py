@@ -112,6 +112,12 @@ def _exponent(builder: Any, x: Any) -> Any:
     return builder.fsub(builder.bitcast(bits, _DOUBLES), offset)
 
 
+def _mantissa(builder: Any, x: Any) -> Any:
+    low = builder.and_(builder.bitcast(x, _INTEGERS), _INTEGERS([2**_MANTISSA_BITS - 1] * WIDTH))
+    one = builder.bitcast(_DOUBLES([1.0] * WIDTH), _INTEGERS)
+    return builder.bitcast(builder.or_(low, one), _DOUBLES)
+
+
 def _across(instruction: str, builder: Any, x: Any) -> Any:
     """Combines all lanes, in halves, and leaves the result in each."""
     for step in (WIDTH // 2, WIDTH // 4, WIDTH // 8):
@@ -129,6 +135,7 @@ maximum = _binary(lambda builder, a, b: _select_less(builder, b, a, a, b))
 any_less = _binary(_any_less, types.boolean)  # Also true if a lane holds NaN.
 power_of_two = _unary(_power_of_two)  # Of a whole number.
 exponent = _unary(_exponent)  # ⌊log₂ x⌋ for a positive x.
+mantissa = _unary(_mantissa)  # The rest of it, in [1, 2).
 sum_across = _unary(partial(_across, "fadd"))
 product_across = _unary(partial(_across, "fmul"))
 

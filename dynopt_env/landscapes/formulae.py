@@ -88,21 +88,31 @@ def _triple(sine_squared: Lanes) -> Lanes:
 
 
 @inlined
-def _rippled_cone(z: Floats, parameters: Floats) -> Lanes:
-    """GMPB's −√(Σ w·T(z)²), where T(z)² = z²·exp(2τ·(sin η_a·L + sin η_b·L)) and L = ln|z|."""
-    eta = parameters[FIRST_ETA:]
+def rippled_cone(z: Floats, parameters: Floats) -> Lanes:
+    """GMPB's −√(Σ w·T(z)²), where T(z)² = z²·exp(2τ·(sin η_a·L + sin η_b·L)) and L = ln|z|.
+
+    Each lane has its own parameters.
+    """
     total = lanes.spread(0.0)
     for axis in range(len(z)):
         y = lanes.load(z, axis)
         half_turns = log(lanes.absolute(y)) * (1 / math.pi)
-        waves = sin_pi(lanes.where_less(0.0, y, eta[0], eta[2]) * half_turns)
-        waves += sin_pi(lanes.where_less(0.0, y, eta[1], eta[3]) * half_turns)
-        total += parameters[FIRST_WIDTH + axis] * (y * y) * exp(2.0 * parameters[TAU] * waves)
+        waves = sin_pi(_eta(parameters, 0, y) * half_turns)
+        waves += sin_pi(_eta(parameters, 1, y) * half_turns)
+        factor = exp(2.0 * lanes.load(parameters, TAU) * waves)
+        total += lanes.load(parameters, FIRST_WIDTH + axis) * (y * y) * factor
     return 0.0 - lanes.sqrt(total)
 
 
 @inlined
-def general(shape: int, z: Floats, q: Lanes, parameters: Floats) -> Lanes:
+def _eta(parameters: Floats, wave: int, y: Lanes) -> Lanes:
+    row = FIRST_ETA + wave
+    return lanes.where_less(0.0, y, lanes.load(parameters, row), lanes.load(parameters, row + 2))
+
+
+@inlined
+def general(shape: int, z: Floats, q: Lanes) -> Lanes:
+    """Any shape that has no parameters."""
     if shape == RASTRIGIN:
         return q + 10.0 * _ripple(z)
     if shape == GRIEWANK:
@@ -111,8 +121,6 @@ def general(shape: int, z: Floats, q: Lanes, parameters: Floats) -> Lanes:
         return _ackley(z, q)
     if shape == WEIERSTRASS:
         return _weierstrass(z)
-    if shape == RIPPLED:
-        return _rippled_cone(z, parameters)
     return radial(shape, q)
 
 

@@ -13,9 +13,9 @@ from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
 from dynopt_env._ownership import OwnsItsState
 from dynopt_env.landscapes.control import Controller, Group, new_group
+from dynopt_env.landscapes.merging import Merger
 from dynopt_env.landscapes.scoring import COMBINATIONS, TableScorer
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
-from dynopt_env.landscapes.tabulation import merge_groups
 from dynopt_env.problems.fixed import Fixed
 from dynopt_env.problems.protocol import Optimum
 
@@ -84,7 +84,8 @@ class Landscape(OwnsItsState):
             raise InputError("The components of a blend cover the whole box: remove region")
         self.scorer = self._new_scorer()  # Internal.
         self.optimum: Optimum | None = None
-        self._groups: list[tuple[Callable[[Group], None], list[int], Group]] = []
+        self._controllers: list[Callable[[Group], None]] = []
+        self._groups: list[Group] = []
 
     def _new_scorer(self) -> TableScorer:
         everywhere = (-math.inf, math.inf)
@@ -104,14 +105,10 @@ class Landscape(OwnsItsState):
         members: dict[int, list[int]] = {}
         for k, component in enumerate(self.components):
             members.setdefault(id(component.controller), []).append(k)
-        self._groups = [
-            (
-                copy.deepcopy(self.components[rows[0]].controller),
-                rows,
-                new_group(len(rows), self.low, self.high, rng),
-            )
-            for rows in members.values()
-        ]
+        rows = list(members.values())
+        self._controllers = [copy.deepcopy(self.components[its[0]].controller) for its in rows]
+        self._groups = [new_group(len(its), self.low, self.high, rng) for its in rows]
+        self._merger = Merger(rows, self.dimension)
         self._begin_period(0)
 
     def change(self) -> None:
@@ -129,28 +126,21 @@ class Landscape(OwnsItsState):
             raise InputError("The landscape has no parameters yet: call reset first")
 
     def _begin_period(self, period: int) -> None:
-        for controller, _, group in self._groups:
+        for controller, group in zip(self._controllers, self._groups, strict=True):
             group.period = period
             if controller(group) is not None:  # type: ignore[func-returns-value]
                 raise InputError(
                     f"A controller writes into the group and returns nothing, unlike {controller!r}"
                     ". A driver goes inside one, as in Controller(centre=Drift(1))."
                 )
-        self.parameters = merge_groups([(rows, group) for _, rows, group in self._groups])
-        self.scorer.load(self.parameters)
-        self.optimum = self._find_optimum()
+        self.parameters = self._merger.merge(self._groups)
+        self.optimum = self._find_optimum(self.scorer.load(self.parameters))
 
-    def _find_optimum(self) -> Optimum | None:
+    def _find_optimum(self, cost: float) -> Optimum | None:
         """The centre of the component that reaches furthest, if that is provably the optimum."""
-        table = self.scorer.table
-        lowest, position = float(table.parts["lowest"][0]), table.centre[0]
-        inside = (np.maximum(self.low, table.region_low[0]) <= position) & (
-            position <= np.minimum(self.high, table.region_high[0])
-        )
-        if self.combine == "sum" or table.sign < 0 or math.isinf(lowest) or not inside.all():
+        if math.isnan(cost) or self.combine == "sum":
             return None
-        cost = min(lowest, table.start)
-        value = -cost if self.maximize else cost
+        position, value = self.scorer.table.centre[0], -cost if self.scorer.maximize else cost
         if self.combine == "blend" and self.evaluate(position)[0] != value:
             return None  # Another component shares that centre.
         return Optimum(position.copy(), value)

@@ -8,13 +8,14 @@ from dynopt_env import _checks
 from dynopt_env._checks import Floats
 from dynopt_env.landscapes.control import Group, Parameter, apply_rule, checked_rule
 from dynopt_env.landscapes.rotations import all_planes, identities, random_pairings, rotate
-from dynopt_env.landscapes.rules import Change, Rule, reflect
+from dynopt_env.landscapes.rules import Change, Rule
+from dynopt_env.landscapes.walls import reflect
 
 
 def with_length(vectors: Floats, length: float) -> Floats:
     """Each row scaled to `length`. A zero row stays zero."""
-    norms = np.sqrt((vectors * vectors).sum(axis=1, keepdims=True))
-    return vectors * (length / np.where(norms > 0, norms, 1.0))
+    norms = np.sqrt(np.add.reduce(vectors * vectors, axis=1, keepdims=True))
+    return vectors * (length / np.maximum(norms, 1e-170))  # No square root of a float is less.
 
 
 def angle_steps(rule: Rule, size: tuple[int, ...], group: Group) -> Floats:

@@ -1,12 +1,14 @@
 """Products of plane rotations."""
 
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
 from dynopt_env._checks import Floats
-from dynopt_env._compiled.jit import Handle, kernel
+from dynopt_env._compiled.jit import MATRIX, Handle, kernel
 
 Planes = NDArray[np.int64]
 
@@ -23,19 +25,16 @@ def random_pairings(count: int, dimension: int, rng: np.random.Generator) -> Pla
     return axes[:, : dimension // 2 * 2].reshape(count, dimension // 2, 2)
 
 
-class _Job(NamedTuple):
-    matrices: Floats
-    planes: Planes
-    angles: Floats
-
-
-@kernel()
-def _rotate(handle: Handle) -> None:
-    matrices, planes, angles = handle.state
+@kernel(types.float64[:, :, ::1], types.Array(types.int64, 3, "A", readonly=True), MATRIX)
+def _rotate(handle: Handle, matrices: Floats, planes: Planes, angles: Floats) -> None:
+    """`planes` and `angles` may have one row for all matrices, and `angles` one column."""
+    cos = sin = 0.0
     for k in range(len(matrices)):
-        for p in range(planes.shape[1]):
-            i, j = planes[k, p, 0], planes[k, p, 1]
-            cos, sin = np.cos(angles[k, p]), np.sin(angles[k, p])
+        its_planes, its_angles = planes[k % len(planes)], angles[k % len(angles)]
+        for p in range(len(its_planes)):
+            i, j = its_planes[p, 0], its_planes[p, 1]
+            if p < len(its_angles):
+                cos, sin = math.cos(its_angles[p]), math.sin(its_angles[p])
             for row in range(matrices.shape[1]):
                 a, b = matrices[k, row, i], matrices[k, row, j]
                 matrices[k, row, i] = a * cos + b * sin
@@ -44,14 +43,10 @@ def _rotate(handle: Handle) -> None:
 
 def rotate(matrices: Floats, planes: Planes, angles: Any) -> Floats:
     """Each matrix times its plane rotations, from the right and in order (eq. 12)."""
-    size = (len(matrices), planes.shape[-2])
-    job = _Job(
-        np.array(matrices, np.float64, order="C"),
-        np.array(np.broadcast_to(planes, (*size, 2)), np.int64, order="C"),
-        np.array(np.broadcast_to(angles, size), np.float64, order="C"),
-    )
-    _rotate.bind(job)()
-    return job.matrices
+    result = np.array(matrices, np.float64, order="C")
+    planes = np.array(planes, np.int64, copy=None, ndmin=3)
+    _rotate.alone(result, planes, np.array(angles, np.float64, copy=None, ndmin=2))
+    return result
 
 
 def identities(count: int, dimension: int) -> Floats:

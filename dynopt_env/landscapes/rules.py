@@ -63,14 +63,3 @@ class Uniform:
 
     def __call__(self, values: Floats, change: Change) -> Floats:
         return change.rng.uniform(change.low, change.high, values.shape)
-
-
-def reflect(values: Floats, low: Floats | float, high: Floats | float) -> tuple[Floats, Floats]:
-    """Fold values back into [low, high]. Also return −1 where that reversed them, else 1."""
-    inside = (low <= values) & (values <= high)
-    if inside.all():
-        return values, np.ones_like(values)
-    crossings, rest = np.divmod(values - low, high - low)
-    reversed_ = ~inside & (crossings % 2 == 1)
-    folded = np.clip(np.where(reversed_, high - rest, low + rest), low, high)
-    return np.where(inside, values, folded), np.where(reversed_, -1.0, 1.0)

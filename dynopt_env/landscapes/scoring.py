@@ -4,20 +4,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynopt_env._checks import Floats, InputError
+from dynopt_env._compiled.jit import Kernel
 from dynopt_env._compiled.lanes import WIDTH
 from dynopt_env._ownership import OwnsItsState
-from dynopt_env.landscapes import kernel
+from dynopt_env.landscapes import formulae, kernel, screening, tabulation
 from dynopt_env.landscapes.control import Group
-from dynopt_env.landscapes.shapes import CompiledShape, Shape
-from dynopt_env.landscapes.tabulation import Tabulator
+from dynopt_env.landscapes.shapes import RIPPLED_CONE, CompiledShape, Shape
+from dynopt_env.landscapes.table import BLEND, LOWEST, SUM, Table, new_table
 from dynopt_env.problems.scoring import Scorer
 
-COMBINATIONS = {
-    "max": kernel.LOWEST,
-    "min": kernel.LOWEST,
-    "sum": kernel.SUM,
-    "blend": kernel.BLEND,
-}
+COMBINATIONS = {"max": LOWEST, "min": LOWEST, "sum": SUM, "blend": BLEND}
+
+
+def _kernel_for(shapes: list[Shape | CompiledShape], table: Table) -> Kernel:
+    if table.combination != LOWEST:
+        return kernel.sum_of_any
+    if table.plain and set(shapes) == {RIPPLED_CONE}:
+        return screening.lowest_of_rippled
+    if all(isinstance(shape, Shape) or shape.code <= formulae.SPHERE for shape in shapes):
+        return kernel.lowest_of_radial
+    return kernel.lowest_of_any
 
 
 class TableScorer(Scorer, OwnsItsState):
@@ -39,18 +45,20 @@ class TableScorer(Scorer, OwnsItsState):
         self.compiled = not (self._has_regions or self._python_shapes)
         negated = combine == "max"
         sign = 1.0 if negated == maximize else -1.0
-        self.table = kernel.new_table(
+        self.table = new_table(
             len(shapes), *box, COMBINATIONS[combine], -floor, sign, self.compiled
         )
-        self._tabulator = Tabulator(shapes, regions, negated)
-        self._score = kernel.score.bind(self.table)
+        sources = tabulation.new_sources(self.table, shapes, regions, negated)
+        self._fill = tabulation.fill.bind(sources)
+        self._score = _kernel_for(shapes, self.table).bind(self.table)
+        self.kernel = self._score if self.compiled else None
         if not self._python_shapes:  # So that no Python lies between the clock and the kernel.
             self.write_costs = self._score  # type: ignore[method-assign]
 
-    def load(self, parameters: Group) -> None:
-        """Score with these parameters from now on."""
+    def load(self, p: Group) -> float:
+        """Score with these parameters from now on. Return what `tabulation.fill` does."""
         self.changes += 1
-        self._order = self._tabulator.fill(self.table, parameters)
+        return self._fill(p.centre, p.stretch, p.rotation, p.scale, p.offset, p.shape_parameters)
 
     def covers(self, points: Floats) -> NDArray[np.bool_]:
         covered = np.zeros(len(points), bool)
@@ -76,7 +84,7 @@ class TableScorer(Scorer, OwnsItsState):
 
     def _fill_python_values(self, block: Floats) -> None:
         table = self.table
-        for row, k in enumerate(self._order):
+        for row, k in enumerate(table.order.tolist()):
             if k not in self._python_shapes:
                 continue
             for lane, x in enumerate(block):

@@ -1,110 +1,132 @@
 """Turns a period's parameters into the kernel's table, with the bounds that let it skip work."""
 
-import dataclasses
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._checks import Floats
+from dynopt_env._compiled.jit import MATRICES, MATRIX, VECTOR, Handle, inlined, kernel, records
 from dynopt_env.landscapes import formulae
-from dynopt_env.landscapes.control import Group
-from dynopt_env.landscapes.kernel import Table
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
+from dynopt_env.landscapes.table import Table
 
-_ORTHOGONALITY = 1e-10
 _BOUND_MARGIN = 1 - 1e-6  # Far above rounding error and the tolerance on rotations.
 
 
-def merge_groups(groups: list[tuple[list[int], Group]]) -> Group:
-    """Check what the controllers wrote, and copy it into one group in the components' order."""
-    first = groups[0][1]
-    count, n = sum(len(rows) for rows, _ in groups), first.dimension
-    row_shapes = {
-        "centre": (n,),
-        "stretch": (n,),
-        "rotation": (n, n),
-        "scale": (),
-        "offset": (),
-        "shape_parameters": (formulae.FIRST_WIDTH + n,),
-    }
-    merged: dict = {}
-    for name, shape in row_shapes.items():
-        merged[name] = values = np.empty((count, *shape))
-        for rows, group in groups:
-            try:
-                values[rows] = getattr(group, name)
-            except ValueError:
-                raise InputError(f"{name} must fit shape {(len(rows), *shape)}") from None
-        if not np.abs(values).max() <= 1e100:
-            _checks.finite(name, values)
-            raise InputError(f"{name} must be within ±1e100")
-        values.flags.writeable = False
-    rotation = merged["rotation"]
-    if np.abs(rotation @ rotation.transpose(0, 2, 1) - np.eye(n)).max() > _ORTHOGONALITY:
-        raise InputError(f"rotation must be orthogonal to within {_ORTHOGONALITY:g}")
-    return dataclasses.replace(first, **merged)
+class Sources(NamedTuple):
+    """What never changes about the components, in their own order."""
+
+    table: Table
+    sign: float  # Of their values in the table.
+    shapes: Any
+    regions: Floats
+    lowest: Floats  # Scratch.
 
 
-class Tabulator:
-    """Holds what never changes about a landscape's components."""
-
-    def __init__(self, shapes: list[Shape | CompiledShape], regions: Floats, negated: bool) -> None:
-        dimension = regions.shape[2]
-        described = [_describe(shape, dimension) for shape in shapes]
-        self._code, self._limit, self._origin_value, self._rise = np.array(described).T.copy()
-        self._regions = regions
-        self._sign = -1.0 if negated else 1.0
-
-    def fill(self, table: Table, parameters: Group) -> NDArray[np.intp]:
-        """Write the components, those that reach lowest first. Return that order."""
-        scale, offset = self._sign * parameters.scale, self._sign * parameters.offset
-        lowest_at_centre = (self._rise * scale > 0) | (scale == 0)
-        lowest = np.where(lowest_at_centre, scale * self._origin_value + offset, -math.inf)
-        order = np.argsort(lowest, kind="stable")
-
-        stretch_squared = parameters.stretch**2
-        least_stretch = stretch_squared.min(axis=1)
-        unclipped = np.isinf(self._limit)
-        isotropic = unclipped & (least_stretch == stretch_squared.max(axis=1))
-        radial = (self._code <= formulae.SPHERE) & isotropic
-        # Ripples shrink a squared length by at most the least width times e^(−4τ).
-        ripples = parameters.shape_parameters
-        shrinkage = ripples[:, formulae.FIRST_WIDTH :].min(axis=1)
-        shrinkage *= np.exp(-4 * np.abs(ripples[:, formulae.TAU]))
-        margin = _BOUND_MARGIN * np.where(self._code == formulae.RIPPLED, shrinkage, 1.0)
-        matrix = parameters.rotation * parameters.stretch[:, None, :]
-        mixes = (matrix != 0) & ~np.eye(parameters.dimension, dtype=bool)
-        columns = {
-            "shape": self._code,
-            "radial": radial,
-            "isotropic": isotropic,
-            "stretch_squared": least_stretch,
-            "envelope_factor": least_stretch * margin,
-            "bounded": lowest_at_centre & unclipped & ~radial & (self._code != formulae.PYTHON),
-            "paired": mixes.sum(axis=2).max(axis=1) <= 1,
-            "limit": self._limit,
-            "scale": scale,
-            "offset": offset,
-            "lowest": lowest,
-        }
-        for name, column in columns.items():
-            table.parts[name] = column[order]
-        table.centre[:] = parameters.centre[order]
-        table.matrix[:] = matrix[order]
-        table.pair[..., 0] = matrix.diagonal(axis1=1, axis2=2)[order]
-        table.pair[..., 1] = (matrix * mixes).sum(axis=2)[order]
-        table.partner[:] = mixes.argmax(axis=2)[order]
-        table.shape_parameters[:] = ripples[order]
-        table.region_low[:] = self._regions[order, 0]
-        table.region_high[:] = self._regions[order, 1]
-        return order
+def new_sources(
+    table: Table, shapes: list[Shape | CompiledShape], regions: Floats, negated: bool
+) -> Sources:
+    # `rise` is the sign of the slope from the origin, and `limit` bounds z.
+    described = records(len(shapes), code=int, limit=float, origin_value=float, rise=float)
+    described[:] = [_describe(shape, len(table.low)) for shape in shapes]
+    return Sources(table, -1.0 if negated else 1.0, described, regions, np.zeros(len(shapes)))
 
 
 def _describe(shape: Shape | CompiledShape, dimension: int) -> tuple[int, float, float, float]:
-    """The code, the limit on z, the value at the origin, and the sign of the slope from it."""
     rise = {"min": 1.0, "max": -1.0, None: 0.0}[shape.origin_is]
     if isinstance(shape, Shape):
         return formulae.PYTHON, math.inf, shape.value(np.zeros(dimension)) if rise else 0.0, rise
     return shape.code, shape.domain if shape.clipped else math.inf, shape.origin_value, rise
+
+
+@inlined
+def _sort(keys: Floats, order: Any) -> None:
+    """Shell's sort, of indices. Equal keys keep their order."""
+    gap = len(keys)
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for last in range(gap, len(keys)):
+            k, place = order[last], last
+            while place >= gap:
+                other = order[place - gap]
+                if keys[other] < keys[k] or (keys[other] == keys[k] and other < k):
+                    break
+                order[place] = other
+                place -= gap
+            order[place] = k
+
+
+@inlined
+def _fill_matrix(table: Table, row: int, rotation: Floats, stretch: Floats) -> None:
+    part = table.parts[row]
+    part.paired = True
+    for i in range(len(stretch)):
+        others, other_entry, partner = 0, 0.0, 0
+        for j in range(len(stretch)):
+            entry = table.matrix[row, i, j] = rotation[i, j] * stretch[j]
+            if i != j and entry != 0.0:
+                others, other_entry, partner = others + 1, entry, j
+        table.pair[row, i, 0], table.pair[row, i, 1] = table.matrix[row, i, i], other_entry
+        table.partner[row, i] = partner
+        part.paired &= others <= 1
+
+
+@inlined
+def _fill_bounds(part: Any, stretch: Floats, ripples: Floats) -> None:
+    least, most, least_width = math.inf, 0.0, math.inf
+    for axis in range(len(stretch)):
+        squared, width = stretch[axis] * stretch[axis], ripples[formulae.FIRST_WIDTH + axis]
+        least = squared if squared < least else least
+        most = squared if squared > most else most
+        least_width = width if width < least_width else least_width
+    unclipped = part.limit == math.inf
+    part.isotropic = unclipped & (least == most)
+    part.radial = part.isotropic & (part.shape <= formulae.SPHERE)
+    part.bounded &= unclipped & (not part.radial) & (part.shape != formulae.PYTHON)
+    part.stretch_squared, part.envelope_factor = least, least * _BOUND_MARGIN
+    if part.shape == formulae.RIPPLED:  # Ripples shrink a squared length by at most this.
+        part.envelope_factor *= least_width * math.exp(-4.0 * abs(ripples[formulae.TAU]))
+
+
+@kernel(MATRIX, MATRIX, MATRICES, VECTOR, VECTOR, MATRIX)
+def fill(
+    handle: Handle,
+    centre: Floats,
+    stretch: Floats,
+    rotation: Floats,
+    scale: Floats,
+    offset: Floats,
+    shape_parameters: Floats,
+) -> float:
+    """Write the components, those that reach lowest first.
+
+    Return the cost at the centre of the first, if that may be the optimum, and else NaN.
+    """
+    sources, table = handle.state, handle.state.table
+    for k in range(len(scale)):
+        shape, signed = sources.shapes[k], sources.sign * scale[k]
+        at_centre = signed * shape.origin_value + sources.sign * offset[k]
+        sources.lowest[k] = at_centre if (shape.rise * signed > 0) | (signed == 0) else -math.inf
+        table.order[k] = k
+    _sort(sources.lowest, table.order)
+    is_optimum = table.sign > 0
+    for row in range(len(scale)):
+        k, part = table.order[row], table.parts[row]
+        part.shape, part.limit = sources.shapes[k].code, sources.shapes[k].limit
+        part.scale, part.offset = sources.sign * scale[k], sources.sign * offset[k]
+        part.lowest, part.bounded = sources.lowest[k], sources.lowest[k] > -math.inf
+        _fill_bounds(part, stretch[k], shape_parameters[k])
+        _fill_matrix(table, row, rotation[k], stretch[k])
+        for column in range(shape_parameters.shape[1]):
+            table.shape_parameters[row, column] = shape_parameters[k, column]
+        for axis in range(centre.shape[1]):
+            x = table.centre[row, axis] = centre[k, axis]
+            low = table.region_low[row, axis] = sources.regions[k, 0, axis]
+            high = table.region_high[row, axis] = sources.regions[k, 1, axis]
+            inside = (low <= x) & (x <= high) & (table.low[axis] <= x) & (x <= table.high[axis])
+            is_optimum &= inside | (row > 0)
+    lowest = table.parts[0].lowest
+    if not (is_optimum & (abs(lowest) < math.inf)):
+        return math.nan
+    return table.start if table.start < lowest else lowest

@@ -28,7 +28,7 @@ class KernelScorer(Scorer, OwnsItsState, Generic[Table]):
     ) -> None:
         self.low, self.high = (np.full(dimension, side, np.float64) for side in bounds)
         self.maximize, self.table = maximize, table
-        self._score = score.bind(table)
+        self.kernel = self._score = score.bind(table)
 
     def write_costs(self, points: Floats, costs: Floats) -> int:
         return self._score(points, costs)

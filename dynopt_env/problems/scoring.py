@@ -31,6 +31,7 @@ class Scorer(ABC):
     # If true, `write_costs` runs no user code and takes any float64 matrix: it clips, and returns
     # REFUSED for a bad point. If false, it needs checked points inside the box.
     compiled = False
+    kernel: Callable[..., int] | None = None  # `write_costs` as a bound kernel, if it is one.
     changes = 0  # How often the problem has been reset or changed, where that can be known.
 
     @abstractmethod

@@ -10,7 +10,7 @@ import numpy as np
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, kernel
-from dynopt_env.landscapes.rules import reflect
+from dynopt_env.landscapes.walls import reflect
 from dynopt_env.problems.compiled import KernelScorer, take_point
 from dynopt_env.problems.protocol import Optimum
 from dynopt_env.problems.scored import ScoredProblem
@@ -62,7 +62,8 @@ class _Valley(NamedTuple):
 
 @kernel(MATRIX, OUTPUT)
 def _score(handle: Handle, points: Floats, costs: Floats) -> int:
-    shape, matrix, place, x = handle.state
+    valley = handle.state
+    shape, matrix, place, x = valley.shape, valley.matrix, valley.place, valley.x
     dimension, clipped = len(x), 0
     for row in range(len(points)):
         outside = take_point(points, row, 0.0, 1.0, x)

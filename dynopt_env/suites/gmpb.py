@@ -47,9 +47,10 @@ class ShuffledRotation:
         if group.period == 0:
             self.first = np.linalg.qr(group.rng.random(group.rotation.shape)).Q
             self.planes = all_planes(group.dimension)
+            self.in_order = np.tile(np.arange(len(self.planes)), (group.count, 1))
             return self.first
-        order = group.rng.permuted(np.tile(np.arange(len(self.planes)), (group.count, 1)), axis=1)
-        return rotate(self.first, self.planes[order], angles[:, None])
+        order = group.rng.permuted(self.in_order, axis=1)
+        return rotate(self.first, self.planes.take(order, axis=0), angles[:, None])
 
 
 class RippleController:
@@ -61,7 +62,9 @@ class RippleController:
 
     def __call__(self, group: Group) -> None:
         self.rest(group)
-        group.shape_parameters = np.column_stack([driver(group) for driver in self.ripples])
+        tau, eta, width = self.ripples
+        columns = tau(group)[:, None], eta(group), width(group)
+        group.shape_parameters = np.concatenate(columns, axis=1)
 
 
 def _gaussian(name: str, severity: float) -> Gaussian:

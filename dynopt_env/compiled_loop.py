@@ -1,0 +1,101 @@
+"""The loop of ask, score and tell in compiled code, for as long as nothing else has to happen.
+
+It calls the same kernels in the same order as the loop in Python, so the results are the same to
+the bit. Python takes each batch that meets a change, a report of progress or anything amiss.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dynopt_env._checks import Floats
+from dynopt_env._compiled import linking
+from dynopt_env._compiled.jit import FLAG, MATRIX, OUTPUT, VECTOR, WHOLE, Handle, kernel
+from dynopt_env.clock import Clock
+
+_propose = linking.callee(WHOLE)
+_score = linking.callee(WHOLE, MATRIX, OUTPUT)
+_take = linking.callee(FLAG, VECTOR)
+_LONGEST_SECONDS = 0.02  # Ctrl-C and other threads wait for a kernel to return.
+_EVALUATIONS, _CLIPPED = range(2)
+
+
+class AgentKernels(NamedTuple):
+    """What an agent's `compiled_kernels` gives, if its ask and tell are no more than these."""
+
+    batch: Floats
+    propose: Callable[[], int]  # Fills the first rows of the batch, and returns how many.
+    learn: Callable[[Floats], bool]  # False if it refuses the costs, and then nothing has changed.
+    is_waiting: Callable[[], bool]  # For the costs of points that it has handed out.
+    keep_asked: Callable[[int], None]  # Makes those rows the answer to the next `ask`.
+
+
+class _State(NamedTuple):
+    propose: linking.Link
+    score: linking.Link
+    learn: linking.Link
+    record: linking.Link
+    batch: Floats
+    costs: Floats
+    counts: Any
+
+
+@kernel(WHOLE, FLAG)
+def _run_batches(handle: Handle, room: int, may_clip: bool) -> int:
+    """Return the rows of the first batch that is proposed but not counted."""
+    state = handle.state
+    while True:
+        rows = _propose(state.propose)
+        if rows < 1 or state.counts[_EVALUATIONS] + rows > room:
+            return rows
+        costs = state.costs[:rows]
+        clipped = _score(state.score, state.batch[:rows], costs)
+        if clipped < 0 or (clipped > 0 and not may_clip) or not _take(state.learn, costs):
+            return rows
+        _take(state.record, costs)
+        state.counts[_EVALUATIONS] += rows
+        state.counts[_CLIPPED] += clipped
+
+
+class CompiledLoop:
+    def __init__(self, clock: Clock, agent: AgentKernels) -> None:
+        self._clock, self._agent = clock, agent
+        self._counts = np.zeros(2, np.int64)
+        self._stride = len(agent.batch)  # The most evaluations in one call.
+        state = _State(
+            linking.link(agent.propose, _propose),
+            linking.link(clock.scorer.kernel, _score),
+            linking.link(agent.learn, _take),
+            linking.link(clock.ledger.record, _take),
+            agent.batch,
+            np.zeros(len(agent.batch)),
+            self._counts,
+        )
+        self._run_batches = _run_batches.bind(state)
+
+    def advance(self, last: int) -> None:
+        """Go up to the `last` evaluation at most."""
+        clock = self._clock
+        room = min(clock.quiet_until(), last) - clock.evaluations
+        if room < 1 or self._agent.is_waiting():
+            return
+        start = time.perf_counter()
+        try:
+            rows = self._run_batches(min(room, self._stride), clock.out_of_bounds == "clip")
+            self._agent.keep_asked(rows)
+        finally:  # Ctrl-C arrives as the kernel returns.
+            clock.count(*self._counts.tolist())
+            self._counts.fill(0)
+        if time.perf_counter() - start > _LONGEST_SECONDS:
+            self._stride //= 2
+        elif room > self._stride:
+            self._stride = 2 * self._stride + 1
+
+
+def compiled_loop(clock: Clock, agent: object) -> CompiledLoop | None:
+    # Asking the class keeps out a wrapper that passes unknown names on to the agent inside it.
+    offer = getattr(type(agent), "compiled_kernels", None)
+    kernels = offer(agent) if offer and clock.scorer.kernel else None
+    return CompiledLoop(clock, kernels) if isinstance(kernels, AgentKernels) else None
