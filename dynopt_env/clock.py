@@ -129,13 +129,9 @@ class Clock:
         return received, self.changed_since(period), not self._running
 
     def quiet_until(self) -> int:
-        """Up to this count of evaluations, a caller may use the two kernels itself, and `count`."""
+        """Up to this count of evaluations, a caller may score, record and count for itself."""
         is_quiet = not self.noise and self.scorer.changes == self._changes
         return self._quiet_until if is_quiet else 0
-
-    def count(self, evaluations: int, clipped: int) -> None:
-        self.evaluations += evaluations
-        self.clipped += clipped
 
     def admit(self, points: ArrayLike) -> Floats:
         """Raise for anything wrong with a batch, before any of it is scored."""

@@ -43,12 +43,12 @@ class _State(NamedTuple):
 
 
 @kernel(WHOLE, FLAG)
-def _run_batches(handle: Handle, room: int, may_clip: bool) -> int:
+def _run_batches(handle: Handle, last: int, may_clip: bool) -> int:
     """Return the rows of the first batch that is proposed but not counted."""
     state = handle.state
     while True:
         rows = _propose(state.propose)
-        if rows < 1 or state.counts[_EVALUATIONS] + rows > room:
+        if rows < 1 or state.counts[_EVALUATIONS] + rows > last:
             return rows
         costs = state.costs[:rows]
         clipped = _score(state.score, state.batch[:rows], costs)
@@ -81,13 +81,15 @@ class CompiledLoop:
         room = min(clock.quiet_until(), last) - clock.evaluations
         if room < 1 or self._agent.is_waiting():
             return
-        start = time.perf_counter()
+        start, may_clip = time.perf_counter(), clock.out_of_bounds == "clip"
+        self._counts[_EVALUATIONS], self._counts[_CLIPPED] = clock.evaluations, clock.clipped
         try:
-            rows = self._run_batches(min(room, self._stride), clock.out_of_bounds == "clip")
-            self._agent.keep_asked(rows)
-        finally:  # Ctrl-C arrives as the kernel returns.
-            clock.count(*self._counts.tolist())
-            self._counts.fill(0)
+            rows = self._run_batches(clock.evaluations + min(room, self._stride), may_clip)
+            clock.evaluations, clock.clipped = self._counts.tolist()
+        except BaseException:  # Ctrl-C arrives as a call returns.
+            clock.evaluations, clock.clipped = self._counts.tolist()
+            raise
+        self._agent.keep_asked(rows)
         if time.perf_counter() - start > _LONGEST_SECONDS:
             self._stride //= 2
         elif room > self._stride:

@@ -70,9 +70,7 @@ def run(
     env.reset(seed=seed)
     optimizer = make_agent(agent, env.action_space, seed, agent_options or {})
     try:
-        start = time.perf_counter()
-        drive(env, optimizer, progress)
-        seconds = time.perf_counter() - start
+        seconds = drive(env, optimizer, progress)
     finally:
         close_agent(optimizer)
     ledger = base.episode_clock.ledger
@@ -89,13 +87,14 @@ def run(
     )
 
 
-def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> None:
-    """The loop of the README, with the look-ups taken out of it."""
+def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> float:
+    """The loop of the README, with the look-ups taken out of it. Returns its seconds."""
     clock = base_env(env).episode_clock
     step, ask, tell = stepper(env), agent.ask, agent.tell
     dimension = (env.action_space.shape or (1,))[0]
     shortcut = compiled_loop(clock, agent) if step == clock.evaluate else None
     next_report = 0 if progress else clock.budget
+    start = time.perf_counter()
     while True:
         points: Any = ask()
         if type(points) is not ndarray or points.ndim != 2:  # Else the env checks it.
@@ -113,3 +112,4 @@ def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> None:
             shortcut.advance(next_report - 1)
     if progress:
         progress(clock.evaluations, clock.budget)
+    return time.perf_counter() - start

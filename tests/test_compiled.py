@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numba import types
 
-from dynopt_env._compiled import elementary, lanes
+from dynopt_env._compiled import elementary, lanes, rough
 from dynopt_env._compiled.jit import kernel
 
 
@@ -45,6 +45,30 @@ def test_elementary_functions_match_numpy(which, x, exact, absolute):
     rows = x.reshape(-1, lanes.WIDTH).copy()
     apply.bind(Values(rows))(which)
     np.testing.assert_allclose(rows.ravel(), exact(x), rtol=1e-15, atol=absolute)
+
+
+@kernel(types.int64)
+def apply_roughly(handle, which):
+    rows = handle.state.rows
+    for row in range(len(rows)):
+        x = lanes.load(rows, row)
+        x = rough.log2(x) if which == 0 else rough.sin_turns(x) if which == 1 else rough.exp2(x)
+        lanes.store(rows, row, x)
+
+
+@pytest.mark.parametrize(
+    ("which", "x", "exact", "absolute", "relative"),
+    [
+        (0, np.logspace(-300, 300, 800_000), np.log2, rough.LOG2_ERROR, 0),
+        (0, np.linspace(0.5, 2, 80_000), np.log2, rough.LOG2_ERROR, 0),
+        (1, np.linspace(-9, 9, 80_000), lambda x: np.sin(2 * np.pi * x), rough.SIN_ERROR, 0),
+        (2, np.linspace(-1000, 1000, 800_000), np.exp2, 0, rough.EXP2_ERROR),
+    ],
+)
+def test_rough_functions_keep_within_their_stated_errors(which, x, exact, absolute, relative):
+    rows = x.reshape(-1, lanes.WIDTH).copy()
+    apply_roughly.bind(Values(rows))(which)
+    np.testing.assert_allclose(rows.ravel(), exact(x), rtol=relative, atol=absolute)
 
 
 PACKAGE = {

@@ -36,6 +36,7 @@ class Scout:
         self.goal, self.has_goal = np.zeros(len(longest_move)), False
         self.lead, self.lead_cost = np.zeros(len(longest_move)), math.inf
         self.credit, self.jumps, self.alert = 0.0, 0, 0
+        reflect(self.goal, 0.0, 1.0)  # To compile now, and not while a machine waits.
 
     @property
     def is_out(self) -> bool:

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import codegen, compiler, lowering, registry, typed_passes, untyped_passes
 from numba.core.compiler_machinery import register_pass
 
-COMPILING = logging.getLogger("dynopt_env.compiling")  # It gets a record for each function.
+COMPILING = logging.getLogger("dynopt_env.compiling")  # It gets a record for each kernel.
 
 # For what kernels do not use: closures, `with`, array expressions, literal loops and `raise`.
 _NEEDLESS = {
@@ -111,11 +111,12 @@ class _QuickFlags(compiler.Flags):
 
 class _LeanCompiler(compiler.Compiler):
     def __init__(self, *arguments: Any) -> None:
-        COMPILING.info("Compiling")
         super().__init__(*arguments)
         self.state.flags = _QuickFlags(self.state.flags)
 
     def define_pipelines(self) -> Any:
+        if not self.state.flags.no_cpython_wrapper:
+            COMPILING.info("Compiling %s", self.state.func_id.func_qualname)
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [
             (_LeanLowering if step is typed_passes.NativeLowering else step, text)

@@ -16,7 +16,7 @@ EXP2_ERROR = 2e-4  # Relative.
 
 def _fitted(function: Callable[[Any], Any], low: float, high: float, degree: int) -> Any:
     series = Chebyshev.interpolate(function, degree, domain=[low, high])
-    return lanes.fused_polynomial(series.convert(kind=Polynomial).coef.tolist())
+    return lanes.fused_polynomial(np.real(series.convert(kind=Polynomial).coef).tolist())
 
 
 _log2_series = _fitted(np.log2, 1, 2, 5)

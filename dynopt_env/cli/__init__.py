@@ -8,6 +8,7 @@ import typer
 
 from dynopt_env._checks import InputError
 from dynopt_env.cli import experiments, listing, single
+from dynopt_env.cli.terminal import notice_of_compiling
 
 app = typer.Typer(
     help="Benchmarks and optimizers for landscapes that change.",
@@ -34,7 +35,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # For what its encoding lacks.
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), notice_of_compiling():
             warnings.showwarning = _show_warning
             app(prog_name="dynopt")
     except InputError as error:

@@ -1,7 +1,8 @@
-"""What the commands share: KEY=VALUE options, standard output and errors of the disk."""
+"""What the commands share: KEY=VALUE options, what is printed, and errors of the disk."""
 
 import contextlib
 import ctypes
+import logging
 import os
 import sys
 import tomllib
@@ -11,6 +12,7 @@ from typing import Any
 import typer
 
 from dynopt_env._checks import InputError
+from dynopt_env._compiled.pipeline import COMPILING
 
 
 def keywords(flag: str, pairs: list[str] | None) -> dict[str, Any]:
@@ -49,6 +51,24 @@ def prints_to_stderr() -> Iterator[None]:
             stack.callback(_flush_buffers)
         with contextlib.redirect_stdout(sys.stderr):
             yield
+
+
+class _CompilingNotice(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print("Compiling. This takes some seconds, on first use only.", file=sys.stderr, flush=True)
+        COMPILING.removeHandler(self)
+
+
+@contextlib.contextmanager
+def notice_of_compiling() -> Iterator[None]:
+    notice, level = _CompilingNotice(), COMPILING.level
+    COMPILING.addHandler(notice)
+    COMPILING.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        COMPILING.removeHandler(notice)
+        COMPILING.setLevel(level)
 
 
 def _flush_buffers() -> None:

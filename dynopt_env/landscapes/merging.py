@@ -62,7 +62,7 @@ class Merger:
                 except ValueError:
                     fitting = len(self._rows[number]), *shape[1:]
                     raise InputError(f"{name} must fit shape {fitting}") from None
-            values.setflags(False)
+            values.setflags(write=False)
             merged.append(values)
         if not _are_moderate.alone(block):
             self._name_the_excess(merged)

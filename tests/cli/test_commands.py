@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
+from support import dynopt_process
 
 from dynopt_env import benchmark_names, run
 
@@ -136,3 +138,11 @@ def test_every_command_prints_in_any_encoding(dynopt, monkeypatch, encoding):
         stream = sys.stderr if status else sys.stdout
         stream.flush()
         assert stream.buffer.getvalue()
+
+
+def test_only_a_run_that_compiles_says_so(tmp_path):
+    arguments = ["run", "Drift-Bowl-Walk", "--agent", "random", "--env", "periods=2", "--json"]
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    cold, warm = (dynopt_process(*arguments, env=variables) for _ in range(2))
+    assert (cold.stderr.count("Compiling"), warm.stderr.count("Compiling")) == (1, 0)
+    assert json.loads(cold.stdout)["online_error"] == json.loads(warm.stdout)["online_error"]

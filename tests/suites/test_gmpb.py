@@ -42,6 +42,36 @@ def test_skipping_components_changes_no_value(name):
     assert landscape.evaluate(points) == pytest.approx(expected.max(axis=1), rel=0, abs=1e-8)
 
 
+@pytest.mark.parametrize("combine", ["max", "min"])
+@pytest.mark.parametrize("dimension", [1, 2, 5, 21])
+@pytest.mark.parametrize("spread", [1e-9, 1e-3, 1])
+def test_screening_gives_the_bits_of_the_general_kernel(spread, dimension, combine):
+    """With a small spread the components nearly tie, so rough values cannot rank them."""
+    rng = np.random.default_rng(dimension)
+    first = landscape_of("GMPB-F3", dimension=dimension).parameters
+
+    def controller(group):
+        for name in ("centre", "offset", "shape_parameters"):
+            values = getattr(first, name)
+            setattr(group, name, values[0] + spread * (values - values[0]))
+        group.rotation = first.rotation if spread == 1 else first.rotation[0]
+
+    screened, general = (
+        Landscape(
+            [Component(RIPPLED_CONE, controller, region)] * 25,
+            dimension=dimension,
+            bounds=(-50, 50),
+            combine=combine,
+        )
+        for region in (None, (-60, 60))
+    )
+    screened.reset(0), general.reset(0)
+    centres = screened.parameters.centre
+    steps = rng.normal(size=(2000, dimension)) * 10 ** rng.uniform(-15, 2, (2000, 1))
+    points = np.vstack([centres, centres[rng.integers(25, size=2000)] + steps])
+    assert screened.evaluate(points).tobytes() == general.evaluate(points).tobytes()
+
+
 def test_the_instances_are_the_competitions():
     assert len(table("gmpb-cec2025")) == 12
     for name, row in table("gmpb-cec2025").items():
@@ -72,7 +102,7 @@ def test_later_rotations_are_the_first_times_a_turn_by_theta():
     first = landscape.parameters.rotation
     for _ in range(3):
         landscape.change()
-    theta = landscape._groups[0][0].rest.drivers["rotation"].angle.values
+    theta = landscape._controllers[0].rest.drivers["rotation"].angle.values
     turn = first.transpose(0, 2, 1) @ landscape.parameters.rotation
     assert np.arctan2(turn[:, 1, 0], turn[:, 0, 0]) == pytest.approx(theta)
 
