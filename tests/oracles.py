@@ -54,7 +54,7 @@ def model_value(landscape, x):
 
 def parameter(landscape, name):
     """The raw values behind one driver, such as the widths behind `stretch`."""
-    return landscape._groups[0][0].drivers[name].values.copy()
+    return landscape._controllers[0].drivers[name].values.copy()
 
 
 def near_and_far(landscape, rng, count=24):

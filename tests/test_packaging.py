@@ -98,6 +98,7 @@ LAYERS = [
     "landscapes",
     "holding",
     "clock",
+    "compiled_loop",
     "env",
     "loop",
     "experiments",

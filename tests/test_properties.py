@@ -75,7 +75,7 @@ def drivers(thing):
 def check_landscapes(landscape, seed):
     landscape.reset(seed)
     rng, sign = np.random.default_rng(seed), 1 if landscape.maximize else -1
-    parameters = drivers(tuple(controller for controller, _, _ in landscape._groups))
+    parameters = drivers(tuple(landscape._controllers))
     assert parameters
     for _ in range(PERIODS):
         position, value = landscape.optimum

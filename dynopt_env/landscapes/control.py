@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
 from dynopt_env.landscapes.formulae import FIRST_WIDTH
-from dynopt_env.landscapes.rules import Change, Rule
-from dynopt_env.landscapes.walls import reflected
+from dynopt_env.landscapes.rules import Change, Gaussian, Rule
+from dynopt_env.landscapes.walls import gaussian_step, reflect
 
-_PROPOSED = "The values that a change rule returns"
 
 
 @dataclass(slots=True)
@@ -97,9 +96,12 @@ class Parameter:
     def __call__(self, group: Group) -> Floats:
         if group.period == 0:
             self.values = self._first_values(group)
+        elif type(self.rule) is Gaussian and self.boundary == "reflect":
+            values, size = np.asarray(self.values, np.float64), self.rule.severity
+            self.values = gaussian_step(values, size, self.low, self.high, group.rng)
         elif self.rule is not None:
             change = Change(self.low, self.high, group.period, group.rng)
-            self.values = self._within_range(_proposal(self.rule, self.values, change))
+            self.values = self._within_range(apply_rule(self.rule, self.values, change))
         return self.values if self.convert is None else self.convert(self.values.copy())
 
     def _first_values(self, group: Group) -> Floats:
@@ -110,10 +112,7 @@ class Parameter:
 
     def _within_range(self, proposed: Floats) -> Floats:
         if self.boundary == "reflect":
-            values = reflected(proposed, self.low, self.high)
-            if values is not None:
-                return values
-        proposed = _finite(proposed)
+            return reflect(proposed, self.low, self.high)[0]
         return np.where((self.low <= proposed) & (proposed <= self.high), proposed, self.values)
 
 
@@ -124,18 +123,11 @@ def checked_rule(rule: Rule) -> Rule:
 
 
 def apply_rule(rule: Rule, values: Floats, change: Change) -> Floats:
-    return _finite(_proposal(rule, values, change))
-
-
-def _proposal(rule: Rule, values: Floats, change: Change) -> Floats:
-    proposed = _checks.real_array(_PROPOSED, rule(values.copy(), change))
+    name = "The values that a change rule returns"
+    proposed = _checks.real_array(name, rule(values.copy(), change))
     if proposed.shape != values.shape:
-        raise InputError(f"{_PROPOSED} must have shape {values.shape}, got shape {proposed.shape}")
-    return proposed
-
-
-def _finite(proposed: Floats) -> Floats:
-    _checks.finite(_PROPOSED, proposed)
+        raise InputError(f"{name} must have shape {values.shape}, got shape {proposed.shape}")
+    _checks.finite(name, proposed)
     return proposed.astype(np.float64)
 
 

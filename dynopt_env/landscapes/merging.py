@@ -6,11 +6,12 @@ import numpy as np
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
-from dynopt_env._compiled.jit import MATRICES, VECTOR, Handle, kernel
+from dynopt_env._compiled.jit import FLAG, MATRICES, VECTOR, Handle, kernel
 from dynopt_env.landscapes.control import Group
 from dynopt_env.landscapes.formulae import FIRST_WIDTH
 
 _LARGEST, _ORTHOGONALITY = 1e100, 1e-10
+_MOST_WITHOUT_BLAS = 10  # Axes. Below this, calling it costs more than it saves.
 
 
 @kernel(VECTOR)
@@ -21,13 +22,17 @@ def _are_moderate(handle: Handle, values: Floats) -> bool:
     return moderate
 
 
-@kernel(MATRICES)
-def _are_identities(handle: Handle, matrices: Floats) -> bool:
+@kernel(MATRICES, FLAG)
+def _are_orthogonal(handle: Handle, matrices: Floats, are_products: bool) -> bool:
+    """Whether each M·Mᵀ is the identity. With `are_products`, those are what is given."""
     near = True
     for k in range(len(matrices)):
         for i in range(matrices.shape[1]):
-            for j in range(matrices.shape[2]):
-                near &= abs(matrices[k, i, j] - (1.0 if i == j else 0.0)) <= _ORTHOGONALITY
+            for j in range(i + 1):
+                product = matrices[k, i, j] if are_products else 0.0
+                for axis in range(0 if are_products else matrices.shape[2]):
+                    product += matrices[k, i, axis] * matrices[k, j, axis]
+                near &= abs(product - (1.0 if i == j else 0.0)) <= _ORTHOGONALITY
     return near
 
 
@@ -68,7 +73,8 @@ class Merger:
             self._name_the_excess(merged)
         first = groups[0]
         whole = Group(first.low, first.high, first.rng, first.period, *merged)
-        if not _are_identities.alone(whole.rotation @ whole.rotation.mT):
+        rotation, is_large = whole.rotation, len(first.low) > _MOST_WITHOUT_BLAS
+        if not _are_orthogonal.alone(rotation @ rotation.mT if is_large else rotation, is_large):
             raise InputError(f"rotation must be orthogonal to within {_ORTHOGONALITY:g}")
         return whole
 

@@ -1,11 +1,9 @@
 """Keeps values within their range, as a ball bounces between walls."""
 
-import math
-
 import numpy as np
 
 from dynopt_env._checks import Floats
-from dynopt_env._compiled.jit import NUMBER, OUTPUT, Handle, inlined, kernel
+from dynopt_env._compiled.jit import NUMBER, OUTPUT, VECTOR, Handle, inlined, kernel
 
 
 @inlined
@@ -15,16 +13,15 @@ def _bounced(value: float, low: float, high: float) -> tuple[float, float]:
     crossings, rest = divmod(value - low, high - low)
     direction = -1.0 if crossings % 2.0 == 1.0 else 1.0
     value = high - rest if direction < 0.0 else low + rest
-    return low if value < low else high if value > high else value, direction
+    return (low if value < low else high if value > high else value), direction
 
 
-@kernel(OUTPUT, NUMBER, NUMBER)
-def _reflect_alike(handle: Handle, values: Floats, low: float, high: float) -> bool:
-    for i in range(len(values)):
-        if not abs(values[i]) < math.inf:
-            return False
-        values[i] = _bounced(values[i], low, high)[0]
-    return True
+@kernel(OUTPUT, VECTOR, NUMBER, NUMBER, NUMBER)
+def _step(
+    handle: Handle, steps: Floats, values: Floats, size: float, low: float, high: float
+) -> None:
+    for i in range(min(len(steps), len(values))):
+        steps[i] = _bounced(values[i] + steps[i] * size, low, high)[0]
 
 
 @kernel(OUTPUT)
@@ -43,7 +40,10 @@ def reflect(values: Floats, low: Floats | float, high: Floats | float) -> tuple[
     return table[0], table[1]
 
 
-def reflected(values: Floats, low: float, high: float) -> Floats | None:
-    """Quicker, for one range and without the directions. None if a value is not finite."""
-    result = np.array(values, np.float64, order="C")
-    return result if _reflect_alike.alone(result.ravel(), low, high) else None
+def gaussian_step(
+    values: Floats, size: float, low: float, high: float, rng: np.random.Generator
+) -> Floats:
+    """`reflect` of a `Gaussian` rule's proposal, to the bit, in a third of the time."""
+    steps = rng.standard_normal(values.shape)
+    _step.alone(steps.ravel(), values.ravel(), size, low, high)
+    return steps

@@ -17,6 +17,8 @@ def env_of(*components, period_length=5, **options):
     landscape = kit.Landscape(components, dimension=2, bounds=(-5, 5), **options)
     return DynamicEnv(landscape, period_length=period_length, periods=3)
 
+CUBE = {"dimension": 3, "bounds": (0, 1)}
+
 
 @pytest.mark.parametrize("shape", FORMULAE, ids=lambda shape: str(shape.code))
 @pytest.mark.parametrize("dimension", [1, 5, 30])
@@ -168,3 +170,34 @@ def test_centres_are_points_even_if_there_are_as_many_as_axes():
 
     assert centres(lambda group: [1, 3]).tolist() == [[1, 3], [1, 3]]
     assert len(np.unique(centres(kit.Parameter(-5, 5)))) == 4
+
+
+@pytest.mark.parametrize("severity", [0, 0.3, 50])
+def test_the_quick_gaussian_step_has_the_bits_of_the_rule(severity):
+    def stretches(rule):
+        controller = kit.Controller(stretch=kit.Parameter(1, 2, rule, columns=3))
+        landscape = kit.Landscape([kit.Component(kit.CONE, controller)] * 4, **CUBE)
+        landscape.reset(0)
+        return [landscape.change() or landscape.parameters.stretch.tolist() for _ in range(20)]
+
+    rule = kit.Gaussian(severity)
+    assert stretches(rule) == stretches(lambda values, change: rule(values, change))
+
+
+@pytest.mark.parametrize("dimension", [1, 3, 30])
+def test_a_rotation_that_is_slightly_off_is_refused_at_any_size(dimension):
+    rotation = np.eye(dimension)
+    rotation[0, -1] += 1e-8
+    parts = [kit.Component(kit.CONE), kit.Component(kit.CONE, kit.Controller(rotation=rotation))]
+    with pytest.raises(ValueError, match="orthogonal"):
+        kit.Landscape(parts, dimension=dimension, bounds=(0, 1)).reset(0)
+
+
+@given(st.lists(st.integers(0, 9), min_size=1, max_size=120))
+def test_the_first_of_the_highest_components_is_the_optimum(heights):
+    controller = kit.Controller(offset=heights)
+    landscape = kit.Landscape([kit.Component(kit.CONE, controller)] * len(heights), **CUBE)
+    landscape.reset(0)
+    order = np.argsort(np.negative(heights), kind="stable")
+    assert (landscape.scorer.table.order == order).all()
+    assert (landscape.optimum.position == landscape.parameters.centre[order[0]]).all()
