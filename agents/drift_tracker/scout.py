@@ -11,7 +11,7 @@ import numpy as np
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.sites import Sites
 from dynopt_env._checks import Floats
-from dynopt_env.landscapes.rules import reflect
+from dynopt_env.landscapes.walls import reflect
 
 _LEAD, _PROOF = 3.0, 2.0  # How far below the level each must be, in units of the noise.
 _NEAREST, _WIDENING = 0.1, 1.04  # Of the search for a lost peak.
@@ -36,6 +36,7 @@ class Scout:
         self.goal, self.has_goal = np.zeros(len(longest_move)), False
         self.lead, self.lead_cost = np.zeros(len(longest_move)), math.inf
         self.credit, self.jumps, self.alert = 0.0, 0, 0
+        reflect(self.goal, 0.0, 1.0)  # To compile now, and not while a machine waits.
 
     @property
     def is_out(self) -> bool:

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from dynopt_env import _checks
 from dynopt_env._checks import Floats, InputError
 from dynopt_env.landscapes.formulae import FIRST_WIDTH
-from dynopt_env.landscapes.rules import Change, Rule, reflect
+from dynopt_env.landscapes.rules import Change, Gaussian, Rule
+from dynopt_env.landscapes.walls import gaussian_step, reflect
+
 
 
 @dataclass(slots=True)
@@ -94,6 +96,9 @@ class Parameter:
     def __call__(self, group: Group) -> Floats:
         if group.period == 0:
             self.values = self._first_values(group)
+        elif type(self.rule) is Gaussian and self.boundary == "reflect":
+            values, size = np.asarray(self.values, np.float64), self.rule.severity
+            self.values = gaussian_step(values, size, self.low, self.high, group.rng)
         elif self.rule is not None:
             change = Change(self.low, self.high, group.period, group.rng)
             self.values = self._within_range(apply_rule(self.rule, self.values, change))
