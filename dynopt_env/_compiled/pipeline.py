@@ -1,4 +1,4 @@
-"""Numba's compiler, tuned to start soon, and for loops that run over a handful of axes.
+"""Numba's compiler, tuned to start soon.
 
 Numba would optimise each helper and make machine code of it, and then again inside each caller.
 Here a helper stays as LLVM's input, and a kernel is optimised once, with all that it calls.
@@ -6,12 +6,15 @@ Here a helper stays as LLVM's input, and a kernel is optimised once, with all th
 
 import gc
 import logging
+from types import BuiltinFunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba import types
-from numba.core import codegen, compiler, lowering, registry, typed_passes, untyped_passes
+from numba.core import codegen, compiler, registry, typed_passes, untyped_passes
 from numba.core.compiler_machinery import register_pass
+
+from dynopt_env._compiled.shortcuts import ShortLower
 
 COMPILING = logging.getLogger("dynopt_env.compiling")  # It gets a record for each kernel.
 
@@ -27,32 +30,8 @@ _NEEDLESS = {
     untyped_passes.LiteralPropagationSubPipelinePass,
     typed_passes.NopythonRewrites,
 }
+_SIGNATURES: dict[Any, Any] = {}
 _DEFAULT_FLAGS = compiler.Flags().values()
-
-
-def _unsigned(signature: Any) -> Any:
-    """Kernels never index an array from its end, so the test for that can go."""
-    array, index, *rest = signature.args
-    if not isinstance(array, types.Array):
-        return signature
-    if isinstance(index, types.Integer):
-        index = types.uintp
-    elif isinstance(index, types.BaseTuple) and all(isinstance(i, types.Integer) for i in index):
-        index = types.UniTuple(types.uintp, len(index))
-    return signature.replace(args=(array, index, *rest))
-
-
-class _LeanLower(lowering.Lower):
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        # Unrolling such short loops saves nothing, and lengthens the compiling.
-        self.builder.function.attributes.add("optsize")
-
-    def lower_getitem(self, result: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
-        return super().lower_getitem(result, expr, value, index, _unsigned(signature))
-
-    def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Any:
-        return super().lower_setitem(target, index, value, _unsigned(signature))
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
@@ -88,7 +67,7 @@ class _KernelCode(_Unoptimised):
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _LeanLowering(typed_passes.NativeLowering):
     _name = "dynopt_lean_lowering"
-    lowering_class = _LeanLower
+    lowering_class = ShortLower
 
     def run_pass(self, state: Any) -> bool:
         is_helper = state.flags.no_compile = state.flags.no_cpython_wrapper
@@ -109,10 +88,29 @@ class _QuickFlags(compiler.Flags):
         return _DEFAULT_FLAGS | self._values
 
 
+class _Remembering:
+    """A typing context that types an operator once for each set of operands, not at each use."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or not isinstance(function, types.Function | BuiltinFunctionType):
+            return self._context.resolve_function_type(function, arguments, keywords)
+        key = function, tuple(arguments)
+        if key not in _SIGNATURES:
+            _SIGNATURES[key] = self._context.resolve_function_type(function, arguments, keywords)
+        return _SIGNATURES[key]
+
+
 class _LeanCompiler(compiler.Compiler):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.flags = _QuickFlags(self.state.flags)
+        self.state.typingctx = _Remembering(self.state.typingctx)
 
     def define_pipelines(self) -> Any:
         if not self.state.flags.no_cpython_wrapper:

@@ -15,7 +15,6 @@ from dynopt_env.landscapes.rules import Change, Gaussian, Rule
 from dynopt_env.landscapes.walls import gaussian_step, reflect
 
 
-
 @dataclass(slots=True)
 class Group:
     """The components that share a controller, a row each.

@@ -17,6 +17,7 @@ def env_of(*components, period_length=5, **options):
     landscape = kit.Landscape(components, dimension=2, bounds=(-5, 5), **options)
     return DynamicEnv(landscape, period_length=period_length, periods=3)
 
+
 CUBE = {"dimension": 3, "bounds": (0, 1)}
 
 
