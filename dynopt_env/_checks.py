@@ -76,8 +76,8 @@ def optional_module(name: str, *, extra: str) -> Any:
         return importlib.import_module(name)
     except ModuleNotFoundError as error:
         raise InputError(
-            f"This needs the package {error.name}. In the checkout of dynopt-env, run: "
-            f'{sys.executable} -m pip install -e ".[{extra}]"'
+            f"This needs the package {error.name}. Run: "
+            f'{sys.executable} -m pip install "dynopt-env[{extra}]"'
         ) from error
 
 

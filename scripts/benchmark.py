@@ -12,6 +12,7 @@ SECTIONS = {
     "gmpb": evaluation.beside_gmpb,
     "baselines": evaluation.baselines,
     "families": evaluation.families,
+    "changes": evaluation.changes,
     "gdbg": evaluation.gdbg,
     "function": evaluation.own_function,
     "adapters": adapters.overheads,

@@ -16,9 +16,8 @@ from dynopt_env._compiled.jit import inlined, outlined
 # Evaluations between looks, on guard and when no surprise is expected. Fewer notice a change
 # sooner, and leave less for the search.
 _INTERVAL, _IDLE_INTERVAL = 24, 200
-_FIRST_MOVE = (
-    40  # Evaluations a dimension. Under noise the lookout moves then, and at each doubling.
-)
+# Evaluations a dimension. Under noise the lookout moves then, and at each doubling.
+_FIRST_MOVE = 40
 _ROUNDING, _NEGLIGIBLE = 1e-14, 1e-9  # Of a cost, and of the cost scale.
 
 

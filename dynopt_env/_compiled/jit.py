@@ -47,14 +47,17 @@ MATRICES = types.Array(types.float64, 3, "A", readonly=True)
 FLAG, NUMBER, WHOLE = types.boolean, types.float64, types.int64
 
 
+_HELPER = {"no_cpython_wrapper": True}
+
+
 def inlined(function: Function) -> Function:
     """Compile a function that only kernels call, into each caller."""
-    return Compiled(function, forceinline=True, no_cpython_wrapper=True)  # type: ignore[return-value]
+    return Compiled(function, options={"forceinline": True, **_HELPER})  # type: ignore[return-value]
 
 
 def outlined(function: Function) -> Function:
     """As `inlined`, for a function that is large or seldom reached."""
-    return Compiled(function, no_cpython_wrapper=True)  # type: ignore[return-value]
+    return Compiled(function, options=_HELPER)  # type: ignore[return-value]
 
 
 def records(count: int, /, **fields: Any) -> Any:

@@ -13,6 +13,7 @@ import llvmlite.binding as llvm
 from numba import types
 from numba.core import codegen, compiler, registry, typed_passes, untyped_passes
 from numba.core.compiler_machinery import register_pass
+from numba.core.llvm_bindings import create_pass_builder
 
 from dynopt_env._compiled.shortcuts import ShortLower
 
@@ -30,6 +31,8 @@ _NEEDLESS = {
     untyped_passes.LiteralPropagationSubPipelinePass,
     typed_passes.NopythonRewrites,
 }
+# Without reference counts (`_nrt`) compiled code cannot allocate, and arrays pass freely.
+_OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SIGNATURES: dict[Any, Any] = {}
 _DEFAULT_FLAGS = compiler.Flags().values()
 
@@ -43,6 +46,9 @@ class _HelperCode(_Unoptimised):
     def finalize(self) -> None:
         self._finalized = True
 
+    def with_callees(self) -> list[Any]:
+        return list(dict.fromkeys([self, *self._linking_libraries]))
+
     def _get_module_for_linking(self) -> Any:
         return self._final_module
 
@@ -50,18 +56,16 @@ class _HelperCode(_Unoptimised):
 class _KernelCode(_Unoptimised):
     def finalize(self) -> None:
         self._exported = {function.name for function in self.get_defined_functions()}
-        for library in self._linking_libraries:  # This list grows as it is read.
-            if isinstance(library, _HelperCode):
-                callees = dict.fromkeys(library._linking_libraries)
-                self._linking_libraries += [c for c in callees if c not in self._linking_libraries]
         super().finalize()
 
     def _optimize_final_module(self) -> None:
         for function in self.get_defined_functions():
             if function.name not in self._exported:
                 function.linkage = llvm.Linkage.internal
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        triple, processor, features = self.codegen.magic_tuple()
+        machine = llvm.Target.from_triple(triple).create_target_machine(processor, features)
+        builder = create_pass_builder(machine, opt=3, loop_vectorize=True, slp_vectorize=False)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -77,7 +81,8 @@ class _LeanLowering(typed_passes.NativeLowering):
         super().run_pass(state)
         if is_helper:  # It has no entry point, so its callers know it by its library.
             state.cr = state.cr._replace(cfunc=state.library)
-            state.targetctx.insert_user_function(state.library, state.cr.fndesc, [state.library])
+            needed = state.library.with_callees()
+            state.targetctx.insert_user_function(state.library, state.cr.fndesc, needed)
         return True
 
 
@@ -128,11 +133,9 @@ class _LeanCompiler(compiler.Compiler):
 class Compiled(registry.CPUDispatcher):
     """A kernel, or with `no_cpython_wrapper` a helper."""
 
-    def __init__(self, function: Any, **options: Any) -> None:
-        # Without reference counts (`_nrt`) compiled code cannot allocate, and arrays pass freely.
-        options |= {"nopython": True, "_nrt": False, "error_model": "numpy"}
-        options |= {"no_cfunc_wrapper": True}
-        super().__init__(function, targetoptions=options, pipeline_class=_LeanCompiler)
+    def __init__(self, function: Any, variables: Any = None, options: Any = None) -> None:
+        """Numba also calls this, with all three, to unpickle."""
+        super().__init__(function, variables, _OPTIONS | (options or {}), _LeanCompiler)
 
     def compile(self, signature: Any) -> Any:
         collecting = gc.isenabled()

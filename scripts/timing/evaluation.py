@@ -6,6 +6,7 @@ import tomllib
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
+from operator import methodcaller
 from statistics import median
 from typing import Any
 
@@ -16,7 +17,9 @@ from deap.benchmarks import movingpeaks
 from studies import SWEEPS, grid
 
 from dynopt_env import DynamicEnv, FunctionProblem, OfflineError, benchmark_names, run, step_batch
+from dynopt_env.env import base_env
 from dynopt_env.reports.numbers import figure
+from dynopt_env.suites import make_benchmark
 
 Probe = Callable[[], float]  # Does some work, and returns its microseconds per evaluation.
 
@@ -166,6 +169,17 @@ def families() -> str:
         base, *others = in_turns({name: probe(name) for name in names}, 7).values()
         rows.append([label, figure(median(base), 3), *(f"{ratio(t, base):.2f}×" for t in others)])
     return grid(["", "GMPB-F2, µs an evaluation", *names[1:]], rows)
+
+
+def changes() -> str:
+    names = ("GMPB-F2", "GMPB-F10", "DynPORTAL-P2", "MPB-Scenario2", "Syringa-DRPBG-10-T1")
+    probes = {}
+    for name in names:
+        env = make_benchmark(name, {})
+        env.reset(seed=0)
+        probes[name] = calls(methodcaller("change"), [base_env(env).problem] * 200)
+    times = in_turns(probes, 15)
+    return grid(["", *names], [["µs a change", *(figure(median(t), 3) for t in times.values())]])
 
 
 def gdbg() -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+import numpy as np
 from studies import grid
 
 from dynopt_env import __version__, run
@@ -51,11 +52,15 @@ def against_periods() -> str:
 
 
 def first_result() -> str:
-    with tempfile.TemporaryDirectory() as cache:
-        cold, *warm = (dynopt(*RUN, NUMBA_CACHE_DIR=cache).seconds for _ in range(4))
-    return grid(
-        ["", "Seconds"], [["Cold", f"{cold:.1f}"], ["With the cache", f"{median(warm):.1f}"]]
-    )
+    rows = []
+    for benchmark, agent in ("Syringa-MPB2-10", "levy-jde"), ("GMPB-F2", "peak-tracker"):
+        turns = []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as cache:
+                command = "run", benchmark, "--agent", agent
+                turns.append([dynopt(*command, NUMBA_CACHE_DIR=cache).seconds for _ in range(2)])
+        rows.append([f"{agent} on {benchmark}", *(f"{t:.1f}" for t in np.median(turns, axis=0))])
+    return grid(["", "The first time, s", "With the cache, s"], rows)
 
 
 def _sweep_file(folder: str, text: str) -> Path:
@@ -67,10 +72,14 @@ def _sweep_file(folder: str, text: str) -> Path:
 def two_jobs() -> str:
     with tempfile.TemporaryDirectory() as folder:
         file = _sweep_file(folder, 'runs = 110\nagents = [{ name = "levy-jde" }]')
-        one, two = (
-            dynopt("sweep", file, "--out", f"{folder}/{jobs}.db", "--jobs", jobs).seconds
-            for jobs in (1, 2)
-        )
+        turns = [
+            [
+                dynopt("sweep", file, "--out", f"{folder}/{turn}-{jobs}.db", "--jobs", jobs).seconds
+                for jobs in (1, 2)
+            ]
+            for turn in range(3)
+        ]
+    one, two = np.median(turns, axis=0)
     return grid(
         ["One job, s", "Two jobs, s", "Speed-up"],
         [[f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}×"]],

@@ -45,7 +45,8 @@ class DynPortal(ScoredProblem):
         count, dimension = self._size
         raise InputError(
             f"DynPORTAL found no way to place {count:,} components at dimension={dimension} with "
-            f"none hidden under another, in {_PLACINGS:,} tries. Use fewer, or more dimensions."
+            f"none hidden under another, in {_PLACINGS:,} tries. "
+            "Use fewer components, or more dimensions."
         )
 
     def change(self) -> None:
