@@ -179,30 +179,33 @@ def fused_polynomial(coefficients: list[float]) -> Any:
     return _unary(emit)
 
 
-def _row_pointer(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.gep(builder.bitcast(data, _DOUBLES.as_pointer()), [row])
+def _load_and_store(stride: int) -> tuple[Any, Any]:
+    """For the WIDTH numbers of a contiguous array that begin at an index times `stride`."""
+
+    def pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+        place = context.data_model_manager[kind].get_field_position("data")
+        first = builder.mul(index, index.type(stride))
+        address = builder.gep(builder.extract_value(array, place), [first])
+        return builder.bitcast(address, _DOUBLES.as_pointer())
+
+    def load(context: Any, array: Any, index: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(pointer(context, builder, array, *values), align=8)
+
+        return _LANES(array, types.intp), lower
+
+    def store(context: Any, array: Any, index: Any, value: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            builder.store(values[2], pointer(context, builder, array, *values[:2]), align=8)
+            return context.get_dummy_value()
+
+        return types.none(array, types.intp, _LANES), lower
+
+    return intrinsic(load), intrinsic(store)
 
 
-@intrinsic
-def load(context: Any, array: Any, row: Any) -> Any:
-    """A row of a contiguous array whose rows are WIDTH long."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, array, *values), align=8)
-
-    return _LANES(array, types.intp), lower
-
-
-@intrinsic
-def store(context: Any, array: Any, row: Any, value: Any) -> Any:
-    """The inverse of `load`."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _row_pointer(context, builder, array, *values[:2]), align=8)
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp, _LANES), lower
+load, store = _load_and_store(WIDTH)  # By the row, where rows are WIDTH long.
+load_at, store_at = _load_and_store(1)  # From any element.
 
 
 @intrinsic

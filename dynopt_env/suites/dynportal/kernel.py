@@ -1,7 +1,7 @@
 """The fitness of DynPORTAL.
 
-Here the lanes hold eight axes of one point, so each point skips components for itself, and a
-single point wastes little. Lanes past the last axis hold 0, which every map leaves as it is.
+Each point skips components for itself. The coordinates of those that are left lie end to end, and
+the lanes hold any eight of them, so neither a single point nor a small dimension wastes much.
 """
 
 import math
@@ -29,7 +29,8 @@ from dynopt_env.suites.dynportal.components import (
 
 _EPSILON = 1e-12
 _DROP, _REFERENCE = 50.0, 5.0  # The nominal loss at that distance from a centre.
-_GROUP = 16  # Points that pass through each map together, so that the processor overlaps them.
+_GROUP = 32  # Points that pass through each map together.
+_GATE_OPEN = 0.65  # From here on, 1 − exp(−100t²) rounds to 1.
 
 # Places in SIDED and in SCALARS.
 _WEIGHT, _EXPONENT_A, _LOG_SIZE, _LOG_FREQUENCY_1, _LOG_FREQUENCY_2 = range(5)
@@ -39,40 +40,46 @@ _HEIGHT, _EXPONENT_B, _EXTENT, _RADIAL_SIZE, _GROWTH, _CHIRP, _RADIAL_FREQUENCY 
 
 
 class Table(NamedTuple):
-    """The components by falling height. Axes are padded to whole rows of lanes."""
+    """The components by falling height."""
 
     tensor_factor: float
     parts: Any
     scalars: Floats
-    sided: Floats  # The weights have the neutralisation folded in.
+    # The axes go round again for WIDTH more places. The weights have the neutralisation folded in.
+    sided: Floats
     centres: Floats
-    columns: Floats  # Of each rotation.
-    padding: Floats  # 1 past the last axis, and 0 before.
+    columns: Floats  # Of each rotation, padded to whole rows of lanes.
+    is_axis: Floats  # 1, and 0 in that padding.
+    first_axis: Any  # Of each row of `a`.
     # The rest are for the points in hand.
     x: Floats
     best: Floats
     contenders: Any  # Those that the present component may still improve.
     a: Floats  # Their coordinates, as each map leaves them.
-    waves: Floats
-    loss: Floats
+    terms: Floats  # These two have a number for each of those,
+    factors: Floats
+    totals: Floats  # and this one for each point.
 
 
 def new_table(count: int, dimension: int) -> Table:
     padded = -(-dimension // WIDTH) * WIDTH
+    places = _GROUP * dimension + WIDTH
     return Table(
         2 ** ((dimension - 1) / 2),
         records(count, has_form_b=bool, extra_count=int, extras=(int, MOST_EXTRAS)),
         scalars=np.zeros((count, len(SCALARS))),
-        sided=np.zeros((count, len(SIDED), 2, padded)),
+        sided=np.zeros((count, len(SIDED), 2, dimension + WIDTH)),
         centres=np.zeros((count, dimension)),
         columns=np.zeros((count, dimension, padded)),
-        padding=(np.arange(padded) >= dimension).astype(np.float64),
+        is_axis=(np.arange(padded) < dimension).astype(np.float64),
+        first_axis=np.arange(0, places, WIDTH) % dimension,
         x=np.zeros((_GROUP, dimension)),
         best=np.zeros(_GROUP),
         contenders=np.zeros(_GROUP, np.int64),
-        a=np.zeros((_GROUP, padded)),
-        waves=np.zeros(padded),
-        loss=np.zeros(_GROUP),
+        a=np.zeros(places),
+        terms=np.zeros(places),
+        factors=np.zeros(places),
+        totals=np.zeros(_GROUP),
     )
 
 
@@ -87,16 +94,17 @@ def fill(table: Table, components: Components, scaled: bool) -> None:
     weights = sided[:, _WEIGHT]
     means = (weights[:, :1] + weights[:, 1:]) / 2
     sided[:, _WEIGHT] = weights**power / (means**power).sum(axis=2, keepdims=True)
-    table.sided[..., :dimension] = sided
+    sided.take(np.arange(dimension + WIDTH), axis=3, mode="wrap", out=table.sided)
     extras = [components.extras[k] for k in order.tolist()]
     table.parts["extra_count"] = [len(each) for each in extras]
     table.parts["extras"] = [each + [0] * (MOST_EXTRAS - len(each)) for each in extras]
 
 
 @inlined
-def _side(sided: Floats, parameter: int, block: int, a: Lanes) -> Lanes:
-    """A sided parameter, by the sign of each coordinate."""
-    minus, plus = lanes.load(sided[parameter, 0], block), lanes.load(sided[parameter, 1], block)
+def _side(table: Table, k: int, parameter: int, row: int, a: Lanes) -> Lanes:
+    """A sided parameter, by the axis and the sign of each coordinate."""
+    minus = lanes.load_at(table.sided[k, parameter, 0], table.first_axis[row])
+    plus = lanes.load_at(table.sided[k, parameter, 1], table.first_axis[row])
     return lanes.where_less(a, 0.0, minus, plus)
 
 
@@ -106,121 +114,164 @@ def _sin(x: Lanes) -> Lanes:
 
 
 @inlined
-def _rotate(table: Table, k: int, x: Floats, point: Floats) -> None:
-    for block in range(len(point) // WIDTH):
-        a = lanes.spread(0.0)
-        for axis in range(len(x)):
-            a += lanes.load(table.columns[k, axis], block) * (x[axis] - table.centres[k, axis])
-        lanes.store(point, block, a)
+def _rows(numbers: int) -> int:
+    return (numbers + WIDTH - 1) // WIDTH
 
 
 @inlined
-def _log_sinusoidal(sided: Floats, point: Floats) -> None:
-    for block in range(len(point) // WIDTH):
-        a = lanes.load(point, block)
-        t = lanes.absolute(a)
-        u = log(t + _EPSILON)
-        waves = _sin(_side(sided, _LOG_FREQUENCY_1, block, a) * u)
-        waves += _sin(_side(sided, _LOG_FREQUENCY_2, block, a) * u)
-        gate = 1.0 - exp(t * t * -100.0)
-        size = (t + _EPSILON) * exp(gate * _side(sided, _LOG_SIZE, block, a) * waves)
+def _total_terms(table: Table, count: int, multiply: bool) -> None:
+    """Fill `totals` with the sum or the product of each point's terms."""
+    n, neutral = table.x.shape[1], 1.0 if multiply else 0.0
+    for i in range(count):
+        total = lanes.spread(neutral)
+        for row in range(_rows(n)):
+            terms = lanes.load_at(table.terms, i * n + row * WIDTH)
+            terms = lanes.where_less(0.0, lanes.load(table.is_axis, row), terms, neutral)
+            total = total * terms if multiply else total + terms
+        whole = lanes.product_across(total) if multiply else lanes.sum_across(total)
+        table.totals[i] = lanes.first(whole)
+
+
+@inlined
+def _spread_totals(table: Table, count: int, out: Floats) -> None:
+    """Give each coordinate its point's total. What spills over, the next point overwrites."""
+    n = table.x.shape[1]
+    for i in range(count):
+        for row in range(_rows(n)):
+            lanes.store_at(out, i * n + row * WIDTH, lanes.spread(table.totals[i]))
+
+
+@inlined
+def _rotate(table: Table, k: int, count: int) -> None:
+    n = table.x.shape[1]
+    for i in range(count):
+        x = table.x[table.contenders[i]]
+        for row in range(_rows(n)):
+            a = lanes.spread(0.0)
+            for axis in range(n):
+                a += lanes.load(table.columns[k, axis], row) * (x[axis] - table.centres[k, axis])
+            lanes.store_at(table.a, i * n + row * WIDTH, a)
+    lanes.store_at(table.a, count * n, lanes.spread(1.0))  # Stale numbers could be slow ones.
+
+
+@inlined
+def _log_sinusoidal(table: Table, k: int, rows: int) -> None:
+    """In three short loops, since the processor cannot overlap the turns of one long one."""
+    for row in range(rows):
+        lanes.store(table.terms, row, log(lanes.absolute(lanes.load(table.a, row)) + _EPSILON))
+    for row in range(rows):
+        a, u = lanes.load(table.a, row), lanes.load(table.terms, row)
+        waves = _sin(_side(table, k, _LOG_FREQUENCY_1, row, a) * u)
+        waves += _sin(_side(table, k, _LOG_FREQUENCY_2, row, a) * u)
+        lanes.store(table.terms, row, waves)
+    for row in range(rows):
+        a, waves = lanes.load(table.a, row), lanes.load(table.terms, row)
+        t, amplitude = lanes.absolute(a), _side(table, k, _LOG_SIZE, row, a)
+        if lanes.any_less(t, _GATE_OPEN):
+            amplitude *= 1.0 - exp(t * t * -100.0)
+        size = (t + _EPSILON) * exp(amplitude * waves)
         signed = lanes.where_less(a, 0.0, 0.0 - size, lanes.where_less(0.0, a, size, 0.0))
-        lanes.store(point, block, signed)
+        lanes.store(table.a, row, signed)
 
 
 @inlined
-def _additive_periodic(sided: Floats, point: Floats) -> None:
-    for block in range(len(point) // WIDTH):
-        a = lanes.load(point, block)
+def _additive_periodic(table: Table, k: int, rows: int) -> None:
+    for row in range(rows):
+        a = lanes.load(table.a, row)
         t = lanes.absolute(a)
-        onset = 1.0 - exp(0.0 - _side(sided, _ONSET, block, a) * t)
-        wave = _sin(_side(sided, _PERIODIC_FREQUENCY, block, a) * t)
-        lanes.store(point, block, a * (1.0 + _side(sided, _PERIODIC_SIZE, block, a) * onset * wave))
+        onset = 1.0 - exp(0.0 - _side(table, k, _ONSET, row, a) * t)
+        wave = _sin(_side(table, k, _PERIODIC_FREQUENCY, row, a) * t)
+        size = _side(table, k, _PERIODIC_SIZE, row, a)
+        lanes.store(table.a, row, a * (1.0 + size * onset * wave))
 
 
 @inlined
-def _wavelet(sided: Floats, extent: float, point: Floats) -> None:
-    for block in range(len(point) // WIDTH):
-        a = lanes.load(point, block)
+def _wavelet(table: Table, k: int, rows: int) -> None:
+    for row in range(rows):
+        a = lanes.load(table.a, row)
         t = lanes.absolute(a)
-        phase = _side(sided, _WAVELET_FREQUENCY, block, a) * t
-        v = phase * phase * (1 / extent**2)
+        phase = _side(table, k, _WAVELET_FREQUENCY, row, a) * t
+        v = phase * phase * (1 / table.scalars[k, _EXTENT] ** 2)
         packet = v * exp(0.0 - v) * sin_pi(phase * (1 / math.pi) + 0.5)
-        moved = a - _side(sided, _WAVELET_SIZE, block, a) * packet * (a / (t + _EPSILON))
-        lanes.store(point, block, lanes.where_less(t, _EPSILON, a, moved))
+        moved = a - _side(table, k, _WAVELET_SIZE, row, a) * packet * (a / (t + _EPSILON))
+        lanes.store(table.a, row, lanes.where_less(t, _EPSILON, a, moved))
 
 
 @inlined
-def _tensor_interference(table: Table, sided: Floats, point: Floats) -> None:
-    product = lanes.spread(1.0)
-    for block in range(len(point) // WIDTH):
-        a = lanes.load(point, block)
-        w = _sin(_side(sided, _TENSOR_FREQUENCY, block, a) * a)
-        lanes.store(table.waves, block, w)
-        product *= w * w + lanes.load(table.padding, block)
-    product = table.tensor_factor * lanes.product_across(product)
-    for block in range(len(point) // WIDTH):
-        a, w = lanes.load(point, block), lanes.load(table.waves, block)
+def _tensor_interference(table: Table, k: int, rows: int, count: int) -> None:
+    for row in range(rows):
+        a = lanes.load(table.a, row)
+        w = _sin(_side(table, k, _TENSOR_FREQUENCY, row, a) * a)
+        lanes.store(table.factors, row, w)
+        lanes.store(table.terms, row, w * w)
+    _total_terms(table, count, True)
+    _spread_totals(table, count, table.terms)
+    for row in range(rows):
+        a, w = lanes.load(table.a, row), lanes.load(table.factors, row)
+        product = table.tensor_factor * lanes.load(table.terms, row)
         # wᵢ times the other axes' squares is the product of all squares over wᵢ.
         push = lanes.where_less(0.0, lanes.absolute(w), product / w, 0.0)
-        lanes.store(point, block, a + _side(sided, _TENSOR_SIZE, block, a) * push)
+        lanes.store(table.a, row, a + _side(table, k, _TENSOR_SIZE, row, a) * push)
 
 
 @inlined
-def _radial(scalars: Floats, point: Floats) -> None:
-    squares = lanes.spread(0.0)
-    for block in range(len(point) // WIDTH):
-        a = lanes.load(point, block)
-        squares += a * a
-    r = lanes.sqrt(lanes.sum_across(squares))
-    log_r = log(r)
-    wave = _sin(scalars[_RADIAL_FREQUENCY] * exp(scalars[_CHIRP] * log_r))
-    ripple = scalars[_RADIAL_SIZE] * exp(scalars[_GROWTH] * log_r) * wave
-    factor = lanes.where_less(r, _EPSILON, 1.0, 1.0 + ripple / (r + _EPSILON))
-    for block in range(len(point) // WIDTH):
-        lanes.store(point, block, lanes.load(point, block) * factor)
+def _radial(table: Table, k: int, rows: int, count: int) -> None:
+    scalars = table.scalars[k]
+    for row in range(rows):
+        a = lanes.load(table.a, row)
+        lanes.store(table.terms, row, a * a)
+    _total_terms(table, count, False)
+    for row in range(_rows(count)):
+        r = lanes.sqrt(lanes.load(table.totals, row))
+        log_r = log(r)
+        wave = _sin(scalars[_RADIAL_FREQUENCY] * exp(scalars[_CHIRP] * log_r))
+        ripple = scalars[_RADIAL_SIZE] * exp(scalars[_GROWTH] * log_r) * wave
+        factor = lanes.where_less(r, _EPSILON, 1.0, 1.0 + ripple / (r + _EPSILON))
+        lanes.store(table.totals, row, factor)
+    _spread_totals(table, count, table.factors)
+    for row in range(rows):
+        lanes.store(table.a, row, lanes.load(table.a, row) * lanes.load(table.factors, row))
 
 
 @inlined
-def _weighted_powers(sided: Floats, has_form_b: bool, point: Floats) -> float:
-    """The sum in the loss."""
-    total = lanes.spread(0.0)
-    for block in range(len(point) // WIDTH):
-        z = lanes.load(point, block)
+def _losses(table: Table, k: int, rows: int, count: int) -> None:
+    """Leave each point's loss in `totals`."""
+    has_form_b = table.parts[k].has_form_b
+    for row in range(rows):
+        z = lanes.load(table.a, row)
         power = z * z * (1 / _REFERENCE**2)
+        lanes.store(table.terms, row, power if has_form_b else log(power))
+    for row in range(rows):
+        z, power = lanes.load(table.a, row), lanes.load(table.terms, row)
         if not has_form_b:
-            power = exp(_side(sided, _EXPONENT_A, block, z) * log(power))
-        total += _side(sided, _WEIGHT, block, z) * power
-    return lanes.first(lanes.sum_across(total))
+            power = exp(_side(table, k, _EXPONENT_A, row, z) * power)
+        lanes.store(table.terms, row, _side(table, k, _WEIGHT, row, z) * power)
+    _total_terms(table, count, False)
+    if has_form_b:
+        for row in range(_rows(count)):
+            raised = exp(table.scalars[k, _EXPONENT_B] * log(lanes.load(table.totals, row)))
+            lanes.store(table.totals, row, raised)
 
 
 @inlined
 def _challenge(table: Table, k: int, count: int) -> None:
     """Offer the value of component k to each of the contenders."""
-    part, scalars, sided, a = table.parts[k], table.scalars[k], table.sided[k], table.a
-    for i in range(count):
-        _rotate(table, k, table.x[table.contenders[i]], a[i])
-    for i in range(count):
-        _log_sinusoidal(sided, a[i])
+    part, rows = table.parts[k], _rows(count * table.x.shape[1])
+    _rotate(table, k, count)
+    _log_sinusoidal(table, k, rows)
     for place in range(part.extra_count):
-        for i in range(count):
-            if part.extras[place] == PERIODIC:
-                _additive_periodic(sided, a[i])
-            elif part.extras[place] == WAVELET:
-                _wavelet(sided, scalars[_EXTENT], a[i])
-            elif part.extras[place] == TENSOR:
-                _tensor_interference(table, sided, a[i])
-            else:
-                _radial(scalars, a[i])
+        if part.extras[place] == PERIODIC:
+            _additive_periodic(table, k, rows)
+        elif part.extras[place] == WAVELET:
+            _wavelet(table, k, rows)
+        elif part.extras[place] == TENSOR:
+            _tensor_interference(table, k, rows, count)
+        else:
+            _radial(table, k, rows, count)
+    _losses(table, k, rows, count)
     for i in range(count):
-        table.loss[i] = _weighted_powers(sided, part.has_form_b, a[i])
-    if part.has_form_b:
-        for row in range((count + WIDTH - 1) // WIDTH):
-            raised = exp(scalars[_EXPONENT_B] * log(lanes.load(table.loss, row)))
-            lanes.store(table.loss, row, raised)
-    for i in range(count):
-        point = table.contenders[i]
-        table.best[point] = max(table.best[point], scalars[_HEIGHT] - _DROP * table.loss[i])
+        point, value = table.contenders[i], table.scalars[k, _HEIGHT] - _DROP * table.totals[i]
+        table.best[point] = max(table.best[point], value)
 
 
 @kernel(MATRIX, OUTPUT)
