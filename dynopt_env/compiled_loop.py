@@ -19,7 +19,7 @@ _propose = linking.callee(WHOLE)
 _score = linking.callee(WHOLE, MATRIX, OUTPUT)
 _take = linking.callee(FLAG, VECTOR)
 _LONGEST_SECONDS = 0.02  # Ctrl-C and other threads wait for a kernel to return.
-_EVALUATIONS, _CLIPPED = range(2)
+_EVALUATIONS, _CLIPPED, _ROWS = range(3)
 
 
 class AgentKernels(NamedTuple):
@@ -43,17 +43,17 @@ class _State(NamedTuple):
 
 
 @kernel(WHOLE, FLAG)
-def _run_batches(handle: Handle, last: int, may_clip: bool) -> int:
-    """Return the rows of the first batch that is proposed but not counted."""
+def _run_batches(handle: Handle, last: int, may_clip: bool) -> None:
+    """Stops at a batch that is proposed but not counted, and leaves its rows in the counts."""
     state = handle.state
     while True:
-        rows = _propose(state.propose)
+        rows = state.counts[_ROWS] = _propose(state.propose)
         if rows < 1 or state.counts[_EVALUATIONS] + rows > last:
-            return rows
+            return
         costs = state.costs[:rows]
         clipped = _score(state.score, state.batch[:rows], costs)
         if clipped < 0 or (clipped > 0 and not may_clip) or not _take(state.learn, costs):
-            return rows
+            return
         _take(state.record, costs)
         state.counts[_EVALUATIONS] += rows
         state.counts[_CLIPPED] += clipped
@@ -62,7 +62,7 @@ def _run_batches(handle: Handle, last: int, may_clip: bool) -> int:
 class CompiledLoop:
     def __init__(self, clock: Clock, agent: AgentKernels) -> None:
         self._clock, self._agent = clock, agent
-        self._counts = np.zeros(2, np.int64)
+        self._counts = np.zeros(3, np.int64)
         self._stride = len(agent.batch)  # The most evaluations in one call.
         state = _State(
             linking.link(agent.propose, _propose),
@@ -82,18 +82,22 @@ class CompiledLoop:
         if room < 1 or self._agent.is_waiting():
             return
         start, may_clip = time.perf_counter(), clock.out_of_bounds == "clip"
-        self._counts[_EVALUATIONS], self._counts[_CLIPPED] = clock.evaluations, clock.clipped
+        self._counts[:] = clock.evaluations, clock.clipped, 0
         try:
-            rows = self._run_batches(clock.evaluations + min(room, self._stride), may_clip)
-            clock.evaluations, clock.clipped = self._counts.tolist()
+            self._run_batches(clock.evaluations + min(room, self._stride), may_clip)
+            self._hand_back()
         except BaseException:  # Ctrl-C arrives as a call returns.
-            clock.evaluations, clock.clipped = self._counts.tolist()
+            self._hand_back()
             raise
-        self._agent.keep_asked(rows)
         if time.perf_counter() - start > _LONGEST_SECONDS:
             self._stride //= 2
         elif room > self._stride:
             self._stride = 2 * self._stride + 1
+
+    def _hand_back(self) -> None:
+        self._clock.evaluations, self._clock.clipped, rows = self._counts.tolist()
+        if rows:
+            self._agent.keep_asked(rows)
 
 
 def compiled_loop(clock: Clock, agent: object) -> CompiledLoop | None:

@@ -1,5 +1,7 @@
 import _thread
 import dataclasses
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -141,3 +143,14 @@ def test_ctrl_c_stops_an_endless_period_and_the_account_is_whole():
     while twin.unwrapped.evaluations < count:
         agent.tell(points := agent.ask(), step_batch(twin, points).costs)
     assert (twin.unwrapped.evaluations, twin.online_error) == (count, env.online_error)
+
+
+def test_threads_may_be_the_first_to_use_it():
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+from dynopt_env import run
+def error(seed):
+    return run("MPB-Scenario2", "jde", seed=seed, env_options={"periods": 2}).offline_error
+assert list(ThreadPoolExecutor(4).map(error, range(4))) == list(map(error, range(4)))
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

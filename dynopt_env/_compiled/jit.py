@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numba
 import numpy as np
 from numba import types
+from numba.core.compiler_lock import global_compiler_lock
 
 from dynopt_env._checks import InputError
 from dynopt_env._compiled.cache import HealingCache
@@ -89,7 +90,7 @@ class Kernel:
         self._function = function
         self._arguments = arguments
         self._dispatcher: Any = None
-        self._entry_points: dict[Any, Callable[..., Any]] = {}
+        self._results: dict[Any, Any] = {}  # Numba's, by the layout of the state.
 
     def bind(self, state: tuple[Any, ...]) -> Callable[..., Any]:
         """The kernel as a function of its other arguments. Keep it in an `OwnsItsState`.
@@ -106,21 +107,25 @@ class Kernel:
 
     def entry_point(self, state: tuple[Any, ...], key: Any) -> Callable[..., Any]:
         """The machine code for states of this layout."""
-        if (found := self._entry_points.get(key)) is None:
-            self._dispatcher = self._dispatcher or _dispatcher(self._function)
-            signature = HandleType(state), *self._arguments
-            found = self._entry_points[key] = self._dispatcher.compile(signature)
-        return found
+        return self._compiled(state, key).entry_point
 
-    def address(self, entry_point: Any, signature: Any) -> int:
-        """Of an entry point's machine code, for a kernel that calls it with this signature."""
-        (result,) = (r for r in self._dispatcher.overloads.values() if r.entry_point is entry_point)
-        if (self._arguments, result.signature.return_type) != (
-            signature.args,
-            signature.return_type,
-        ):
+    def address(self, state: tuple[Any, ...], signature: Any) -> int:
+        """Of that machine code, for a kernel that calls it with this signature."""
+        result = self._compiled(state, layout(state))
+        returned = result.signature.return_type
+        if (self._arguments, returned) != (signature.args, signature.return_type):
             raise TypeError(f"{self._function.__name__} is {result.signature}, not {signature}")
-        return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+        with global_compiler_lock:
+            return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+    def _compiled(self, state: tuple[Any, ...], key: Any) -> Any:
+        if key not in self._results:
+            with global_compiler_lock:  # Threads must share one dispatcher.
+                self._dispatcher = self._dispatcher or _dispatcher(self._function)
+                signature = HandleType(state), *self._arguments
+                self._dispatcher.compile(signature)
+                self._results[key] = self._dispatcher.overloads[signature]
+        return self._results[key]
 
     def __reduce__(self) -> Any:
         if self.__module__ != "__main__":

@@ -43,5 +43,5 @@ def callee(result: Any, *arguments: Any) -> Any:
 
 def link(bound: Any, call: Any) -> Link:
     """Raises unless the bound kernel has the types that this `callee` expects."""
-    kernel, _ = bound.recipe
-    return Link(kernel.address(bound.func, call.kernel_signature), *bound.args)
+    kernel, state = bound.recipe
+    return Link(kernel.address(state, call.kernel_signature), *bound.args)

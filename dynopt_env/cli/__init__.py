@@ -3,9 +3,11 @@
 import io
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from dynopt_env import __version__
 from dynopt_env._checks import InputError
 from dynopt_env.cli import experiments, listing, single
 from dynopt_env.cli.terminal import notice_of_compiling
@@ -24,6 +26,21 @@ app.command("sweep")(experiments.run_sweep)
 app.command("report")(experiments.report)
 app.command("export")(experiments.export)
 app.command("plot")(single.plot)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"dynopt-env {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def _show_warning(message: Warning | str, *where: object, **more: object) -> None:

@@ -95,13 +95,16 @@ class Parameter:
     def __call__(self, group: Group) -> Floats:
         if group.period == 0:
             self.values = self._first_values(group)
-        elif type(self.rule) is Gaussian and self.boundary == "reflect":
+        elif type(self.rule) is Gaussian and self._reflects_between_numbers():
             values, size = np.asarray(self.values, np.float64), self.rule.severity
             self.values = gaussian_step(values, size, self.low, self.high, group.rng)
         elif self.rule is not None:
             change = Change(self.low, self.high, group.period, group.rng)
             self.values = self._within_range(apply_rule(self.rule, self.values, change))
         return self.values if self.convert is None else self.convert(self.values.copy())
+
+    def _reflects_between_numbers(self) -> bool:
+        return self.boundary == "reflect" and type(self.low) is type(self.high) is float
 
     def _first_values(self, group: Group) -> Floats:
         size = (group.count,) if self.columns is None else (group.count, self.columns)

@@ -63,7 +63,7 @@ class Merger:
             values = block[part].reshape(shape)
             for number, group in enumerate(groups):
                 try:
-                    values[self._places[number]] = getattr(group, name)
+                    values[self._places[number]] = np.asarray(getattr(group, name))
                 except ValueError:
                     fitting = len(self._rows[number]), *shape[1:]
                     raise InputError(f"{name} must fit shape {fitting}") from None

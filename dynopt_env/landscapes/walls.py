@@ -34,7 +34,7 @@ def _reflect_each(handle: Handle, table: Floats) -> None:
 
 def reflect(values: Floats, low: Floats | float, high: Floats | float) -> tuple[Floats, Floats]:
     """Fold values back into [low, high]. Also return −1 where that reversed them, else 1."""
-    table = np.empty((3, *values.shape))
+    table = np.empty((3, *np.broadcast(values, low, high).shape))
     table[0], table[1], table[2] = values, low, high
     _reflect_each.alone(table.ravel())
     return table[0], table[1]

@@ -69,7 +69,7 @@ def _introduction(content: Content) -> str:
     text = f"{runs:,} runs, computed by dynopt-env {' and '.join(results.versions)}."
     text = text if runs else "No run has finished."
     if any("?" in row for table in tables if table.name == "pairs" for row in table.rows):
-        text += " Some tests need more runs, or a milder --correction."
+        text += " Some tests of wins minus losses need more runs, or a milder --correction."
     if results.superseded:
         text += " Runs of code that has since changed are left out; --all-versions adds them."
     return text

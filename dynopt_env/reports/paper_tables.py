@@ -67,6 +67,8 @@ def _comparison(
     notes += ["The best of the measured means in each row is bold."] * (
         len(agents) > 1 and runs > 0
     )
+    if any(agent not in row for row in cells for agent in agents):
+        notes.append("A dash alone means that the algorithm was not run there.")
     if any(cell.missing for row in cells for cell in row.values()):
         notes.append(f"The {study.measure} is missing where it was not, or could not be, recorded.")
     if shipped := [a for a in agents if any(a in row and row[a].is_shipped for row in cells)]:

@@ -11,10 +11,14 @@ import pytest
 from scipy import stats
 from support import dynopt_process
 
-from dynopt_env import benchmark_names, run
+from dynopt_env import __version__, benchmark_names, run
 
 SMALL = ["--env", "periods=2", "--env", "period_length=1e2"]
 RUN = ["run", "gmpb-f1", "--agent", "levy-jde"]
+
+
+def test_version(dynopt):
+    assert dynopt("--version") == (0, f"dynopt-env {__version__}\n", "")
 
 
 def test_list(dynopt):

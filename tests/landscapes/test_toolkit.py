@@ -202,3 +202,17 @@ def test_the_first_of_the_highest_components_is_the_optimum(heights):
     order = np.argsort(np.negative(heights), kind="stable")
     assert (landscape.scorer.table.order == order).all()
     assert (landscape.optimum.position == landscape.parameters.centre[order[0]]).all()
+
+
+def test_a_driver_may_give_a_parameter_a_range_for_each_axis():
+    parameter = kit.Parameter(0, 1, kit.Gaussian(5), columns=3)
+
+    def stretch(group):
+        parameter.low, parameter.high = np.array([1.0, 2, 3]), np.array([2.0, 3, 4])
+        return parameter(group)
+
+    landscape = kit.Landscape([kit.Component(kit.CONE, kit.Controller(stretch=stretch))], **CUBE)
+    landscape.reset(0)
+    landscape.change()
+    assert np.floor(landscape.parameters.stretch).tolist() == [[1, 2, 3]]
+    assert reflect(np.zeros((1, 1)), parameter.low, 9)[0].tolist() == [[2, 4, 6]]
