@@ -1,6 +1,7 @@
 """A landscape: components, their controllers, and how their values combine."""
 
 import copy
+import functools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -114,12 +115,21 @@ class Landscape(OwnsItsState):
     def change(self) -> None:
         """Move on to the next period."""
         self._require_reset()
-        self._begin_period(self.parameters.period + 1)
+        self._begin_period(self._period + 1)
 
     def evaluate(self, points: ArrayLike) -> Floats:
         """The fitness of each row, clipped to the box. No clock runs."""
         self._require_reset()
         return self.scorer.fitness(points)
+
+    @functools.cached_property
+    def parameters(self) -> Group:
+        """Read-only, and built when it is wanted: most periods pass unseen."""
+        if not hasattr(self, "_merged"):
+            raise AttributeError("The landscape has no parameters yet: call reset first")
+        self._merged.flags.writeable = False
+        first, arrays = self._groups[0], self._merger.split(self._merged)
+        return Group(first.low, first.high, first.rng, self._period, *arrays)
 
     def _require_reset(self) -> None:
         if not self._groups:
@@ -133,8 +143,10 @@ class Landscape(OwnsItsState):
                     f"A controller writes into the group and returns nothing, unlike {controller!r}"
                     ". A driver goes inside one, as in Controller(centre=Drift(1))."
                 )
-        self.parameters = self._merger.merge(self._groups)
-        self.optimum = self._find_optimum(self.scorer.load(self.parameters))
+        self._merged, self._period = self._merger.merge(self._groups), self._groups[0].period
+        if "parameters" in vars(self):
+            del self.parameters
+        self.optimum = self._find_optimum(self.scorer.load(self._merger.arrays))
 
     def _find_optimum(self, cost: float) -> Optimum | None:
         """The centre of the component that reaches furthest, if that is provably the optimum."""

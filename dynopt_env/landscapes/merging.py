@@ -1,6 +1,7 @@
-"""Checks what the controllers wrote, and copies it into one group in the components' order."""
+"""Checks what the controllers wrote, and copies it into arrays in the components' order."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,9 @@ class Merger:
 
     def __init__(self, rows: list[list[int]], dimension: int) -> None:
         self._rows = rows
-        self._places = rows if len(rows) > 1 else [slice(None)]  # A slice is far quicker.
+        self._places: list[Any] = (
+            rows if len(rows) > 1 else [...]
+        )  # That is far quicker than a list.
         count, n = sum(map(len, rows)), dimension
         shapes = {
             "centre": (count, n),
@@ -51,35 +54,38 @@ class Merger:
             "offset": (count,),
             "shape_parameters": (count, FIRST_WIDTH + n),
         }
-        self._fields, self._size = [], 0
-        for name, shape in shapes.items():
-            first, self._size = self._size, self._size + math.prod(shape)
-            self._fields.append((name, slice(first, self._size), shape))
+        self._shapes, self._dimension = shapes, dimension
+        self._block = np.empty(sum(map(math.prod, shapes.values())))
+        self.arrays = self.split(self._block)  # What was last merged, in the order of a Group.
 
-    def merge(self, groups: list[Group]) -> Group:
-        """Its arrays are new, and read-only."""
-        block, merged = np.empty(self._size), []
-        for name, part, shape in self._fields:
-            values = block[part].reshape(shape)
-            for number, group in enumerate(groups):
+    def __reduce__(self) -> Any:
+        return Merger, (self._rows, self._dimension)  # A copy of a view would be no view.
+
+    def split(self, block: Floats) -> list[Floats]:
+        """Views of what `merge` returned."""
+        ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()])
+        parts = zip(np.split(block, ends[:-1]), self._shapes.values(), strict=True)
+        return [part.reshape(shape) for part, shape in parts]
+
+    def merge(self, groups: list[Group]) -> Floats:
+        """Fill `arrays`, and return a copy of them all in one."""
+        for number, group in enumerate(groups):
+            place = self._places[number]
+            for name, values in zip(self._shapes, self.arrays, strict=True):
                 try:
-                    values[self._places[number]] = np.asarray(getattr(group, name))
+                    values[place] = np.asarray(getattr(group, name))
                 except ValueError:
-                    fitting = len(self._rows[number]), *shape[1:]
+                    fitting = len(self._rows[number]), *values.shape[1:]
                     raise InputError(f"{name} must fit shape {fitting}") from None
-            values.setflags(write=False)
-            merged.append(values)
-        if not _are_moderate.alone(block):
-            self._name_the_excess(merged)
-        first = groups[0]
-        whole = Group(first.low, first.high, first.rng, first.period, *merged)
-        rotation, is_large = whole.rotation, len(first.low) > _MOST_WITHOUT_BLAS
+        if not _are_moderate.alone(self._block):
+            self._name_the_excess()
+        rotation, is_large = self.arrays[2], self._dimension > _MOST_WITHOUT_BLAS
         if not _are_orthogonal.alone(rotation @ rotation.mT if is_large else rotation, is_large):
             raise InputError(f"rotation must be orthogonal to within {_ORTHOGONALITY:g}")
-        return whole
+        return self._block.copy()
 
-    def _name_the_excess(self, merged: list[Floats]) -> None:
-        for (name, *_), values in zip(self._fields, merged, strict=True):
+    def _name_the_excess(self) -> None:
+        for name, values in zip(self._shapes, self.arrays, strict=True):
             _checks.finite(name, values)
             if np.abs(values).max() > _LARGEST:
                 raise InputError(f"{name} must be within ±1e100")

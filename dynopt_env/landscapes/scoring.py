@@ -8,7 +8,6 @@ from dynopt_env._compiled.jit import Kernel
 from dynopt_env._compiled.lanes import WIDTH
 from dynopt_env._ownership import OwnsItsState
 from dynopt_env.landscapes import formulae, kernel, screening, tabulation
-from dynopt_env.landscapes.control import Group
 from dynopt_env.landscapes.shapes import RIPPLED_CONE, CompiledShape, Shape
 from dynopt_env.landscapes.table import BLEND, LOWEST, SUM, Table, new_table
 from dynopt_env.problems.scoring import Scorer
@@ -55,10 +54,10 @@ class TableScorer(Scorer, OwnsItsState):
         if not self._python_shapes:  # So that no Python lies between the clock and the kernel.
             self.write_costs = self._score  # type: ignore[method-assign]
 
-    def load(self, p: Group) -> float:
-        """Score with these parameters from now on. Return what `tabulation.fill` does."""
+    def load(self, parameters: list[Floats]) -> float:
+        """Score with these arguments of `tabulation.fill` from now on, and return its result."""
         self.changes += 1
-        return self._fill(p.centre, p.stretch, p.rotation, p.scale, p.offset, p.shape_parameters)
+        return self._fill(*parameters)
 
     def covers(self, points: Floats) -> NDArray[np.bool_]:
         covered = np.zeros(len(points), bool)

@@ -5,13 +5,14 @@ Survey and Generalized Test Suite", IEEE Transactions on Cybernetics, 2022.
 """
 
 import math
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from dynopt_env import _checks
 from dynopt_env._checks import Floats
-from dynopt_env.landscapes.control import Controller, Group, Parameter
+from dynopt_env.landscapes.control import Group, Parameter
 from dynopt_env.landscapes.landscape import Component, Landscape
 from dynopt_env.landscapes.motion import Drift
 from dynopt_env.landscapes.rotations import all_planes, rotate
@@ -48,22 +49,26 @@ class ShuffledRotation:
             self.first = np.linalg.qr(group.rng.random(group.rotation.shape)).Q
             self.planes = all_planes(group.dimension)
             self.in_order = np.tile(np.arange(len(self.planes)), (group.count, 1))
-            return self.first
+            return self.first.copy()
         order = group.rng.permuted(self.in_order, axis=1)
         return rotate(self.first, self.planes.take(order, axis=0), angles[:, None])
 
 
+@dataclass(eq=False)
 class RippleController:
-    """A controller that also sets τ, η and the widths, which belong to the shape."""
+    """Sets what a `Controller` would, and τ, η and the widths, which belong to the shape."""
 
-    def __init__(self, rest: Controller, tau: Parameter, eta: Parameter, width: Parameter) -> None:
-        self.rest = rest
-        self.ripples = (tau, eta, width)
+    rotation: ShuffledRotation
+    centre: Drift
+    height: Parameter
+    tau: Parameter
+    eta: Parameter
+    width: Parameter
 
     def __call__(self, group: Group) -> None:
-        self.rest(group)
-        tau, eta, width = self.ripples
-        columns = tau(group)[:, None], eta(group), width(group)
+        group.rotation, group.centre = self.rotation(group), self.centre(group)
+        group.offset = self.height(group).copy()
+        columns = self.tau(group)[:, None], self.eta(group), self.width(group)
         group.shape_parameters = np.concatenate(columns, axis=1)
 
 
@@ -84,11 +89,9 @@ def rippled_cones(
 ) -> Landscape:
     angle = Parameter(-math.pi, math.pi, _gaussian("angle", angle_severity))
     controller = RippleController(
-        Controller(
-            rotation=ShuffledRotation(angle),
-            centre=Drift(_checks.number("shift", shift, 0, 1e6), exact=True),
-            offset=Parameter(30, 70, _gaussian("height", height_severity)),
-        ),
+        rotation=ShuffledRotation(angle),
+        centre=Drift(_checks.number("shift", shift, 0, 1e6), exact=True),
+        height=Parameter(30, 70, _gaussian("height", height_severity)),
         tau=Parameter(0.1, 1, _gaussian("tau", tau_severity)),
         eta=Parameter(0, 50, _gaussian("eta", eta_severity), columns=4),
         width=Parameter(1, 12, _gaussian("width", width_severity), columns=dimension),
