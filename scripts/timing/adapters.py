@@ -120,5 +120,7 @@ def overheads() -> str:
     for name, totals in samples.items():
         bare, ours, evaluations = np.transpose(totals)
         own, added = np.median(np.array([bare, ours - bare]) * 1e6 / evaluations, axis=1)
-        rows.append([name, f"{own:.1f}", f"{added:+.1f}", f"{added / own:+.0%}"])
+        is_clear = np.quantile(ours - bare, 0.25) > 0
+        extra = [f"{added:.1f}", f"{added / own:.0%}"] if is_clear else ["too little to tell", ""]
+        rows.append([name, f"{own:.1f}", *extra])
     return grid(["Agent", "The library's loop, µs an evaluation", "We add, µs", "We add"], rows)
