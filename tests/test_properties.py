@@ -1,6 +1,7 @@
 """What must hold on every benchmark, and on landscapes that users put together."""
 
 import copy
+import functools
 
 import numpy as np
 import oracles
@@ -65,6 +66,8 @@ def drivers(thing):
     """Every Parameter that a controller holds, however deep."""
     if isinstance(thing, kit.Parameter):
         return [thing]
+    if isinstance(thing, functools.partial):  # A bound kernel.
+        return []
     if isinstance(thing, dict):
         thing = tuple(thing.values())
     if isinstance(thing, tuple):

@@ -8,7 +8,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from dynopt_env._checks import Floats
-from dynopt_env._compiled.jit import MATRIX, Handle, kernel
+from dynopt_env._compiled.jit import MATRIX, Handle, inlined, kernel
 
 Planes = NDArray[np.int64]
 
@@ -25,6 +25,14 @@ def random_pairings(count: int, dimension: int, rng: np.random.Generator) -> Pla
     return axes[:, : dimension // 2 * 2].reshape(count, dimension // 2, 2)
 
 
+@inlined
+def turn(matrix: Floats, i: int, j: int, cos: float, sin: float) -> None:
+    """Multiply from the right by a rotation in the plane of axes i and j."""
+    for row in range(len(matrix)):
+        a, b = matrix[row, i], matrix[row, j]
+        matrix[row, i], matrix[row, j] = a * cos + b * sin, b * cos - a * sin
+
+
 @kernel(types.float64[:, :, ::1], types.Array(types.int64, 3, "A", readonly=True), MATRIX)
 def _rotate(handle: Handle, matrices: Floats, planes: Planes, angles: Floats) -> None:
     """`planes` and `angles` may have one row for all matrices, and `angles` one column."""
@@ -32,13 +40,9 @@ def _rotate(handle: Handle, matrices: Floats, planes: Planes, angles: Floats) ->
     for k in range(len(matrices)):
         its_planes, its_angles = planes[k % len(planes)], angles[k % len(angles)]
         for p in range(len(its_planes)):
-            i, j = its_planes[p, 0], its_planes[p, 1]
             if p < len(its_angles):
                 cos, sin = math.cos(its_angles[p]), math.sin(its_angles[p])
-            for row in range(matrices.shape[1]):
-                a, b = matrices[k, row, i], matrices[k, row, j]
-                matrices[k, row, i] = a * cos + b * sin
-                matrices[k, row, j] = b * cos - a * sin
+            turn(matrices[k], its_planes[p, 0], its_planes[p, 1], cos, sin)
 
 
 def rotate(matrices: Floats, planes: Planes, angles: Any) -> Floats:

@@ -7,7 +7,7 @@ from dynopt_env._compiled.jit import NUMBER, OUTPUT, VECTOR, Handle, inlined, ke
 
 
 @inlined
-def _bounced(value: float, low: float, high: float) -> tuple[float, float]:
+def bounced(value: float, low: float, high: float) -> tuple[float, float]:
     if low <= value <= high:
         return value, 1.0
     crossings, rest = divmod(value - low, high - low)
@@ -21,7 +21,7 @@ def _step(
     handle: Handle, steps: Floats, values: Floats, size: float, low: float, high: float
 ) -> None:
     for i in range(min(len(steps), len(values))):
-        steps[i] = _bounced(values[i] + steps[i] * size, low, high)[0]
+        steps[i] = bounced(values[i] + steps[i] * size, low, high)[0]
 
 
 @kernel(OUTPUT)
@@ -29,7 +29,7 @@ def _reflect_each(handle: Handle, table: Floats) -> None:
     """Its thirds are the values, the lows and the highs. The directions replace the lows."""
     size = len(table) // 3
     for i in range(size):
-        table[i], table[size + i] = _bounced(table[i], table[size + i], table[2 * size + i])
+        table[i], table[size + i] = bounced(table[i], table[size + i], table[2 * size + i])
 
 
 def reflect(values: Floats, low: Floats | float, high: Floats | float) -> tuple[Floats, Floats]:

@@ -5,19 +5,22 @@ Survey and Generalized Test Suite", IEEE Transactions on Cybernetics, 2022.
 """
 
 import math
-from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._checks import Floats, InputError
+from dynopt_env._compiled.jit import Handle, kernel, outlined
 from dynopt_env.landscapes.control import Group, Parameter
+from dynopt_env.landscapes.formulae import FIRST_ETA, FIRST_WIDTH, TAU
 from dynopt_env.landscapes.landscape import Component, Landscape
-from dynopt_env.landscapes.motion import Drift
-from dynopt_env.landscapes.rotations import all_planes, rotate
+from dynopt_env.landscapes.motion import with_length
+from dynopt_env.landscapes.rotations import Planes, all_planes, turn
 from dynopt_env.landscapes.rules import Gaussian
 from dynopt_env.landscapes.shapes import RIPPLED_CONE
+from dynopt_env.landscapes.walls import bounced
 from dynopt_env.suites.catalogue import Preset, register
 
 # Components, period length, dimension and shift of F1 to F12.
@@ -37,39 +40,117 @@ INSTANCES = [
 ]
 
 
-class ShuffledRotation:
-    """R₀ at first; later R₀ times every plane's rotation by θ, in an order shuffled each time."""
+class _Walk(NamedTuple):
+    """A parameter that takes Gaussian steps, with a row for each component."""
 
-    def __init__(self, angle: Parameter) -> None:
-        self.angle = angle
-
-    def __call__(self, group: Group) -> Floats:
-        angles = self.angle(group)
-        if group.period == 0:
-            self.first = np.linalg.qr(group.rng.random(group.rotation.shape)).Q
-            self.planes = all_planes(group.dimension)
-            self.in_order = np.tile(np.arange(len(self.planes)), (group.count, 1))
-            return self.first.copy()
-        order = group.rng.permuted(self.in_order, axis=1)
-        return rotate(self.first, self.planes.take(order, axis=0), angles[:, None])
+    values: Floats
+    steps: Floats  # N(0, 1).
+    severity: float
+    low: float
+    high: float
 
 
-@dataclass(eq=False)
+class _State(NamedTuple):
+    angle: _Walk
+    height: _Walk
+    tau: _Walk
+    eta: _Walk
+    width: _Walk
+    moves: Floats
+    low: Floats
+    high: Floats
+    first_rotation: Floats
+    planes: Planes
+    order: Any  # Of the planes, for each component.
+    # What the group gets.
+    centre: Floats
+    rotation: Floats
+    offset: Floats
+    shape_parameters: Floats
+
+
+@outlined
+def _step(walk: _Walk, k: int, out: Floats, first: int) -> None:
+    for column in range(walk.values.shape[1]):
+        proposed = walk.values[k, column] + walk.steps[k, column] * walk.severity
+        out[first + column] = walk.values[k, column] = bounced(proposed, walk.low, walk.high)[0]
+
+
+@kernel()
+def _change(handle: Handle) -> None:
+    s = handle.state
+    for k in range(len(s.centre)):
+        _step(s.angle, k, s.angle.values[k], 0)
+        _step(s.height, k, s.offset, k)
+        _step(s.tau, k, s.shape_parameters[k], TAU)
+        _step(s.eta, k, s.shape_parameters[k], FIRST_ETA)
+        _step(s.width, k, s.shape_parameters[k], FIRST_WIDTH)
+        for i in range(len(s.low)):
+            s.centre[k, i] = bounced(s.centre[k, i] + s.moves[k, i], s.low[i], s.high[i])[0]
+            for j in range(len(s.low)):
+                s.rotation[k, i, j] = s.first_rotation[k, i, j]
+        cos, sin = math.cos(s.angle.values[k, 0]), math.sin(s.angle.values[k, 0])
+        for place in range(len(s.planes)):
+            plane = s.planes[s.order[k, place]]
+            turn(s.rotation[k], plane[0], plane[1], cos, sin)
+
+
 class RippleController:
-    """Sets what a `Controller` would, and τ, η and the widths, which belong to the shape."""
+    """Moves each centre by `shift`, and each parameter by its `Gaussian` rule, in one kernel.
 
-    rotation: ShuffledRotation
-    centre: Drift
-    height: Parameter
-    tau: Parameter
-    eta: Parameter
-    width: Parameter
+    A rotation is R₀ at first, and later R₀ times every plane's rotation by the angle, in an order
+    shuffled each time. The order of the draws is part of the benchmark.
+    """
+
+    def __init__(self, shift: float, **parameters: Parameter) -> None:
+        self.shift, self.parameters = shift, parameters
 
     def __call__(self, group: Group) -> None:
-        group.rotation, group.centre = self.rotation(group), self.centre(group)
-        group.offset = self.height(group).copy()
-        columns = self.tau(group)[:, None], self.eta(group), self.width(group)
-        group.shape_parameters = np.concatenate(columns, axis=1)
+        if group.period == 0:
+            self._begin(group)
+        s, rng = self._state, group.rng
+        s.centre[...] = group.centre
+        if group.period > 0:
+            rng.standard_normal(out=s.angle.steps)
+            rng.permuted(self._in_order, axis=1, out=s.order)
+            s.moves[...] = with_length(rng.standard_normal(s.moves.shape), self.shift)
+            for walk in s.height, s.tau, s.eta, s.width:
+                rng.standard_normal(out=walk.steps)
+            self._change()
+        group.centre, group.rotation = s.centre, s.rotation
+        group.offset, group.shape_parameters = s.offset, s.shape_parameters
+
+    def _begin(self, group: Group) -> None:
+        def walk(name: str) -> _Walk:
+            parameter: Any = self.parameters[name]
+            values, severity = parameter(group), float(parameter.rule.severity)
+            return _Walk(values, np.zeros_like(values), severity, parameter.low, parameter.high)
+
+        angle, shape = walk("angle"), (group.count, group.dimension)
+        rotation = np.linalg.qr(group.rng.random((*shape, group.dimension))).Q.copy()
+        height, tau, eta, width = map(walk, ("height", "tau", "eta", "width"))
+        planes = all_planes(group.dimension)
+        self._in_order = np.tile(np.arange(len(planes)), (group.count, 1))
+        self._state = _State(
+            angle,
+            height,
+            tau,
+            eta,
+            width,
+            moves=np.zeros(shape),
+            low=np.array(group.low, np.float64),
+            high=np.array(group.high, np.float64),
+            first_rotation=rotation,
+            planes=planes,
+            order=self._in_order.copy(),
+            centre=np.zeros(shape),
+            rotation=rotation.copy(),
+            offset=height.values[:, 0].copy(),
+            shape_parameters=np.hstack([tau.values, eta.values, width.values]),
+        )
+        if width.values.shape != shape:  # The kernel checks nothing.
+            raise InputError(f"shape_parameters must fit {group.dimension} dimensions")
+        self._change = _change.bind(self._state)
 
 
 def _gaussian(name: str, severity: float) -> Gaussian:
@@ -87,12 +168,11 @@ def rippled_cones(
     tau_severity: float = 0.2,
     eta_severity: float = 10.0,
 ) -> Landscape:
-    angle = Parameter(-math.pi, math.pi, _gaussian("angle", angle_severity))
     controller = RippleController(
-        rotation=ShuffledRotation(angle),
-        centre=Drift(_checks.number("shift", shift, 0, 1e6), exact=True),
-        height=Parameter(30, 70, _gaussian("height", height_severity)),
-        tau=Parameter(0.1, 1, _gaussian("tau", tau_severity)),
+        _checks.number("shift", shift, 0, 1e6),
+        angle=Parameter(-math.pi, math.pi, _gaussian("angle", angle_severity), columns=1),
+        height=Parameter(30, 70, _gaussian("height", height_severity), columns=1),
+        tau=Parameter(0.1, 1, _gaussian("tau", tau_severity), columns=1),
         eta=Parameter(0, 50, _gaussian("eta", eta_severity), columns=4),
         width=Parameter(1, 12, _gaussian("width", width_severity), columns=dimension),
     )

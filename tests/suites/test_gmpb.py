@@ -102,7 +102,7 @@ def test_later_rotations_are_the_first_times_a_turn_by_theta():
     first = landscape.parameters.rotation
     for _ in range(3):
         landscape.change()
-    theta = landscape._controllers[0].rotation.angle.values
+    theta = landscape._controllers[0].parameters["angle"].values[:, 0]
     turn = first.transpose(0, 2, 1) @ landscape.parameters.rotation
     assert np.arctan2(turn[:, 1, 0], turn[:, 0, 0]) == pytest.approx(theta)
 
