@@ -25,6 +25,10 @@ class ShortLower(lowering.Lower):
         super().pre_lower()
         # Unrolling loops over a handful of axes saves nothing, and lengthens the compiling.
         self.builder.function.attributes.add("optsize")
+        if self.flags.no_cpython_wrapper and not self.flags.forceinline:
+            self.builder.function.attributes.add(
+                "noinline"
+            )  # One huge function is slow to optimise.
 
     def delvar(self, name: str) -> None:
         """Nothing counts references."""

@@ -1,5 +1,7 @@
 """The commands about one benchmark: `dynopt run` and `dynopt plot`."""
 
+import atexit
+import gc
 import json
 import math
 from pathlib import Path
@@ -10,7 +12,8 @@ import typer
 from dynopt_env import _checks, _global_random
 from dynopt_env._progress import progress_bar
 from dynopt_env.cli.terminal import file_errors, keywords, prints_to_stderr
-from dynopt_env.discovery import agent_name
+from dynopt_env.discovery import agent_name, installed_agents
+from dynopt_env.importing import is_ours
 from dynopt_env.ledger import ERRORS, PERFORMANCES
 from dynopt_env.loop import run
 from dynopt_env.suites.catalogue import benchmark_name, benchmark_settings
@@ -42,6 +45,9 @@ def run_agent(
     options, environment = keywords("--set", set_), keywords("--env", env)
     runs = _checks.integer("--runs", runs, 1, 1_000_000)
     seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
+    if not options and ":" not in agent and is_ours(installed_agents()[agent]):
+        # Collecting Numba's objects at exit takes a second. A user's might have files to close.
+        atexit.register(gc.freeze)
     rows: list[dict] = []
     with progress_bar(f"{agent} on {benchmark}") as update:
         for run_seed in range(seed, seed + runs):
