@@ -57,7 +57,7 @@ def inlined(function: Function) -> Function:
 
 
 def outlined(function: Function) -> Function:
-    """As `inlined`, for a function that is large or seldom reached."""
+    """As `inlined`, but it stays a call: for a function that is large or seldom reached."""
     return Compiled(function, options=_HELPER)  # type: ignore[return-value]
 
 

@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils, ir, lowering
 from numba.np import arrayobj
 
-from dynopt_env._compiled.handle import contiguous_array
+from dynopt_env._compiled.handle import assemble, contiguous_array
 
 
 def _whole_numbers(index: Any) -> int:
@@ -26,9 +26,8 @@ class ShortLower(lowering.Lower):
         # Unrolling loops over a handful of axes saves nothing, and lengthens the compiling.
         self.builder.function.attributes.add("optsize")
         if self.flags.no_cpython_wrapper and not self.flags.forceinline:
-            self.builder.function.attributes.add(
-                "noinline"
-            )  # One huge function is slow to optimise.
+            # One huge function is slow to optimise.
+            self.builder.function.attributes.add("noinline")
 
     def delvar(self, name: str) -> None:
         """Nothing counts references."""
@@ -120,7 +119,7 @@ class ShortLower(lowering.Lower):
             ),
             "step": start.type(1),
         }
-        return self._assemble(kind, members)
+        return assemble(self.context, self.builder, kind, members)
 
     def _count(self, kind: Any, variable: Any) -> Any:
         builder = self.builder
@@ -129,11 +128,4 @@ class ShortLower(lowering.Lower):
         builder.store(builder.add(value, self._member(variable, "step")), following)
         builder.store(builder.sub(count, count.type(1), flags=["nsw"]), left)
         is_valid = builder.icmp_signed(">", count, count.type(0))
-        return self._assemble(kind, {"first": value, "second": is_valid})
-
-    def _assemble(self, kind: Any, members: dict[str, Any]) -> Any:
-        whole = self.context.get_constant_null(kind)
-        for name, value in members.items():
-            place = self.context.data_model_manager[kind].get_field_position(name)
-            whole = self.builder.insert_value(whole, value, place)
-        return whole
+        return assemble(self.context, self.builder, kind, {"first": value, "second": is_valid})

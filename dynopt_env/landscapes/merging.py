@@ -42,9 +42,8 @@ class Merger:
 
     def __init__(self, rows: list[list[int]], dimension: int) -> None:
         self._rows = rows
-        self._places: list[Any] = (
-            rows if len(rows) > 1 else [...]
-        )  # That is far quicker than a list.
+        # Indexing by an ellipsis is far quicker than by a list.
+        self._places: list[Any] = rows if len(rows) > 1 else [...]
         count, n = sum(map(len, rows)), dimension
         shapes = {
             "centre": (count, n),

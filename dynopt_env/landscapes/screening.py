@@ -21,7 +21,7 @@ _LN2 = math.log(2)
 
 
 @inlined
-def rough_depth(z: Floats, parameters: Floats) -> tuple[Lanes, float]:
+def _rough_depth(z: Floats, parameters: Floats) -> tuple[Lanes, float]:
     """Minus `rippled_cone`, and a factor that covers its error either way."""
     tau, turns = parameters[TAU], _LN2 / (2 * math.pi)
     a, b = turns * parameters[FIRST_ETA], turns * parameters[FIRST_ETA + 1]
@@ -52,7 +52,7 @@ def _screen(table: Table) -> int:
             continue
         z = table.all_z[k]
         transform(table, k, z)
-        depth, slack = rough_depth(z, table.shape_parameters[k])
+        depth, slack = _rough_depth(z, table.shape_parameters[k])
         one = part.offset - part.scale * (depth * slack)
         other = part.offset - part.scale * (depth * (1.0 / slack))
         lanes.store(table.bounds, k, lanes.minimum(one, other))
