@@ -108,27 +108,20 @@ def _load_field(context: Any, builder: Any, owner: HandleType, handle: Any, name
         return context.cast(builder, load(0), types.int64, kind)
     element = context.get_data_type(kind.dtype)
     shape = [load(1 + axis) for axis in range(kind.ndim)]
-    return contiguous_array(context, builder, kind, load(0, element.as_pointer()), shape)
+    return _contiguous_array(context, builder, kind, load(0, element.as_pointer()), shape)
 
 
-def assemble(context: Any, builder: Any, kind: Any, members: dict[str, Any]) -> Any:
-    """A value of a type that has named members. Those not given are zero."""
-    whole = context.get_constant_null(kind)
-    place = context.data_model_manager[kind].get_field_position
-    for name, value in members.items():
-        whole = builder.insert_value(whole, value, place(name))
-    return whole
-
-
-def contiguous_array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+def _contiguous_array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
     """Built in registers: Numba's own way, through memory, is several times as much code."""
     size = shape[0].type(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
     strides = [size]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(length, strides[0]))
     members = {"data": data, "itemsize": size, "nitems": functools.reduce(builder.mul, shape)}
-    array = assemble(context, builder, kind, members)
+    array = context.get_constant_null(kind)
     place = context.data_model_manager[kind].get_field_position
+    for name, value in members.items():
+        array = builder.insert_value(array, value, place(name))
     for axis, (length, stride) in enumerate(zip(shape, strides, strict=True)):
         array = builder.insert_value(array, length, [place("shape"), axis])
         array = builder.insert_value(array, stride, [place("strides"), axis])

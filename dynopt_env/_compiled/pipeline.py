@@ -11,11 +11,8 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from numba import types
-from numba.core import codegen, compiler, registry, typed_passes, untyped_passes
+from numba.core import codegen, compiler, lowering, registry, typed_passes, untyped_passes
 from numba.core.compiler_machinery import register_pass
-from numba.core.llvm_bindings import create_pass_builder
-
-from dynopt_env._compiled.shortcuts import ShortLower
 
 COMPILING = logging.getLogger("dynopt_env.compiling")  # It gets a record for each kernel.
 
@@ -64,14 +61,28 @@ class _KernelCode(_Unoptimised):
                 function.linkage = llvm.Linkage.internal
         triple, processor, features = self.codegen.magic_tuple()
         machine = llvm.Target.from_triple(triple).create_target_machine(processor, features)
-        builder = create_pass_builder(machine, opt=3, loop_vectorize=True, slp_vectorize=False)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_vectorization, tuning.slp_vectorization = True, False
+        builder = llvm.create_pass_builder(machine, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _Marking(lowering.Lower):
+    """Tells LLVM what is not worth its time."""
+
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        # Unrolling loops over a handful of axes saves nothing, and lengthens the compiling.
+        self.builder.function.attributes.add("optsize")
+        if self.flags.no_cpython_wrapper and not self.flags.forceinline:
+            # One huge function is slow to optimise.
+            self.builder.function.attributes.add("noinline")
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _LeanLowering(typed_passes.NativeLowering):
     _name = "dynopt_lean_lowering"
-    lowering_class = ShortLower
+    lowering_class = _Marking
 
     def run_pass(self, state: Any) -> bool:
         is_helper = state.flags.no_compile = state.flags.no_cpython_wrapper
@@ -135,7 +146,7 @@ class Compiled(registry.CPUDispatcher):
 
     def __init__(self, function: Any, variables: Any = None, options: Any = None) -> None:
         """Numba also calls this, with all three, to unpickle."""
-        super().__init__(function, variables, _OPTIONS | (options or {}), _LeanCompiler)
+        super().__init__(function, variables or {}, _OPTIONS | (options or {}), _LeanCompiler)
 
     def compile(self, signature: Any) -> Any:
         collecting = gc.isenabled()
