@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 from agents._parts.arguments import bounds_of
 from agents.reactions import Reacting, Reaction
 from dynopt_env._checks import Floats, InputError
+from dynopt_env._overriding import Override
 from dynopt_env._ownership import CannotCopy
 from dynopt_env.discovery import Factory
 
@@ -42,14 +43,16 @@ def _objective(own: Callable[[], Any], low: Floats, high: Floats, x: ArrayLike) 
 
 
 @functools.cache
-def _let_cobyqa_pause() -> None:
+def _letting_cobyqa_pause() -> Override:
     """SciPy holds a global lock for the whole of a COBYQA call, so a second would wait for ever.
 
-    The lock keeps threads apart. Calls that take turns in one thread can share it.
+    The lock keeps threads apart. So our calls, which take turns in one thread, share another.
     """
-    with contextlib.suppress(ImportError):
-        module: Any = importlib.import_module("scipy.optimize._cobyqa_py")
-        module.COBYQA_LOCK = threading.RLock()
+    try:
+        module = importlib.import_module("scipy.optimize._cobyqa_py")
+    except ImportError:
+        module = None
+    return Override(module, "COBYQA_LOCK", threading.RLock())
 
 
 class _Call:
@@ -59,13 +62,11 @@ class _Call:
         self, minimize: Minimizer, space: Box, seed: int | None, options: dict[str, Any]
     ) -> None:
         low, high = bounds_of(space)
-        _let_cobyqa_pause()
         self._stack = greenlet.greenlet(minimize)
         # A weak reference, so that an agent dropped without `close` still unwinds.
         objective = functools.partial(_objective, weakref.ref(self._stack), low, high)
         bounds = np.column_stack([low, high])
-        self._point = self._stack.switch(objective, bounds, np.random.default_rng(seed), **options)
-        self.stopped = self._stack.dead
+        self._resume(objective, bounds, np.random.default_rng(seed), **options)
         if self.stopped:
             raise InputError("The minimizer returned without calling the objective")
 
@@ -73,7 +74,11 @@ class _Call:
         return self._point
 
     def tell(self, points: Floats, costs: Floats) -> None:
-        self._point = self._stack.switch(costs.item())
+        self._resume(costs.item())
+
+    def _resume(self, /, *arguments: Any, **options: Any) -> None:
+        with _letting_cobyqa_pause():
+            self._point = self._stack.switch(*arguments, **options)
         self.stopped = self._stack.dead
 
     def __getstate__(self) -> NoReturn:

@@ -36,12 +36,15 @@ class CannotCopy(TypeError):
 class OwnsItsState:
     """Every copy, shallow or deep, and every pickle is an independent twin."""
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if _reduces_itself(cls) and cls.__deepcopy__ is OwnsItsState.__deepcopy__:
+            cls.__deepcopy__ = None  # type: ignore[assignment]  # So `deepcopy` uses `__reduce__`.
+
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        if _reduces_itself(self):
-            return copy._reconstruct(self, memo, *self.__reduce__())  # type: ignore[attr-defined]
         twin = memo[id(self)] = object.__new__(type(self))
         with _refusing(self):
             state = independent_copy(self.__getstate__(), memo)
@@ -49,7 +52,7 @@ class OwnsItsState:
         return twin
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        if _reduces_itself(self):
+        if _reduces_itself(type(self)):
             return self.__reduce__()
         with _refusing(self):
             state: Any = self.__getstate__()
@@ -88,8 +91,8 @@ def _closed_over(holders: list[Any]) -> Iterator[Any]:
             waiting += reached
 
 
-def _reduces_itself(owner: OwnsItsState) -> bool:
-    return type(owner).__reduce__ is not object.__reduce__
+def _reduces_itself(kind: type) -> bool:
+    return kind.__reduce__ is not object.__reduce__
 
 
 @functools.cache

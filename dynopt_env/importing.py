@@ -9,7 +9,6 @@ from collections.abc import Iterable
 from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 from dynopt_env import _checks, _global_random
@@ -105,7 +104,7 @@ def _install_folders(entry: EntryPoint) -> list[Path]:
     folders = [Path(str(entry.dist.locate_file("")))]
     origin = json.loads(entry.dist.read_text("direct_url.json") or "{}")
     if origin.get("dir_info", {}).get("editable"):
-        project = Path(url2pathname(urlparse(origin["url"]).path))
+        project = Path(url2pathname(origin["url"].removeprefix("file:")))
         folders += [project / "src", project]
     return folders
 

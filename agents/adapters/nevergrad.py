@@ -1,10 +1,10 @@
 """Nevergrad's optimizers."""
 
-import functools
+import contextlib
+import sys
 import threading
 import warnings
-import weakref
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -38,8 +38,6 @@ def nevergrad(
     build = find_algorithm(algorithm, library.optimizers.registry)
     budget = _checks.integer("budget", budget, 1, _checks.MAX_PERIOD_LENGTH)
     low, high = bounds_of(action_space)
-    # pycma says this at every generation of Nevergrad's CMA, which tells it copies of its points.
-    warnings.filterwarnings("ignore", "orphanated injected solution")
 
     def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
         first = np.random.default_rng(seed).uniform(low, high) if x0 is None else x0
@@ -54,30 +52,36 @@ def nevergrad(
     return Reacting(action_space, seed, agent=start, reaction=reaction)
 
 
-# Nevergrad runs the methods of SciPy and others in threads, which wait for their next cost.
-_all_threads: "weakref.WeakSet[threading.Thread]" = weakref.WeakSet()
+def _stop(thread: Any) -> None:
+    for _ in range(100):  # A method may catch the request, and ask for another cost.
+        if thread.is_alive():
+            thread.stop()
+            thread.join(0.05)
 
 
-def _stop(threads: Iterable[Any]) -> None:
-    for thread in list(threads):
-        for _ in range(100):  # A method may catch the request, and ask for another cost.
-            if thread.is_alive():
-                thread.stop()
-                thread.join(0.05)
+def _stop_at_exit(thread: threading.Thread) -> None:
+    """Python waits for this thread before it runs `atexit`, so we watch for the main one's end."""
+    while thread.is_alive() and threading.main_thread().is_alive():
+        thread.join(0.2)
+    _stop(thread)
 
 
-@functools.cache
-def _stop_all_at_exit() -> None:
-    """Python waits for threads before it runs `atexit`. This earlier hook is its own pools'."""
-    threading._register_atexit(_stop, _all_threads)  # type: ignore[attr-defined]
+@contextlib.contextmanager
+def _without_pycmas_warning() -> Iterator[None]:
+    """It comes at every generation of Nevergrad's CMA, which tells pycma copies of its points."""
+    with contextlib.ExitStack() as stack:
+        if "cma" in sys.modules:  # Only then, since any change of filters makes warnings repeat.
+            stack.enter_context(warnings.catch_warnings())
+            warnings.filterwarnings("ignore", "orphanated injected solution")
+        yield
 
 
 class _Run:
     def __init__(self, optimizer: Any, budget: int) -> None:
         self._optimizer, self._left = optimizer, budget
-        self._threads: list[threading.Thread] = []
+        # Nevergrad runs the methods of SciPy and others in threads, which wait for their next cost.
+        self._watchers: dict[threading.Thread, threading.Thread] = {}
         self.stopped = False
-        _stop_all_at_exit()
 
     def ask(self) -> Floats:
         before = threading.enumerate()
@@ -86,19 +90,23 @@ class _Run:
         finally:
             for thread in set(threading.enumerate()).difference(before):
                 if type(thread).__module__.startswith("nevergrad"):
-                    self._threads.append(thread)
-                    _all_threads.add(thread)
+                    watcher = threading.Thread(target=_stop_at_exit, args=(thread,), daemon=True)
+                    self._watchers[thread] = watcher
+                    watcher.start()
         return self._candidate.value[None]
 
     def tell(self, points: Floats, costs: Floats) -> None:
-        self._optimizer.tell(self._candidate, costs.item())
+        with _without_pycmas_warning():
+            self._optimizer.tell(self._candidate, costs.item())
         self._left -= 1
         self.stopped = self._left == 0
 
     def __getstate__(self) -> dict[str, Any]:
-        if self._threads:
+        if self._watchers:
             raise CannotCopy.paused_in("a thread of Nevergrad's")
         return vars(self)
 
     def close(self) -> None:
-        _stop(self._threads)
+        for thread, watcher in self._watchers.items():
+            _stop(thread)
+            watcher.join(1)

@@ -10,8 +10,24 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numba
 from numba.core import caching
 from numba.core.registry import cpu_target
+
+from dynopt_env._overriding import Override
+from dynopt_env._release import PACKAGES
+
+_our_folder: contextlib.AbstractContextManager[None] = contextlib.nullcontext()
+
+
+def cache_other_code_in(folder: Path) -> None:
+    """Give an empty cache to all but our own kernels. This is for a worker, and is not undone.
+
+    Numba goes by the state of one file, so it misses an edit to a function that is called.
+    """
+    global _our_folder
+    _our_folder = Override(numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
+    numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(folder)
 
 
 @functools.cache
@@ -60,13 +76,15 @@ class HealingCache(caching.FunctionCache):
     """Whatever goes wrong with an entry, the function is compiled again."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
+        package = function.__module__.partition(".")[0]
+        with _our_folder if package in PACKAGES else contextlib.nullcontext():
+            super().__init__(function)
         # Numba notices edits to a kernel's own file only. With a digest of all compiled sources in
         # the name, an upgrade cannot load stale machine code.
-        packages = ("dynopt_env", function.__module__.partition(".")[0])
-        sources = "".join(_source_digest(name)[:8] for name in packages)
-        processor = repr(cpu_target.target_context.codegen().magic_tuple()).encode()
-        name = f"{self._impl.filename_base}.{sources}.{hashlib.sha256(processor).hexdigest()[:12]}"
+        sources = "".join(_source_digest(name)[:8] for name in ("dynopt_env", package))
+        target = repr((numba.__version__, cpu_target.target_context.codegen().magic_tuple()))
+        name = f"{self._impl.filename_base}.{sources}."
+        name += hashlib.sha256(target.encode()).hexdigest()[:12]
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(os.fspath(self.cache_path), name, stamp)
 

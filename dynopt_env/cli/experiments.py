@@ -9,7 +9,7 @@ import typer
 
 from dynopt_env import _checks
 from dynopt_env._checks import InputError
-from dynopt_env.cli.terminal import file_errors, prints_to_stderr
+from dynopt_env.cli.terminal import file_errors, print_in_utf8, prints_to_stderr
 from dynopt_env.ledger import MEASURES
 
 StorePath = Annotated[Path, typer.Argument(help="The store that a sweep wrote.")]
@@ -116,6 +116,7 @@ def export(
                 raise InputError(
                     "--out and --agent go with --format gmpb or cec2027; CSV is printed"
                 )
+            print_in_utf8()
             export_csv(store, sys.stdout, all_versions=all_versions)
         elif all_versions:
             raise InputError("--all-versions goes with --format csv")

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import io
 import logging
 import os
 import sys
@@ -51,6 +52,13 @@ def prints_to_stderr() -> Iterator[None]:
             stack.callback(_flush_buffers)
         with contextlib.redirect_stdout(sys.stderr):
             yield
+
+
+def print_in_utf8() -> None:
+    """For output that is data. Windows would write it to a file in a local code page."""
+    is_chosen = sys.stdout.isatty() or os.environ.get("PYTHONIOENCODING")
+    if isinstance(sys.stdout, io.TextIOWrapper) and not is_chosen:
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
 
 
 class _CompilingNotice(logging.Handler):

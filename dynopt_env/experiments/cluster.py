@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from dynopt_env._checks import InputError, optional_module
+from dynopt_env._overriding import Override
 from dynopt_env._release import release
 from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.code.modules import write_modules
@@ -32,6 +33,7 @@ _SIGNS_OF_LOSS = (CancelledError, asyncio.CancelledError, TimeoutError)
 
 # On a Dask worker: its processes, by sweep and thread. A later sweep may bring edited agents.
 _processes: dict[tuple[str, int], tuple[LocalWorkers, Path]] = {}
+_overrides: dict[Any, Override] = {}  # By process, since a forked worker inherits this module.
 
 
 class ClusterError(OSError):
@@ -42,8 +44,13 @@ def _spare_folder(sweep: str, thread: int) -> Path:
     return Path(sys.modules["distributed"].get_worker().local_directory, f"dynopt-{sweep}-{thread}")
 
 
+def _allowed_children() -> Override:
+    """A worker under a nanny is a daemon, and Python lets no daemon start a process."""
+    worker = multiprocessing.current_process()
+    return _overrides.setdefault(worker, Override(worker, "daemon", False))
+
+
 def _execute_apart(sweep: str, job: Job) -> Outcome:
-    multiprocessing.current_process().daemon = False  # Or a nanny's worker may have no children.
     key = sweep, threading.get_ident()
     if key not in _processes:
         # Some libraries, such as Numba's cache, need a module to have a file on this machine.
@@ -51,9 +58,10 @@ def _execute_apart(sweep: str, job: Job) -> Outcome:
         _processes[key] = LocalWorkers(1, _IDLE_SECONDS), folder
     process, folder = _processes[key]
     job = job._replace(bundle=replace(job.bundle, folders=(str(folder), *job.bundle.folders)))
-    future = process.submit(job)
-    while not wait([future], _CHECK_SECONDS).done:
-        process.check()
+    with _allowed_children():  # For the whole run, since loky may start its process again.
+        future = process.submit(job)
+        while not wait([future], _CHECK_SECONDS).done:
+            process.check()
     return process.outcome(job, future)
 
 
@@ -138,9 +146,7 @@ class DaskWorkers:
 
     def check(self) -> None:
         with self._explained():
-            workers = self._client.sync(
-                self._client.scheduler.ncores, callback_timeout=_ANSWER_SECONDS
-            )
+            workers = self._client.nthreads(callback_timeout=_ANSWER_SECONDS)
         if self._had_workers and not workers:
             message = (
                 f"The Dask scheduler at {self._address} has no workers. The sweep waits for one: "

@@ -23,12 +23,18 @@ class StoreError(OSError):
     """The disk or the file failed. Every run committed before is safe."""
 
 
+def _uri(absolute: Path) -> str:
+    """SQLite refuses `file://server/share`, which is Python's form for a Windows share."""
+    uri = absolute.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
 def _identity(path: Path) -> tuple[int, int]:
     """A file's application ID and format, read without changing, repairing or locking it.
 
     Only SQLite may open the file: closing any other handle drops the whole process's locks on it.
     """
-    uri = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
+    uri = f"{_uri(path.resolve())}?mode=ro&immutable=1"
     with contextlib.closing(sqlite3.connect(uri, uri=True)) as glance:
         glance.execute("PRAGMA writable_schema = ON")  # Read the header of a half-written file too.
         application, version = (
@@ -72,9 +78,11 @@ class Database:
     def __init__(self, path: Path, create: bool) -> None:
         self._path = path
         _require_store(path, create)
-        uri = f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw'}"
+        uri = f"{_uri(path.resolve())}?mode={'rwc' if create else 'rw'}"
         with self._explained():
-            self._connection = sqlite3.connect(uri, _LOCK_SECONDS, isolation_level=None, uri=True)
+            self._connection = sqlite3.connect(
+                uri, timeout=_LOCK_SECONDS, isolation_level=None, uri=True
+            )
         if create and self.query("PRAGMA user_version") == [(0,)]:
             self.upgrade()
 

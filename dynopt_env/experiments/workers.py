@@ -1,11 +1,7 @@
 """What executes a sweep's runs, and the local processes that do so by default."""
 
 import contextlib
-import os
-import signal
 import tempfile
-import threading
-import time
 import traceback
 from concurrent.futures import Future
 from pathlib import Path
@@ -15,6 +11,8 @@ import loky
 
 import dynopt_env
 from dynopt_env import _global_random
+from dynopt_env._compiled.cache import cache_other_code_in
+from dynopt_env._processes import process_pool
 from dynopt_env.discovery import find_agent
 from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.configuration import Configuration
@@ -23,10 +21,6 @@ from dynopt_env.experiments.store import Failure
 from dynopt_env.experiments.timeouts import watchdog, where_it_hung
 from dynopt_env.experiments.writer import Success
 from dynopt_env.loop import run
-
-ONE_THREAD = {
-    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
-} | {"VECLIB_MAXIMUM_THREADS": "1"}
 
 
 class Job(NamedTuple):
@@ -51,10 +45,12 @@ Outcome = Success | Failure | Death
 _bundle_in_use: list[contextlib.AbstractContextManager[None]] = []
 
 
-def execute(job: Job, log: Path | None) -> Success | Failure:
+def execute(job: Job, log: Path | None, numba_cache: Path | None) -> Success | Failure:
     c = job.configuration
     try:
         if not _bundle_in_use:
+            if numba_cache:
+                cache_other_code_in(numba_cache)
             _bundle_in_use.append(job.bundle.in_use())
             _bundle_in_use[0].__enter__()
         named = c.benchmark, c.environment, c.agent, c.options
@@ -87,18 +83,6 @@ class Workers(Protocol):
     def close(self) -> None: ...
 
 
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and exit if it dies without a word."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
 class LocalWorkers:
     """A pool for each process, so that a worker's death costs its own run and no other."""
 
@@ -107,26 +91,27 @@ class LocalWorkers:
         self._idle_seconds = idle_seconds
         self._pools: list[Any] = [None] * count
         self._latest: list[Future | None] = [None] * count
-        self._logs: tempfile.TemporaryDirectory[str] | None = None
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+
+    def _temporary(self, name: str) -> Path:
+        # On Windows, a file cannot be removed while a dying worker or a scanner holds it.
+        self._scratch = self._scratch or tempfile.TemporaryDirectory(
+            prefix="dynopt-", ignore_cleanup_errors=True
+        )
+        return Path(self._scratch.name, name)
 
     def _log(self, job: Job) -> Path:
         """Where a run that is out of time says so."""
-        self._logs = self._logs or tempfile.TemporaryDirectory(prefix="dynopt-")
-        return Path(self._logs.name, f"{job.number}-{job.seed}")
+        return self._temporary(f"{job.number}-{job.seed}.log")
 
     def submit(self, job: Job) -> Future:
         slot = next(i for i, future in enumerate(self._latest) if not future or future.done())
+        log = self._log(job) if job.timeout else None
+        cache = self._temporary("numba") if job.bundle.may_use_numbas_cache else None
         while True:
-            self._pools[slot] = self._pools[slot] or loky.ProcessPoolExecutor(
-                1,
-                timeout=self._idle_seconds,
-                initializer=_follow_parent,
-                initargs=(os.getpid(),),
-                env=ONE_THREAD,
-            )
+            self._pools[slot] = self._pools[slot] or process_pool(1, self._idle_seconds)
             try:
-                log = self._log(job) if job.timeout else None
-                future = self._latest[slot] = self._pools[slot].submit(execute, job, log)
+                future = self._latest[slot] = self._pools[slot].submit(execute, job, log, cache)
                 return future
             except loky.BrokenProcessPool:
                 self._pools[slot].shutdown(kill_workers=True)
@@ -146,14 +131,15 @@ class LocalWorkers:
             return Death(repr(error))
         finally:
             if job.timeout:
-                self._log(job).unlink(missing_ok=True)
+                with contextlib.suppress(OSError):
+                    self._log(job).unlink()
 
     def check(self) -> None:
-        for log in Path(self._logs.name).iterdir() if self._logs else ():
+        for log in Path(self._scratch.name).glob("*.log") if self._scratch else ():
             where_it_hung(log, __file__)
 
     def close(self) -> None:
         for pool in filter(None, self._pools):
             pool.shutdown(kill_workers=True)
-        if self._logs:
-            self._logs.cleanup()
+        if self._scratch:
+            self._scratch.cleanup()

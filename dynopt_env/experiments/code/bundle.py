@@ -1,7 +1,9 @@
 """A user's code as it was when the sweep was planned, for the workers."""
 
 import contextlib
+import functools
 import pickle
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,6 +22,10 @@ class Bundle:
     def size(self) -> int:
         texts = (module.text for module in self.modules.values())
         return sum(map(len, (*texts, *self.pickles.values())))
+
+    @functools.cached_property
+    def may_use_numbas_cache(self) -> bool:
+        return any(re.search(rb"\bcache(\s*=|['\"])", each.text) for each in self.modules.values())
 
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:

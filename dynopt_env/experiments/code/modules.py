@@ -14,9 +14,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any, Literal, NamedTuple
-
-from numba.core.caching import Cache
+from typing import Literal, NamedTuple
 
 from dynopt_env._checks import InputError
 from dynopt_env._release import INSTALL_FOLDER, PACKAGES, source_digest
@@ -125,28 +123,11 @@ def serving(modules: Mapping[str, Module]) -> Iterator[None]:
     finder, earlier = _Finder(modules), take_out()
     sys.meta_path.insert(0, finder)
     try:
-        with _without_numbas_cache(modules):
-            yield
+        yield
     finally:
         sys.meta_path.remove(finder)
         take_out()
         sys.modules.update(earlier)
-
-
-@contextlib.contextmanager
-def _without_numbas_cache(modules: Mapping[str, Module]) -> Iterator[None]:
-    """It goes by the state of one file, so it misses an edit to a function that is called."""
-    enable = Cache.enable
-
-    def unless_served(cache: Any) -> None:
-        served = vars(cache)["_py_func"].__module__ in modules
-        (Cache.disable if served else enable)(cache)
-
-    Cache.enable = unless_served
-    try:
-        yield
-    finally:
-        Cache.enable = enable
 
 
 class _Finder:

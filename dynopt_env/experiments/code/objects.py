@@ -23,6 +23,8 @@ from dynopt_env.experiments.code.syntax import Reference
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis), type(NotImplemented))
 _BOOKKEEPING = {"__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"}
 _BOOKKEEPING |= {"_abc_impl", "__static_attributes__"}
+# From Python 3.14, annotations are a function that holds the whole class body, line number and all.
+_BOOKKEEPING |= {"__annotate_func__", "__annotations_cache__"}
 _HEAP = 1 << 9  # A flag of classes that are not built in.
 
 

@@ -92,13 +92,12 @@ def _nodes(statements: Iterable[ast.AST]) -> Iterator[ast.AST]:
 
 
 def _tokens(statements: list[ast.stmt]) -> Iterator[str]:
-    """Unlike `ast.dump`, this is the same in every version of Python: it skips empty fields."""
+    """Unlike `ast.dump`, this is the same in every version of Python."""
     stack: list[object] = [statements]
     while stack:
         item = stack.pop()
         if isinstance(item, ast.AST):
-            fields = {name: value for name, value in ast.iter_fields(item) if value is not None}
-            fields = {name: value for name, value in fields.items() if value != []}
+            fields = _fields_in_use(item)
             yield f"{type(item).__name__}({','.join(fields)})"
             stack += fields.values()
         elif isinstance(item, list):
@@ -106,6 +105,14 @@ def _tokens(statements: list[ast.stmt]) -> Iterator[str]:
             yield f"[{len(kept)}]"
         else:
             yield ascii(item)
+
+
+def _fields_in_use(node: ast.AST) -> dict[str, object]:
+    fields = dict(ast.iter_fields(node))
+    if isinstance(node, ast.JoinedStr):  # Some releases of Python 3.12 add empty parts.
+        fields["values"] = [part for part in node.values if getattr(part, "value", None) != ""]
+    fields["is_lazy"] = fields.get("is_lazy") or None  # From Python 3.15, it is 0 for most imports.
+    return {name: value for name, value in fields.items() if value is not None and value != []}
 
 
 def _words(statements: Iterable[ast.AST]) -> set[str]:

@@ -13,9 +13,9 @@ import loky
 import matplotlib
 from matplotlib.figure import Figure
 
+from dynopt_env._processes import process_pool
 from dynopt_env.experiments.statistics import LEVEL, critical_difference
 from dynopt_env.experiments.store import Store
-from dynopt_env.experiments.workers import ONE_THREAD
 from dynopt_env.reports.charts import grids, runs
 from dynopt_env.reports.charts.canvas import COLUMN, MOST_AGENTS, SETTINGS, Style
 from dynopt_env.reports.charts.lines import Panel, line_chart, point
@@ -180,7 +180,9 @@ def save_all(charts: list[Chart], folder: Path) -> list[Chart]:
         widths = list(map(_save, *tasks))
     else:
         # Figures are full of cycles, and collecting them at Python's usual pace is slow.
-        start = {"initializer": gc.set_threshold, "initargs": (100_000,)}
-        with loky.ProcessPoolExecutor(processes, env=ONE_THREAD, **start) as pool:
+        pool = process_pool(processes, prepare=functools.partial(gc.set_threshold, 100_000))
+        try:
             widths = list(pool.map(_save, *tasks))
+        finally:
+            pool.shutdown(kill_workers=True)  # After Ctrl-C, it would otherwise draw the rest.
     return [c._replace(is_wide=w > COLUMN) for c, w in zip(charts, widths, strict=True) if w]
