@@ -1,5 +1,7 @@
 import gc
+import importlib.util
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -19,6 +21,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Skips a test that ends in our own message about an extra, if that is really not installed."""
+    try:
+        return (yield)
+    except Exception as error:
+        needs = re.search(r"needs the package (\w+).*dynopt-env\[(\w+)\]", str(error))
+        if needs and needs[1] not in sys.modules and not importlib.util.find_spec(needs[1]):
+            pytest.skip(f"the extra {needs[2]} is not installed")
+        raise
 
 
 @pytest.fixture

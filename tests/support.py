@@ -4,6 +4,7 @@ import contextlib
 import copy
 import csv
 import io
+import os
 import pickle
 import signal
 import sqlite3
@@ -17,6 +18,7 @@ import gymnasium as gym
 import joblib
 import numpy as np
 import psutil
+import pytest
 
 from dynopt_env import OfflineError
 from dynopt_env.experiments import Store, export_csv
@@ -24,6 +26,12 @@ from dynopt_env.experiments import Store, export_csv
 ROOT = Path(__file__).parents[1]
 DYNOPT = [sys.executable, "-m", "dynopt_env"]
 BOUNDS = ([-5, -5], [5, 5])
+posix_only = pytest.mark.skipif(os.name == "nt", reason="it needs POSIX")
+
+
+def extra(name, module):
+    """Imports a module that comes with an extra, or skips the test."""
+    return pytest.importorskip(module, reason=f"the extra {name} is not installed")
 
 
 def make(name="Syringa-MPB2-10", seed=0, **options):
@@ -170,4 +178,12 @@ def start(*command, **options):
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options
-    return subprocess.Popen(command, start_new_session=True, preexec_fn=default_ctrl_c, **options)
+    if os.name != "nt":
+        options |= {"start_new_session": True, "preexec_fn": default_ctrl_c}
+    return subprocess.Popen(command, **options)
+
+
+def kill_with_children(process):
+    for each in [*psutil.Process(process.pid).children(recursive=True), process]:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            each.kill()

@@ -123,7 +123,7 @@ def test_imports_point_one_way(layer):
 
 def test_no_object_reads_anothers_underscored_attributes():
     of_libraries = {"_asdict", "_fields", "_make", "_replace", "_exit", "_getvalue"}
-    of_libraries |= {"_cache", "_register_atexit", "_reconstruct"}
+    of_libraries |= {"_cache"}
     for file in [*ROOT.glob("dynopt_env/**/*.py"), *ROOT.glob("agents/**/*.py")]:
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):

@@ -9,6 +9,7 @@ import traceback
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
+from support import extra
 
 from agents import from_minimizer
 from dynopt_env import check_agent, run
@@ -41,24 +42,21 @@ def test_algorithms_by_name(name, options):
     assert threading.active_count() == threads
 
 
-def test_algorithms_from_factories():
-    import cma
-    import nevergrad
-    import optuna
-    from pymoo.algorithms.soo.nonconvex.ga import GA
-
-    for name, label, factory in [
-        ("cma", "cma-es", cma.CMAEvolutionStrategy),
-        ("nevergrad", "OnePlusOne", nevergrad.optimizers.OnePlusOne),
-        ("optuna", "RandomSampler", optuna.samplers.RandomSampler),
-        ("pymoo", "GA", GA),
-        ("pymoo", "GA", "pymoo.algorithms.soo.nonconvex.ga:GA"),
-    ]:
-        named, built = (
-            run("GMPB-F1", name, env_options=SMALL, agent_options={"algorithm": algorithm})
-            for algorithm in (label, factory)
-        )
-        assert named.offline_error == built.offline_error
+@pytest.mark.parametrize(
+    ("name", "label", "module", "attribute"),
+    [
+        ("cma", "cma-es", "cma", "CMAEvolutionStrategy"),
+        ("nevergrad", "OnePlusOne", "nevergrad.optimization.optimizerlib", "OnePlusOne"),
+        ("optuna", "RandomSampler", "optuna.samplers", "RandomSampler"),
+        ("pymoo", "GA", "pymoo.algorithms.soo.nonconvex.ga", "GA"),
+    ],
+)
+def test_algorithms_from_factories(name, label, module, attribute):
+    named, built, imported = (
+        run("GMPB-F1", name, env_options=SMALL, agent_options={"algorithm": algorithm})
+        for algorithm in (label, getattr(extra(name, module), attribute), f"{module}:{attribute}")
+    )
+    assert named.offline_error == built.offline_error == imported.offline_error
 
 
 @pytest.mark.parametrize(
@@ -256,5 +254,6 @@ print(asked[0] == asked[1], asked[2] == asked[3])
 
 
 def test_paused_agents_neither_block_each_other_nor_keep_python_alive():
+    extra("nevergrad", "nevergrad")
     output = subprocess.check_output([sys.executable, "-c", NEVER_CLOSED], text=True, timeout=90)
     assert output == "True True\n"

@@ -66,7 +66,7 @@ def test_populations_abreast_share_their_single_points(agent, abreast, expected)
 def test_a_leader_tries_points_a_radius_away_and_keeps_the_better(agent):
     algorithm, (swarm,) = arranged(agent, (0.5, 0, 0.1), tries=100)
     tries = np.vstack([np.vstack(drive(algorithm.move_leaders([swarm]))) for _ in range(5)])
-    assert stats.kstest(tries.ravel(), "norm", (0.5, 0.03)).pvalue > 0.001
+    assert stats.kstest(tries.ravel(), stats.norm(0.5, 0.03).cdf).pvalue > 0.001
     assert (swarm.x[0] == (0.5 if agent is AMPDE else tries[-1])).all() and (swarm.g == 0.5).all()
     first, *_ = drive(algorithm.move_leaders([swarm]), lambda points: [-1])
     assert (swarm.g == first).all() and (swarm.p[0] == first).all() and swarm.cost == -1

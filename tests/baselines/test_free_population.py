@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from phases import drive, in_order, is_anew, put, sizes, started
 from scipy import stats
+from support import extra
 
 from agents import MCMAES, MDE, MPSO, AmQSO
 from agents.mcma_es.strategy import rates_for
@@ -134,8 +135,7 @@ def test_a_generation_follows_hansens_equations(n):
 
 def test_the_rates_are_those_of_pycma():
     with warnings.catch_warnings(action="ignore"):
-        import cma
-
+        cma = extra("cma", "cma")
         options = {"popsize": 8, "CMA_active": False, "verbose": -9}
         theirs = cma.CMAEvolutionStrategy(np.zeros(5), 1, options).sp
     ours = rates_for(8, 5)

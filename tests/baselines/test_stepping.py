@@ -182,7 +182,8 @@ def test_any_dimension_and_any_period(name, dimension, length):
 def test_every_option_is_used_documented_and_checked(name):
     factory = find_agent(name)
     page = (ROOT / "docs/modern-baselines.md").read_text("utf-8")
-    source = "".join(inspect.getsource(base) for base in factory.algorithm.__mro__[:-1])
+    ours = (base for base in factory.algorithm.__mro__ if base.__module__.startswith("agents"))
+    source = "".join(map(inspect.getsource, ours))
     for option in option_defaults(factory, {}):
         assert f"self.{option}" in source and f"`{option}=" in page
         with pytest.raises(ValueError, match=option):

@@ -30,7 +30,7 @@ def awkward(space, seed, label="", fault="", pause=0.0):
                 log.write("x")
             if fault == "die once":
                 armed.unlink()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
         return ask()
 
     agent.ask = faulty_ask

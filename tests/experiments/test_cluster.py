@@ -1,19 +1,29 @@
 """A real Dask scheduler and workers, on loopback only, in a folder that lacks our files."""
 
 import json
+import multiprocessing
 import os
 import shutil
-import signal
 import subprocess
 import sys
 
 import psutil
 import pytest
-from distributed import Client
-from support import DYNOPT, alive, runs_in, start, stored, sweep_of, wait_until
+from support import (
+    DYNOPT,
+    alive,
+    extra,
+    kill_with_children,
+    runs_in,
+    start,
+    stored,
+    sweep_of,
+    wait_until,
+)
 
 from dynopt_env.experiments import Store, load_sweep, sweep
 
+Client = extra("cluster", "distributed").Client
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -48,7 +58,7 @@ def cluster(folder, tmp_path_factory):
     yield made
     for process in made.processes:
         if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
+            kill_with_children(process)
         process.wait()
 
 
@@ -59,6 +69,8 @@ def test_a_cluster_gives_the_local_results_even_with_threads_and_global_generato
     assert sweep(plan, "r.db", scheduler=cluster.address).finished == 24
     sweep(plan, "local.db", jobs=1)
     assert stored("r.db") == stored("local.db")
+    with Client(cluster.address) as client:  # The worker is as it was.
+        assert [*client.run(lambda: multiprocessing.current_process().daemon).values()] == [True]
 
 
 @pytest.mark.filterwarnings("ignore:.*has no workers")

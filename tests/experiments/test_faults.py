@@ -3,14 +3,23 @@
 import contextlib
 import json
 import os
-import resource
 import signal
 import time
 from pathlib import Path
 
 import psutil
 import pytest
-from support import DYNOPT, alive, dynopt_process, runs_in, start, stored, sweep_of, wait_until
+from support import (
+    DYNOPT,
+    alive,
+    dynopt_process,
+    posix_only,
+    runs_in,
+    start,
+    stored,
+    sweep_of,
+    wait_until,
+)
 
 from agents import RandomSearch
 from dynopt_env.experiments import Store, sweep, timeouts
@@ -33,7 +42,7 @@ def expected(folder, tmp_path_factory):
     return stored(path)
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])
+@pytest.mark.parametrize("how", [pytest.param("ctrl-c", marks=posix_only), "kill -9"])
 def test_a_stopped_sweep_loses_nothing_and_leaves_nobody(expected, how):
     with start(*DYNOPT, *COMMAND) as process:
         wait_until(lambda: runs_in("r.db") > 26)
@@ -58,7 +67,10 @@ def test_two_sweeps_share_one_store(expected):
     assert runs_in("r.db") == 48 and stored("r.db") == expected
 
 
+@posix_only
 def test_a_full_disk_loses_no_stored_run(expected):
+    import resource
+
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (120_000, 120_000))
 
@@ -129,6 +141,7 @@ def test_a_hung_run_fails_by_name_and_the_sweep_goes_on(folder):
     assert cause.startswith("Timeout: Stuck on MPB-Scenario2") and "seed 1, passed the" in cause
 
 
+@posix_only
 def test_an_agent_that_hangs_as_it_is_built_does_not_hang_the_plan(folder, monkeypatch):
     monkeypatch.setattr(timeouts, "_LEAST_PATIENCE", 0.1)
     tally = sweep(sweep_of(lambda space, seed: time.sleep(999), runs=1, timeout=0.2), "r.db")
@@ -137,6 +150,7 @@ def test_an_agent_that_hangs_as_it_is_built_does_not_hang_the_plan(folder, monke
         sweep(sweep_of("jde", benchmarks=lambda **keywords: time.sleep(999), timeout=0.2), "r.db")
 
 
+@posix_only
 def test_a_timeout_ends_the_processes_that_a_run_has_started(folder):
     class Forking(RandomSearch):
         def ask(self):

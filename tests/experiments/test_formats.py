@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from support import FIXTURE_SWEEP, ROOT, execute, exported, stored
+from support import FIXTURE_SWEEP, ROOT, execute, exported, posix_only, stored
 
 from dynopt_env import run
 from dynopt_env.experiments import Store, sweep
@@ -128,6 +128,7 @@ for count in range(1, len(statements) + 1):
 """
 
 
+@posix_only
 def test_a_migration_killed_at_any_step_leaves_the_store_whole(folder):
     original = fixture(1, folder)
     execute(original, "CREATE VIEW mine AS SELECT seed FROM runs")

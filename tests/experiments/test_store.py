@@ -94,7 +94,7 @@ def test_a_damaged_store_is_named(version_1):
 
 
 def test_opening_a_store_keeps_the_lock_of_a_writer_in_the_same_process(version_1):
-    grab = f"import sqlite3; sqlite3.connect({version_1!r}, 0).execute('BEGIN IMMEDIATE')"
+    grab = f"import sqlite3; sqlite3.connect({version_1!r}, timeout=0).execute('BEGIN IMMEDIATE')"
     with contextlib.closing(sqlite3.connect(version_1)) as writer:
         writer.execute("BEGIN IMMEDIATE")
         with Store(version_1) as reader:

@@ -126,7 +126,7 @@ def test_a_change_turns_one_plane_from_the_left(one_change):
     assert (fixed.sum(axis=1) == 1).all()
     assert fixed.mean(axis=0) == pytest.approx(1 / 3, abs=0.015)
     angles = np.arctan2(turns[:, 1, 0], turns[:, 0, 0])[fixed[:, 2]]
-    assert stats.kstest(angles, "norm", (0, np.pi / 8)).pvalue > 1e-4
+    assert stats.kstest(angles, stats.norm(0, np.pi / 8).cdf).pvalue > 1e-4
 
 
 def test_extras_start_uniform_and_undergo_four_trials(one_change):

@@ -57,7 +57,8 @@ def test_the_start_is_uniform_and_heights_step_by_seven():
     assert stats.chisquare(np.bincount(shapes)[1:]).pvalue > 1e-4 and {*shapes} == {*range(1, 9)}
     before, kinds = heights.copy(), shapes.copy()
     problem.change()
-    assert stats.kstest((heights - before)[abs(before - 50) < 20], "norm", (0, 7)).pvalue > 1e-4
+    steps = (heights - before)[abs(before - 50) < 20]
+    assert stats.kstest(steps, stats.norm(0, 7).cdf).pvalue > 1e-4
     assert heights.min() > 0 and heights.max() < 100 and (shapes == kinds).all()
 
 

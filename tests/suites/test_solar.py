@@ -2,12 +2,12 @@ import sys
 from importlib.resources import files
 
 import numpy as np
-import pandas as pd
-import pvlib
 import pytest
-from support import make
+from support import extra, make
 
 from dynopt_env.suites.solar.physics import Obstacle, power_curve
+
+pd, pvlib = extra("solar", "pandas"), extra("solar", "pvlib")
 
 
 def test_the_defaults():

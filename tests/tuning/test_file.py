@@ -4,7 +4,7 @@ import signal
 import sys
 
 import pytest
-from support import KNOBS, ROOT, carry_on, start, wait_until
+from support import KNOBS, ROOT, carry_on, posix_only, start, wait_until
 
 from agents import Tuner
 
@@ -91,6 +91,7 @@ def test_a_save_that_fails_leaves_the_old_file_and_nothing_else(tmp_path, monkey
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
 
 
+@posix_only
 def test_a_save_keeps_a_link_and_the_permissions(tmp_path):
     (real := tmp_path / "real.json").touch(0o640)
     (link := tmp_path / "link.json").symlink_to(real)
@@ -98,6 +99,7 @@ def test_a_save_keeps_a_link_and_the_permissions(tmp_path):
     assert link.is_symlink() and real.stat().st_mode & 0o777 == 0o640 and Tuner.load(real)
 
 
+@posix_only
 def test_a_kill_in_the_middle_of_a_save_leaves_the_file_whole(tmp_path):
     path = tmp_path / "rig.json"
 

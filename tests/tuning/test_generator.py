@@ -3,11 +3,12 @@ import importlib
 import sys
 
 import pytest
-from gest_api.generator import Generator
-from gest_api.vocs import VOCS, ContinuousVariable
-from support import rig
+from support import extra, rig
 
-from agents.adapters.gest import TunerGenerator
+Generator = extra("xopt", "gest_api.generator").Generator
+VOCS = extra("xopt", "gest_api.vocs").VOCS
+ContinuousVariable = extra("xopt", "gest_api.vocs").ContinuousVariable
+TunerGenerator = importlib.import_module("agents.adapters.gest").TunerGenerator
 
 FIELDS = {
     "variables": {"tilt": ContinuousVariable(domain=[-1, 1], default_value=0.5), "focus": [0, 5]},

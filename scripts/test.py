@@ -1,0 +1,14 @@
+"""Lints, checks types and runs the tests, in .venv. Arguments go to pytest."""
+
+import os
+import sys
+
+from installing import IN_PARALLEL, OWN, ROOT
+
+if __name__ == "__main__":
+    OWN.install_for_tests()
+    os.chdir(ROOT)
+    OWN.run("ruff", "check", ".")
+    OWN.run("ruff", "format", "--check", ".")
+    OWN.run("mypy")
+    OWN.hand_over("pytest", *IN_PARALLEL, *sys.argv[1:])
