@@ -20,6 +20,10 @@ _PYPROJECT = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
 PROJECT: dict[str, Any] = tomllib.loads(_PYPROJECT)["project"]
 
 
+class CannotInstall(SystemExit):
+    """Unless it is caught, it ends the script with its message."""
+
+
 class Environment:
     """A virtual environment. It installs again only if pyproject.toml or its pins have changed."""
 
@@ -72,7 +76,7 @@ class Environment:
         print(f"Installing into {self.folder} (first use only)...", file=sys.stderr)
         has_pip = any(self._programs.glob("pip*"))
         if not has_pip and subprocess.call([self._python, "-m", "venv", self.folder]):
-            sys.exit(f"{self._python} could not make a virtual environment.")
+            raise CannotInstall(f"{self._python} could not make a virtual environment.")
         (self.folder / "pins.txt").write_text(self._pins, encoding="utf-8")
 
     def _pip(self, *arguments: str) -> "subprocess.CompletedProcess[bytes]":
@@ -85,7 +89,7 @@ class Environment:
         # On an old system, the newest release of a library may have no wheel where an older has.
         done = self._pip("--prefer-binary", "--editable", str(ROOT), *others)
         if done.returncode:
-            sys.exit(done.stdout.decode(errors="replace"))
+            raise CannotInstall(done.stdout.decode(errors="replace"))
 
     def _refusal_of(self, extra: str) -> "str | None":
         """Install an extra from wheels alone, or return what pip says if it finds none."""
@@ -95,7 +99,7 @@ class Environment:
             return None
         if refusal := re.search("(No matching distribution|Cannot install).*", output):
             return refusal[0].strip()
-        sys.exit(output)
+        raise CannotInstall(output)
 
     def _note(self, part: str) -> None:
         (self.folder / f"installed-{part}").write_text(_PYPROJECT + self._pins, encoding="utf-8")

@@ -12,10 +12,15 @@ import shutil
 import subprocess
 import sys
 
-from installing import IN_PARALLEL, PROJECT, ROOT, Environment
+from installing import IN_PARALLEL, PROJECT, ROOT, CannotInstall, Environment
 
 FOLDER = ROOT / ".venvs"
-SHOWN = "numba", "numpy", "scipy", "gymnasium"
+_SHOW_VERSIONS = """
+import importlib.metadata, platform
+names = "numba", "numpy", "scipy", "gymnasium"
+versions = (f"{name} {importlib.metadata.version(name)}" for name in names)
+print(f"Python {platform.python_version()}", *versions, sep=", ")
+"""
 _DESCRIBE = "import platform, sys; print(platform.python_version(), sys.executable)"
 
 
@@ -53,6 +58,22 @@ def _described(command: list[str]) -> tuple[str, str] | None:
     return None if answer.returncode else (version, path)
 
 
+def prepare(wanted: str, versions: str, held: list[str]) -> Environment:
+    """The environment for this choice, installed. The newest versions are looked up once a day."""
+    if not (found := find_python(wanted)):
+        raise CannotInstall(f"Python {wanted} is not installed, and could not be fetched.")
+    version, python = found
+    pins = lowest_pins() if versions == "lowest" else [f"# As of {datetime.date.today()}"]
+    replaced = {pin.partition("==")[0].lower() for pin in held}
+    pins = [pin for pin in pins if pin.partition("==")[0] not in replaced] + held
+    ending = "-" + hashlib.sha256(repr(held).encode()).hexdigest()[:6] if held else ""
+    environment = Environment(FOLDER / f"{version}-{versions}{ending}", python, pins)
+    if not environment.has("dev"):  # pip would keep the versions that it finds there.
+        shutil.rmtree(environment.folder, ignore_errors=True)
+    environment.install_for_tests()
+    return environment
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("python", help="a version such as 3.13, or the path of a Python")
@@ -61,27 +82,16 @@ def main() -> None:
         "--pin", action="append", default=[], help="one version to hold, such as numba==0.61.2"
     )
     parser.add_argument(
-        "--if-available", action="store_true", help="if that Python is missing, say so and succeed"
+        "--if-available", action="store_true", help="if they cannot be had, say so and succeed"
     )
     given, for_pytest = parser.parse_known_args()
-    if not (found := find_python(given.python)):
-        print(f"NOT TESTED: Python {given.python} is not installed, and could not be fetched.")
+    try:
+        environment = prepare(given.python, given.versions, given.pin)
+    except CannotInstall as error:
+        print(f"{error}\nNOT TESTED: Python {given.python} at the {given.versions} versions.")
         sys.exit(0 if given.if_available else 1)
-    version, python = found
-
-    pins = lowest_pins() if given.versions == "lowest" else [f"# As of {datetime.date.today()}"]
-    held = {pin.partition("==")[0].lower() for pin in given.pin}
-    pins = [pin for pin in pins if pin.partition("==")[0] not in held] + given.pin
-    name = f"{version}-{given.versions}"
-    name += "-" + hashlib.sha256(repr(given.pin).encode()).hexdigest()[:6] if given.pin else ""
-    environment = Environment(FOLDER / name, python, pins)
-    if not environment.has("dev"):  # pip would keep the versions that it finds there.
-        shutil.rmtree(environment.folder, ignore_errors=True)
-    environment.install_for_tests()
-
     os.chdir(ROOT)
-    listing = f"print('Python {version}', *(f'{{n}} {{version(n)}}' for n in {SHOWN}), sep=', ')"
-    environment.run("python", "-c", f"from importlib.metadata import version; {listing}")
+    environment.run("python", "-c", _SHOW_VERSIONS)
     environment.hand_over("pytest", *IN_PARALLEL, *for_pytest)
 
 

@@ -41,6 +41,7 @@ def apply(handle, which):
         (3, np.logspace(-100, -1, 800), lambda x: np.sin(np.pi * x) ** 2, 0),
     ],
 )
+@pytest.mark.smoke
 def test_elementary_functions_match_numpy(which, x, exact, absolute):
     rows = x.reshape(-1, lanes.WIDTH).copy()
     apply.bind(Values(rows))(which)

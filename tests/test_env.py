@@ -24,11 +24,13 @@ def test_check_env(name):
     assert [w.message for w in caught if not re.search(ALLOWED_WARNINGS, str(w.message))] == []
 
 
+@pytest.mark.smoke
 def test_the_wrapper_can_be_rebuilt_from_its_spec():
     assert isinstance(gym.make(make().spec), OfflineError)
 
 
 @pytest.mark.parametrize(("mode", "extra"), [("sync", {}), ("async", {"context": "spawn"})])
+@pytest.mark.smoke
 def test_vector_envs(mode, extra):
     envs = gym.make_vec(
         f"dynopt_env:{ID}", 2, mode, extra, wrappers=[OfflineError], period_length=2, periods=2

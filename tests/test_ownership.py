@@ -192,6 +192,7 @@ class Rebuilt(JDE):
 
 
 @pytest.mark.parametrize("how", ["deepcopy", "pickle"])
+@pytest.mark.smoke
 def test_what_a_user_adds_to_an_agent_is_saved_as_python_saves_it(how):
     box, log = make().action_space, []
     plain, slotted, rebuilt = JDE(box, 0), Logged(box, 0), Rebuilt(box, 0)

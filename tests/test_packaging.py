@@ -77,10 +77,51 @@ def test_a_projects_own_agents_package_never_stands_in_for_ours(tmp_path):
     assert theirs.returncode == 2 and "Rename agents:" in theirs.stderr
 
 
-def test_the_declared_ranges_leave_out_what_is_known_to_fail():
-    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    allowed = {each.name: each.specifier for each in map(Requirement, declared)}
-    assert "0.17.4" not in allowed["typer"] and "1.0" not in allowed["numba"]
+def declared(*extras, **machine):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = sum((project["optional-dependencies"][e] for e in extras), project["dependencies"])
+    return [r for r in map(Requirement, lines) if not r.marker or r.marker.evaluate(machine)]
+
+
+@pytest.mark.parametrize(
+    ("system", "processor", "package", "version", "allowed"),
+    [
+        ("linux", "x86_64", "typer", "0.17.4", False),
+        ("linux", "x86_64", "numba", "1.0", False),
+        ("linux", "x86_64", "numba", "0.61.2", True),  # Google Colab's.
+        ("linux", "x86_64", "gymnasium", "1.2.2", True),  # RLlib's.
+        ("darwin", "x86_64", "numba", "0.62.1", True),
+        ("darwin", "x86_64", "numba", "0.63.0", False),  # It has no wheel.
+        ("darwin", "arm64", "numba", "0.68.0", True),
+    ],
+)
+def test_the_declared_ranges(system, processor, package, version, allowed):
+    ranges = declared(sys_platform=system, platform_machine=processor)
+    assert all(version in each.specifier for each in ranges if each.name == package) == allowed
+
+
+EXTRAS = ["cma", "nevergrad", "optuna", "pymoo", "pandas", "solar", "xopt", "cluster"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "extras"),
+    [
+        ("dynopt_env", ["cluster"]),
+        ("agents", []),
+        ("tests", [*EXTRAS, "dev"]),
+        ("scripts", [*EXTRAS, "dev", "studies"]),
+    ],
+)
+def test_everything_that_is_imported_is_declared(folder, extras):
+    files, imported = list((ROOT / folder).rglob("*.py")), set()
+    for node in (n for file in files for n in ast.walk(ast.parse(file.read_bytes()))):
+        if isinstance(node, ast.Import):
+            imported |= {alias.name.partition(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            imported.add(node.module.partition(".")[0])
+    own = {"dynopt_env", "agents", *(name for f in files for name in (f.stem, f.parent.name))}
+    known = {each.name.replace("-", "_").replace("pillow", "PIL") for each in declared(*extras)}
+    assert imported - own - known - sys.stdlib_module_names == set()
 
 
 def test_the_core_imports_no_extra_and_nothing_meant_for_people():

@@ -253,6 +253,7 @@ print(asked[0] == asked[1], asked[2] == asked[3])
 """
 
 
+@pytest.mark.smoke
 def test_paused_agents_neither_block_each_other_nor_keep_python_alive():
     extra("nevergrad", "nevergrad")
     output = subprocess.check_output([sys.executable, "-c", NEVER_CLOSED], text=True, timeout=90)

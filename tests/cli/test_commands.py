@@ -26,6 +26,7 @@ def test_list(dynopt):
     assert status == 0 and {*benchmark_names(), "jde", "cma"} <= set(out.split())
 
 
+@pytest.mark.smoke
 def test_run_prints_json_or_the_mean_and_its_standard_error(dynopt):
     command = [
         *RUN,
@@ -97,6 +98,7 @@ def test_a_mistake_gives_one_message_and_status_2(dynopt, tmp_path, arguments, m
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.smoke
 def test_from_a_sweep_file_to_a_report(folder, dynopt):
     (folder / "armed").touch()
     (folder / "s.toml").write_text(

@@ -58,6 +58,7 @@ def versions(form=STUDY):
         ("parts/steps.py", "SIZE *", "SIZE +", "Mine"),
     ],
 )
+@pytest.mark.smoke
 def test_an_edit_changes_just_what_can_reach_it(project, file, old, new, changed):
     before = versions()
     edit(file, old, new)
@@ -224,14 +225,16 @@ def digest(text):
 
 @pytest.mark.parametrize(
     "change",
-    ["(3.0)>(4.0)", '"d">"e"', '("x")>("y")', "FAST = 1>FAST = 2", "0.25>0.5", "* 7>* 8", "11>12",
-     "scaled(2)>scaled(3)", "13>14", "17>18", "19>20", "23>24",
+    ["rate: float>rate: int", "(3.0)>(4.0)", '"d">"e"', '("x")>("y")', "FAST = 1>FAST = 2",
+     "0.25>0.5", "* 7>* 8", "11>12", "scaled(2)>scaled(3)", "13>14", "17>18", "19>20", "23>24",
      "a_min=19, a_max>a_max=19, a_min", "clip>sum"],
 )  # fmt: skip
+@pytest.mark.smoke
 def test_an_edit_to_a_cell_is_seen(change):
     assert digest(CELL.replace(*change.split(">"))) != digest(CELL)
 
 
+@pytest.mark.smoke
 def test_a_cell_keeps_its_digest_through_comments_and_in_any_process():
     reworded = "\n\n" + CELL.replace("ords.", "ords too.").replace("# A comment.", "#\n\n#")
     assert digest(reworded.replace("first=17):", 'first=17):\n        "New."')) == digest(CELL)

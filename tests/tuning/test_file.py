@@ -17,6 +17,7 @@ while True:
 """
 
 
+@pytest.mark.smoke
 def test_format_1_opens_whole(tmp_path):
     """It was saved after 150 readings of `rig`, with max_step=0.2 and explore=0.05."""
     tuner = Tuner.load(FIXTURE)

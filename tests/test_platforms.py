@@ -1,0 +1,106 @@
+"""What differs between versions of Python, and between systems."""
+
+import csv
+import io
+import multiprocessing
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from types import SimpleNamespace
+
+import psutil
+import pytest
+from support import DYNOPT, KNOBS, ROOT, alive, posix_only, start, stored, sweep_of, wait_until
+
+from agents import Tuner
+from dynopt_env import _files, _processes
+from dynopt_env.experiments import database, sweep
+
+
+@pytest.mark.smoke
+def test_a_store_from_python_3_11_resumes_with_our_agents_runs_and_a_users(folder):
+    for name in ("portable.py", "store-v2-module.db"):
+        shutil.copy(ROOT / "tests/data" / name, folder)
+    before = stored("store-v2-module.db")
+    tally = sweep(sweep_of("jde", "portable:Portable", runs=3), "store-v2-module.db", jobs=1)
+    assert (tally.skipped, tally.finished) == (4, 2)
+    assert before.items() < stored("store-v2-module.db").items()
+
+
+@posix_only
+def test_sqlite_takes_the_uri_of_a_store_on_a_share(tmp_path):
+    """On POSIX, //tmp/x is /tmp/x, so the first folder can stand for a server."""
+    path = tmp_path / "50% of #1?.db"
+    on_a_share = SimpleNamespace(as_uri=lambda: path.as_uri().replace("file:///", "file://"))
+    with pytest.raises(sqlite3.OperationalError, match="authority"):
+        sqlite3.connect(on_a_share.as_uri(), uri=True)
+    with closing(sqlite3.connect(database._uri(on_a_share), uri=True)) as connection:
+        connection.execute("CREATE TABLE t (x)")
+    assert path.exists()
+
+
+@pytest.mark.parametrize("refusals", [3, 99])
+def test_a_save_waits_for_a_scanner_that_holds_the_file(refusals, tmp_path, monkeypatch):
+    tries, replace = [], os.replace
+
+    def held(*paths):
+        tries.append(paths)
+        if len(tries) <= refusals:
+            raise PermissionError(13, "Access is denied")
+        replace(*paths)
+
+    (path := tmp_path / "rig.json").write_text("old")
+    monkeypatch.setattr(os, "replace", held)
+    monkeypatch.setattr(_files, "_PAUSES", [0] * 5)
+    if refusals == 3:
+        Tuner(KNOBS).save(path)
+        assert Tuner.load(path).ask().keys() == KNOBS.keys()
+    else:
+        with pytest.raises(PermissionError, match=r"rig\.json"):
+            Tuner(KNOBS).save(path)
+        assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_worker_that_has_a_handle_of_its_parent_does_not_rely_on_its_id(monkeypatch):
+    events = []
+    parent = SimpleNamespace(sentinel=7, join=lambda: events.append("the parent ended"))
+    monkeypatch.setattr(multiprocessing, "parent_process", lambda: parent)
+    monkeypatch.setattr(_processes, "os", SimpleNamespace(_exit=events.append))
+    _processes._exit_after(os.getpid())
+    assert events == ["the parent ended", 1]
+
+
+DRAWING = """
+import functools, os, pathlib, time, loky
+from dynopt_env.reports.charts import gallery
+from types import SimpleNamespace
+
+def draw():
+    pathlib.Path(f"{os.getpid()}.pid").touch()
+    time.sleep(200)
+
+loky.cpu_count = lambda: 2
+gallery.save_all([SimpleNamespace(stem="chart", draw=draw)] * 40, pathlib.Path())
+"""
+
+
+def test_a_killed_report_leaves_nobody(tmp_path):
+    with start(sys.executable, "-c", DRAWING, cwd=tmp_path) as process:
+        try:
+            wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
+            workers = [psutil.Process(int(file.stem)) for file in tmp_path.glob("*.pid")]
+        finally:
+            process.kill()
+    wait_until(lambda: not any(map(alive, workers)))
+
+
+def test_an_export_to_a_file_is_utf_8_in_any_locale(folder):
+    sweep(sweep_of({"name": "random", "label": "Lévy α"}, runs=1), "r.db", jobs=1)
+    plain = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0", "PYTHONIOENCODING": ""}
+    output = subprocess.check_output([*DYNOPT, "export", "r.db"], env=os.environ | plain)
+    (row,) = csv.DictReader(io.StringIO(output.decode("utf-8"), newline=""))
+    assert row["label"] == "Lévy α"
