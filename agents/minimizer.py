@@ -66,7 +66,10 @@ class _Call:
         # A weak reference, so that an agent dropped without `close` still unwinds.
         objective = functools.partial(_objective, weakref.ref(self._stack), low, high)
         bounds = np.column_stack([low, high])
-        self._resume(objective, bounds, np.random.default_rng(seed), **options)
+        rng, self._may_pause = np.random.default_rng(seed), _letting_cobyqa_pause()
+        with self._may_pause:
+            self._point = self._stack.switch(objective, bounds, rng, **options)
+        self.stopped = self._stack.dead
         if self.stopped:
             raise InputError("The minimizer returned without calling the objective")
 
@@ -74,11 +77,8 @@ class _Call:
         return self._point
 
     def tell(self, points: Floats, costs: Floats) -> None:
-        self._resume(costs.item())
-
-    def _resume(self, /, *arguments: Any, **options: Any) -> None:
-        with _letting_cobyqa_pause():
-            self._point = self._stack.switch(*arguments, **options)
+        with self._may_pause:
+            self._point = self._stack.switch(costs.item())
         self.stopped = self._stack.dead
 
     def __getstate__(self) -> NoReturn:

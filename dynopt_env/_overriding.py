@@ -1,6 +1,6 @@
 """The one way in which we change another library. docs/architecture.md lists each use."""
 
-import threading
+from types import SimpleNamespace
 from typing import Any
 
 
@@ -11,19 +11,15 @@ class Override:
     """
 
     def __init__(self, owner: Any, name: str, value: Any) -> None:
-        self._owner, self._name, self._value = owner, name, value
-        self._exists = hasattr(owner, name)
-        self._lock, self._users = threading.RLock(), 0
+        self._owner = owner if hasattr(owner, name) else SimpleNamespace()
+        self._name, self._value, self._original = name, value, getattr(owner, name, None)
+        self._users: list[None] = []  # A count that needs no lock, which would double the cost.
 
     def __enter__(self) -> None:
-        with self._lock:
-            self._users += 1
-            if self._exists and self._users == 1:
-                self._original = getattr(self._owner, self._name)
-                setattr(self._owner, self._name, self._value)
+        self._users.append(None)
+        setattr(self._owner, self._name, self._value)
 
     def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._exists and self._users == 0:
-                setattr(self._owner, self._name, self._original)
+        self._users.pop()
+        if not self._users:
+            setattr(self._owner, self._name, self._original)

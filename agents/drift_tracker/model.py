@@ -26,7 +26,7 @@ class Models(NamedTuple):
     dimension: int
     velocity: int  # Where these coefficients begin.
     curvature: int
-    entries: NDArray[np.int64]  # The row and column of each of the curvature's; the diagonal first.
+    entries: NDArray[np.uint32]  # The row and column of each of the curvature's; diagonal first.
     means: Floats  # A row for each filter.
     covariances: Floats
     filters: Any
@@ -70,13 +70,13 @@ def new_models(dimension: int, count: int) -> Models:
         dimension,
         SLOPE + dimension,
         curvature,
-        np.array(entries, np.int64),
+        np.array(entries, np.uint32),
         np.zeros((count, size)),
         np.zeros((count, size, size)),
         filters,
         np.zeros(size),
         np.zeros((count, size)),
-        records(4 * size, target=int, source=int, factor=float),
+        records(4 * size, target=np.uint32, source=np.uint32, factor=float),
         np.zeros(dimension),
     )
 

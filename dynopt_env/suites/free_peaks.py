@@ -49,14 +49,14 @@ def _cells(count: int, low: Floats, high: Floats, depth: int = 0) -> Iterator[li
 @inlined
 def _cell_of(peaks: _Peaks, x: Floats) -> int:
     """Follows the cuts of `_cells`. The first cell of an upper part begins at its cut."""
-    first, count, depth = 0, len(peaks.heights), 0
+    first, count, axis = 0, len(peaks.heights), 0
     while count > 1:
-        axis, lower = depth % len(x), count // 2
+        lower = count // 2
         if x[axis] < peaks.low[first + lower, axis]:
             count = lower
         else:
             first, count = first + lower, count - lower
-        depth += 1
+        axis = axis + 1 if axis + 1 < len(x) else 0  # Quicker than a remainder.
     return first
 
 
