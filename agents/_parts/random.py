@@ -29,7 +29,7 @@ class Stream(NamedTuple):
 def new_stream(seed: int | None) -> Stream:
     seeds = np.random.SeedSequence(checked_seed(seed)).spawn(WIDTH)
     generators = np.column_stack([np.random.SFC64(s).state["state"]["state"] for s in seeds])
-    left = records(1, uniforms=int, normals=int, stables=int)
+    left = records(1, uniforms=np.uint32, normals=np.uint32, stables=np.uint32)
     return Stream(generators, left, np.zeros(_STOCK), np.zeros(_STOCK), np.zeros(_STOCK))
 
 

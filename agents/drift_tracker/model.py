@@ -8,6 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import uint32
 from numpy.typing import NDArray
 
 from agents._parts.algebra import add_scaled, apply, assign_scaled, clear, padded
@@ -101,11 +102,11 @@ def set_terms(models: Models, offset: Floats) -> None:
 @outlined
 def variance_of_terms(models: Models, k: int) -> float:
     """Of the true cost that the terms stand for. This also sets the filter's gains."""
-    gains = models.gains[k]
+    gains, covariance = models.gains[k], models.covariances[k]
     clear(gains)
     for row in range(len(gains)):
         if models.terms[row] != 0.0:
-            add_scaled(gains, models.terms[row], models.covariances[k, row])
+            add_scaled(gains, models.terms[row], covariance[row])
     return max(dot(gains, models.terms), 0.0)
 
 
@@ -136,7 +137,7 @@ def relevel(models: Models, k: int) -> None:
 
 @inlined
 def _link(models: Models, count: int, target: int, source: int, factor: float) -> int:
-    link = models.links[count]
+    link = models.links[uint32(count)]
     link.target, link.source, link.factor = target, source, factor
     return count + (factor != 0.0)
 
@@ -182,15 +183,16 @@ def advance(models: Models, k: int, curvature: Curvature, move: Floats, elapsed:
         _follow_links(models, count, covariance[row])
     for row in range(velocity + n * coasts):
         for column in range(row + 1, len(mean)):
-            covariance[column, row] = covariance[row, column]
+            covariance[uint32(column), row] = covariance[row, uint32(column)]
 
 
 @outlined
 def add_square(models: Models, k: int, curvature: Curvature, first: int, variance: float) -> None:
     """What a random step of the optimum adds to the slope's covariance, or to its velocity's."""
     for i in range(models.dimension):
+        row = models.covariances[k, first + i, first:]
         for j in range(models.dimension):
-            models.covariances[k, first + i, first + j] += variance * curvature.square[i, j]
+            row[j] += variance * curvature.square[i, j]
 
 
 @outlined

@@ -59,7 +59,7 @@ def new_state(
         reevaluation_due=bool,
         just_archived=bool,
         archived=int,
-        restarted=int,  # Rows of the batch before the trials.
+        restarted=np.uint32,  # Rows of the batch before the trials.
     )
     members = records(count, f=float, cr=float, trial_f=float, trial_cr=float, age=int, levy=bool)
     return State(

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from numba import uint32
+
 from agents._parts.random import fill_ball, stable
 from agents._parts.vectors import clamp
 from agents.jde.state import AXIS_DRAWS, CERTAIN_DRAW, CR_DRAW, DONOR_DRAWS, F_DRAW, State
@@ -38,13 +40,14 @@ def _donors(draws: Floats, size: int, target: int) -> tuple[int, int, int]:
 @inlined
 def differential_trial(state: State, first: int, place: int, trial: Floats) -> None:
     """DE/rand/1/bin, within the subpopulation that begins at `first`."""
-    i, x = first + place, state.position
+    i, x = uint32(first + place), state.position  # An unsigned index needs no check for wrapping.
     member, draws = state.members[i], state.draws[i]
     _adapt(member, draws)
     f, cr = member.trial_f, member.trial_cr
     a, b, c = _donors(draws, state.size, place)
-    target, base, plus, minus = x[i], x[first + a], x[first + b], x[first + c]
-    draws[AXIS_DRAWS + int(draws[CERTAIN_DRAW] * len(trial))] = -1.0
+    target, base = x[i], x[uint32(first + a)]
+    plus, minus = x[uint32(first + b)], x[uint32(first + c)]
+    draws[AXIS_DRAWS + uint32(draws[CERTAIN_DRAW] * len(trial))] = -1.0
     for axis in range(len(trial)):
         mutant = base[axis] + f * (plus[axis] - minus[axis])
         mutant = clamp(mutant, state.low[axis], state.high[axis])
