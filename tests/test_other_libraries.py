@@ -42,19 +42,19 @@ def test_an_override_of_a_name_that_has_gone_does_nothing():
 
 @pytest.mark.smoke
 def test_scipy_keeps_its_lock_and_works_in_any_thread_beside_a_paused_agent():
-    module = importlib.import_module("scipy.optimize._cobyqa_py")
-    lock, found = module.COBYQA_LOCK, []
+    names = vars(importlib.import_module("scipy.optimize._cobyqa_py"))
+    lock, found = names.get("COBYQA_LOCK"), []  # SciPy 1.18 has none.
 
     def solve():
         found.append(optimize.minimize(lambda x: (x[0] - 1) ** 2, [0], method="COBYQA").x[0])
 
     agent = find_agent("scipy-minimize")(BOX, seed=0, method="COBYQA")
     agent.tell(agent.ask(), [1.0])
-    assert module.COBYQA_LOCK is lock and not lock.locked()
+    assert names.get("COBYQA_LOCK") is lock and not (lock and lock.locked())
     (thread := threading.Thread(target=solve, daemon=True)).start()
     thread.join(60)
     agent.close()
-    assert found == [pytest.approx(1, abs=1e-3)] and module.COBYQA_LOCK is lock
+    assert found == [pytest.approx(1, abs=1e-3)] and names.get("COBYQA_LOCK") is lock
 
 
 def test_nevergrads_cma_is_quiet_and_leaves_no_filter():

@@ -62,6 +62,7 @@ def cluster(folder, tmp_path_factory):
         process.wait()
 
 
+@pytest.mark.smoke
 def test_a_cluster_gives_the_local_results_even_with_threads_and_global_generators(cluster):
     cluster.add_worker("--nanny", "--nthreads=2")
     cluster.wait_for_workers()

@@ -43,6 +43,7 @@ def expected(folder, tmp_path_factory):
 
 
 @pytest.mark.parametrize("how", [pytest.param("ctrl-c", marks=posix_only), "kill -9"])
+@pytest.mark.smoke
 def test_a_stopped_sweep_loses_nothing_and_leaves_nobody(expected, how):
     with start(*DYNOPT, *COMMAND) as process:
         wait_until(lambda: runs_in("r.db") > 26)
@@ -131,6 +132,7 @@ def test_an_agent_that_uses_the_global_generators_repeats_and_prints_aside(folde
     assert [json.loads(line)["online_error"] for line in alone.stdout.splitlines()] == errors[1:]
 
 
+@pytest.mark.smoke
 def test_a_hung_run_fails_by_name_and_the_sweep_goes_on(folder):
     (folder / "armed").touch()
     hanging = {"name": "awkward_agents:awkward", "options": {"fault": "hang"}, "label": "Stuck"}

@@ -27,6 +27,7 @@ def contents(path):
 
 
 @pytest.mark.parametrize(("version", "release"), [(1, "0.1.0"), (2, "0.2.0")])
+@pytest.mark.smoke
 def test_a_store_opens_exports_and_reports_unchanged_and_then_resumes(version, release, folder):
     path = fixture(version, folder)
     before, old = path.read_bytes(), stored(path)
