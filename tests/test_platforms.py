@@ -17,7 +17,7 @@ from support import DYNOPT, KNOBS, ROOT, alive, posix_only, start, stored, sweep
 
 from agents import Tuner
 from dynopt_env import _files, _processes
-from dynopt_env.experiments import database, sweep
+from dynopt_env.experiments import database, sweep, timeouts
 
 
 @pytest.mark.smoke
@@ -72,6 +72,22 @@ def test_a_worker_that_has_a_handle_of_its_parent_does_not_rely_on_its_id(monkey
     monkeypatch.setattr(_processes, "os", SimpleNamespace(_exit=events.append))
     _processes._exit_after(os.getpid())
     assert events == ["the parent ended", 1]
+
+
+HANGING = """
+import pathlib, time
+from dynopt_env.experiments.timeouts import watchdog
+with watchdog(0.2, pathlib.Path("log")):
+    exec("time.sleep(200)")
+"""
+
+
+def test_a_timeout_shows_only_the_runs_own_calls_wherever_we_are_installed(tmp_path):
+    outer = tmp_path / "José α.py"
+    outer.write_text(HANGING)
+    subprocess.run([sys.executable, outer], cwd=tmp_path, check=False)
+    (call,) = timeouts.where_it_hung(tmp_path / "log", str(outer))
+    assert "<string>" in call
 
 
 DRAWING = """

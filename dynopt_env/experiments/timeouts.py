@@ -44,6 +44,7 @@ def where_it_hung(log: Path, outside: str) -> list[str] | None:
     with contextlib.suppress(AttributeError, OSError):
         os.killpg(int(process), signal.SIGKILL)
     calls = re.findall("^  File .*", dump.rpartition("\n\n")[2], re.MULTILINE)  # The main thread's.
+    outside = outside.encode("ascii", "backslashreplace").decode()  # As faulthandler writes it.
     return [*itertools.takewhile(lambda call: outside not in call, calls)][::-1]
 
 
