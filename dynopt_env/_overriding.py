@@ -23,3 +23,5 @@ class Override:
         self._users.pop()
         if not self._users:
             setattr(self._owner, self._name, self._original)
+            if self._users:  # Another thread has entered meanwhile.
+                setattr(self._owner, self._name, self._value)

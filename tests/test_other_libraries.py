@@ -34,6 +34,20 @@ def test_an_override_ends_with_its_last_user_even_after_an_error():
     assert owner.name == "theirs"
 
 
+def test_an_override_holds_for_a_thread_that_enters_just_as_another_leaves():
+    class Owner:
+        name = "theirs"
+
+        def __setattr__(self, name, value):
+            if value == "theirs":
+                override.__enter__()
+            super().__setattr__(name, value)
+
+    with (override := Override(owner := Owner(), "name", "ours")):
+        pass
+    assert owner.name == "ours"
+
+
 def test_an_override_of_a_name_that_has_gone_does_nothing():
     for owner in (SimpleNamespace(), None):
         with Override(owner, "name", "ours"):
