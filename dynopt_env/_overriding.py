@@ -7,7 +7,7 @@ from typing import Any
 class Override:
     """A context in which an attribute has another value. Threads may share it, and may nest it.
 
-    If the owner has no such attribute, it does nothing.
+    What comes back is the value from when this was made. If there was none, it does nothing.
     """
 
     def __init__(self, owner: Any, name: str, value: Any) -> None:

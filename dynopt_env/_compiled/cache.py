@@ -26,8 +26,9 @@ def cache_other_code_in(folder: Path) -> None:
     Numba goes by the state of one file, so it misses an edit to a function that is called.
     """
     global _our_folder
-    _our_folder = Override(numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
+    usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(folder)
+    _our_folder = Override(numba.config, "CACHE_DIR", usual)
 
 
 @functools.cache
