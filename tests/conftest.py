@@ -74,7 +74,8 @@ def forget_temporary_modules(tmp_path_factory):
     """Else one test's `mine.py` would stand in for the next one's."""
     before = set(sys.modules)
     yield
+    base = repr(str(tmp_path_factory.getbasetemp()))[1:-1]  # `repr` doubles Windows' backslashes.
     for name in sys.modules.keys() - before:
         spec = getattr(sys.modules[name], "__spec__", None)
-        if str(tmp_path_factory.getbasetemp()) in repr(spec):
+        if base in repr(spec):
             del sys.modules[name]

@@ -78,7 +78,7 @@ def test_a_projects_own_agents_package_never_stands_in_for_ours(tmp_path):
 
 
 def declared(*extras, **machine):
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     lines = sum((project["optional-dependencies"][e] for e in extras), project["dependencies"])
     return [r for r in map(Requirement, lines) if not r.marker or r.marker.evaluate(machine)]
 

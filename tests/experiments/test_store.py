@@ -1,5 +1,6 @@
 import contextlib
 import io
+import os
 import shutil
 import sqlite3
 import subprocess
@@ -12,6 +13,8 @@ from support import FIXTURE_SWEEP, ROOT, execute, stored, sweep_of
 from dynopt_env import __version__, run
 from dynopt_env.experiments import Store, export_csv, sweep
 from dynopt_env.experiments.results import read_results
+
+AWKWARD_NAME = "r #1.db" if os.name == "nt" else "r #1?.db"  # Windows allows no "?" in a name.
 
 
 @pytest.fixture
@@ -45,14 +48,14 @@ def test_a_default_changed_by_a_later_release_does(version_1):
 
 def test_only_what_is_missing_runs_and_different_settings_stay_apart(tmp_path):
     def counts(plan):
-        tally = sweep(plan, tmp_path / "r #1?.db", jobs=1)
+        tally = sweep(plan, tmp_path / AWKWARD_NAME, jobs=1)
         return tally.skipped, tally.finished
 
     assert counts(sweep_of("jde")) == (0, 3)
     assert counts(sweep_of("jde")) == (3, 0)
     assert counts(sweep_of("jde", "random", runs=4)) == (3, 5)
     assert counts(sweep_of("jde", environment={"periods": 1, "period_length": 100})) == (0, 3)
-    with Store(tmp_path / "r #1?.db") as store:
+    with Store(tmp_path / AWKWARD_NAME) as store:
         results, trace = read_results(store), store.trace(1, 3)
     assert [len(cell.scores) for cell in results.cells] == [4, 4, 3]
     alone = run("MPB-Scenario2", "jde", seed=3, env_options=sweep_of()["environment"])

@@ -75,7 +75,7 @@ def test_other_files_are_refused_by_name(spoil, cause, tmp_path):
 def test_missing_files_and_folders_and_a_store(tmp_path):
     with pytest.raises(FileNotFoundError):
         Tuner.load(tmp_path / "none.json")
-    with pytest.raises(FileNotFoundError, match=r"nowhere.rig\.json"):
+    with pytest.raises(FileNotFoundError, match=r"nowhere\W+rig\.json"):
         Tuner(KNOBS).save(tmp_path / "nowhere/rig.json")
     with pytest.raises(ValueError, match=r"store-v1\.db is not"):
         Tuner.load(ROOT / "tests/data/store-v1.db")
