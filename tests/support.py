@@ -6,7 +6,6 @@ import csv
 import io
 import os
 import pickle
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -174,13 +173,8 @@ def alive(process):
 
 
 def start(*command, **options):
-    def default_ctrl_c():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options
-    if os.name != "nt":
-        options |= {"start_new_session": True, "preexec_fn": default_ctrl_c}
-    return subprocess.Popen(command, **options)
+    return subprocess.Popen(command, start_new_session=True, **options)
 
 
 def kill_with_children(process):
