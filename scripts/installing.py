@@ -33,7 +33,7 @@ class Environment:
 
     def install_core(self) -> None:
         """Install the package with no extra."""
-        if not (self.has("core") or self.has("dev")):
+        if not self.has("core"):
             self._create()
             self._require()
             self._note("core")
@@ -50,6 +50,7 @@ class Environment:
                 if refusal := self._refusal_of(extra):
                     print(f"The extra {extra} has no wheel here, so its tests are skipped.")
                     print(f"  pip: {refusal:.200}")
+        self._note("core")
         self._note("dev")
 
     def has(self, part: str) -> bool:
