@@ -16,8 +16,8 @@ from agents._parts.algorithm import Algorithm, Steps, count, number
 from agents._parts.exclusion import neighbours
 from agents._parts.stepping import SteppedAgent
 from agents._parts.swarm import ACCELERATION, CHI, Swarm, bests_of
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import Handle, kernel
+from dynopt_env._support.checks import Floats
 
 EXPLORER, EXPLOITER, TRACKER = range(3)
 _COST = attrgetter("cost")

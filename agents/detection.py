@@ -10,10 +10,10 @@ from gymnasium.spaces import Box
 from agents._parts.arguments import bounds_of, check_population, checked_seed
 from agents._parts.contract import CheckedAgent
 from agents._parts.sentinel import CHANGED, QUIET, REPEAT, forget_level, judge, new_sentinels
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import FLAG, VECTOR, Handle, kernel
-from dynopt_env.discovery import Factory, close_agent, make_agent, notify_agent
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
+from dynopt_env._support.discovery import Factory, close_agent, make_agent, notify_agent
 
 _SUSPICIOUS_ALARMS = 4  # In a row. If a cost recurs among them, it is noise on a coarse scale.
 _MOVE_SPACING = 4  # Under noise the first sentinel moves 4, 16, 64, ... looks after a change.
@@ -63,9 +63,9 @@ class Detecting(CheckedAgent):
         **options: Any,
     ) -> None:
         super().__init__(*bounds_of(action_space))
-        shape = (_checks.integer("sentinels", sentinels, 1, 10**6), len(self._low))
+        shape = (checks.integer("sentinels", sentinels, 1, 10**6), len(self._low))
         check_population(*shape)
-        self._interval = _checks.integer("interval", interval, 1, _checks.MAX_PERIOD_LENGTH)
+        self._interval = checks.integer("interval", interval, 1, checks.MAX_PERIOD_LENGTH)
         rng = np.random.default_rng(np.random.SeedSequence(checked_seed(seed), spawn_key=[1000]))
         self._sentinels = rng.uniform(self._low, self._high, shape)
         self._known = np.full(shape[0], np.nan)
@@ -83,7 +83,7 @@ class Detecting(CheckedAgent):
     def _propose(self) -> Floats:
         if self._until_look <= 0:
             return self._sentinels
-        return _checks.batch_shaped(self._agent.ask(), len(self._low))
+        return checks.batch_shaped(self._agent.ask(), len(self._low))
 
     def _learn(self, points: Floats, costs: Floats) -> None:
         if self._until_look <= 0:

@@ -14,9 +14,9 @@ from agents._parts.contract import CompiledAgent, hand_out, take_back
 from agents._parts.exclusion import exclude, exclusion_radius
 from agents._parts.random import Stream, below, fill_unit_cube, new_stream, normal, uniform
 from agents._parts.vectors import clamp, copy, from_unit_cube, lowest
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel, records
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 
 DONORS = 4
 
@@ -140,16 +140,16 @@ class DynDE(CompiledAgent):
         sigma: float = 0.002,
     ) -> None:
         low, high = bounds_of(action_space)
-        populations = _checks.integer("populations", populations, 1, 1000)
-        size = _checks.integer("population_size", population_size, DONORS + 1, 10_000)
+        populations = checks.integer("populations", populations, 1, 1000)
+        size = checks.integer("population_size", population_size, DONORS + 1, 10_000)
         n, count = len(low), populations * size
         check_population(count, n)
         state = State(
             size,
-            _checks.integer("brownian", brownian, 0, size - 1),
-            _checks.number("f", f, 0, 2),
-            _checks.number("cr", cr, 0, 1),
-            _checks.number("sigma", sigma, 0, 1, above=True),
+            checks.integer("brownian", brownian, 0, size - 1),
+            checks.number("f", f, 0, 2),
+            checks.number("cr", cr, 0, 1),
+            checks.number("sigma", sigma, 0, 1, above=True),
             exclusion_radius(populations, n),
             low,
             high,

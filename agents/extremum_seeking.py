@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from agents._parts.contract import CompiledAgent, take_back
 from agents._parts.dithering import ask_along_direction, descend, new_loop
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, kernel
+from dynopt_env._support.checks import Floats
 
 _SLOWEST, _FASTEST = 0.4 * math.pi, 0.95 * math.pi
 _LEVEL_RATE = 0.2

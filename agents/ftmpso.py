@@ -19,8 +19,8 @@ from agents._parts.shift import pooled_shift
 from agents._parts.stepping import SteppedAgent
 from agents._parts.swarm import ACCELERATION, CHI, Swarm, bests_of
 from agents._parts.vectors import clamp
-from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.jit import NUMBER, ROWS, Handle, kernel
+from dynopt_env._support.checks import Floats, InputError
 
 
 @kernel()

@@ -11,7 +11,7 @@ from gymnasium.spaces import Box
 from agents._parts.contract import CompiledAgent
 from agents.jde.generation import learn, propose
 from agents.jde.state import Levy, new_state
-from dynopt_env import _checks
+from dynopt_env._support import checks
 
 
 class LevyJDE(CompiledAgent):
@@ -40,16 +40,16 @@ class LevyJDE(CompiledAgent):
         reevaluate: Literal["on_change", "always"] = "on_change",
     ) -> None:
         state = new_state(action_space, seed, subpopulations, subpopulation_size, reevaluate)
-        strength = _checks.number("strength", strength, 0, 1e6, above=True)
+        strength = checks.number("strength", strength, 0, 1e6, above=True)
         levy = Levy(
-            _checks.number("alpha", alpha, 0, 2, above=True),
+            checks.number("alpha", alpha, 0, 2, above=True),
             strength * (state.high - state.low) / 2,  # eq. 2
-            _checks.choice("accept", accept, ("better", "always")) == "always",
+            checks.choice("accept", accept, ("better", "always")) == "always",
         )
         groups = len(state.leaders)
-        each = _checks.choice("scope", scope, ("subpopulation", "population")) == "subpopulation"
+        each = checks.choice("scope", scope, ("subpopulation", "population")) == "subpopulation"
         most = state.size if each else state.size * groups
-        count = _checks.integer(f"levy_count (per {scope})", levy_count, 0, most)
+        count = checks.integer(f"levy_count (per {scope})", levy_count, 0, most)
         # Dealt to the subpopulations in turn, from their last places: the archive feeds the first.
         for dealt in range(count * groups if each else count):
             place, group = divmod(dealt, groups)

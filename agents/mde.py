@@ -18,8 +18,8 @@ from agents._parts.random import below, uniform
 from agents._parts.stepping import SteppedAgent
 from agents._parts.swarm import Swarm, offer
 from agents._parts.vectors import copy
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import ROWS, VECTOR, Handle, kernel
+from dynopt_env._support.checks import Floats
 
 
 @kernel(ROWS)

@@ -20,10 +20,10 @@ from numpy.typing import ArrayLike
 
 from agents._parts.arguments import bounds_of
 from agents.reactions import Reacting, Reaction
-from dynopt_env._checks import Floats, InputError
-from dynopt_env._overriding import Override
-from dynopt_env._ownership import CannotCopy
-from dynopt_env.discovery import Factory
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.discovery import Factory
+from dynopt_env._support.overriding import Override
+from dynopt_env._support.ownership import CannotCopy
 
 Minimizer = Callable[..., object]
 

@@ -16,9 +16,9 @@ from agents._parts.exclusion import exclude, exclusion_radius
 from agents._parts.random import Stream, fill_ball, fill_unit_cube, new_stream
 from agents._parts.swarm import ACCELERATION, CHI, fly_particle
 from agents._parts.vectors import clamp, copy, from_unit_cube
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel, records
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 
 NEUTRAL, QUANTUM, REEVALUATION = range(3)
 
@@ -164,17 +164,17 @@ class MQSO(CompiledAgent):
         anti_convergence: bool = False,
     ) -> None:
         low, high = bounds_of(action_space)
-        swarms = _checks.integer("swarms", swarms, 1, 1000)
-        neutral = _checks.integer("neutral", neutral, 1, 10_000)
-        quantum = _checks.integer("quantum", quantum, 0, 10_000)
+        swarms = checks.integer("swarms", swarms, 1, 1000)
+        neutral = checks.integer("neutral", neutral, 1, 10_000)
+        quantum = checks.integer("quantum", quantum, 0, 10_000)
         n, particles, rows = len(low), swarms * neutral, swarms * max(neutral + 1, quantum)
         check_population(rows, n)
         state = State(
             neutral,
             quantum,
-            _checks.number("cloud_radius", cloud_radius, 0, 1, above=True),
+            checks.number("cloud_radius", cloud_radius, 0, 1, above=True),
             exclusion_radius(swarms, n),
-            _checks.flag("anti_convergence", anti_convergence),
+            checks.flag("anti_convergence", anti_convergence),
             low,
             high,
             new_stream(seed),

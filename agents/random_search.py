@@ -5,8 +5,8 @@ from gymnasium.spaces import Box
 
 from agents._parts.arguments import bounds_of, check_population, checked_seed
 from agents._parts.contract import CheckedAgent
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 
 
 class RandomSearch(CheckedAgent):
@@ -15,7 +15,7 @@ class RandomSearch(CheckedAgent):
     def __init__(self, action_space: Box, seed: int | None = None, *, batch_size: int = 50) -> None:
         super().__init__(*bounds_of(action_space))
         self._width = self._high - self._low
-        self._shape = (_checks.integer("batch_size", batch_size, 1, 10**6), len(self._low))
+        self._shape = (checks.integer("batch_size", batch_size, 1, 10**6), len(self._low))
         check_population(*self._shape)
         self._rng = np.random.default_rng(checked_seed(seed))
 

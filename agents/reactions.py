@@ -8,9 +8,9 @@ from gymnasium.spaces import Box
 
 from agents._parts.arguments import bounds_of, checked_seed
 from agents._parts.contract import CheckedAgent
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
-from dynopt_env.discovery import (
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.discovery import (
     Agent,
     Factory,
     close_agent,
@@ -43,7 +43,7 @@ class Reacting(CheckedAgent):
         reaction: Reaction = "restart-from-best",
         **options: Any,
     ) -> None:
-        self._reaction = _checks.choice("reaction", reaction, get_args(Reaction))
+        self._reaction = checks.choice("reaction", reaction, get_args(Reaction))
         self._space, self._factory = action_space, find_agent(agent)
         super().__init__(*bounds_of(action_space))
         self._takes_x0 = "x0" in option_defaults(self._factory, options) or "x0" in options
@@ -84,7 +84,7 @@ class Reacting(CheckedAgent):
             self._changed, self._best_cost = False, math.inf
         elif getattr(self._agent, "stopped", False):
             self._restart(None)
-        return _checks.batch_shaped(self._agent.ask(), len(self._low))
+        return checks.batch_shaped(self._agent.ask(), len(self._low))
 
     def _learn(self, points: Floats, costs: Floats) -> None:
         lowest = min(costs.tolist())  # For one point or a few, quicker than NumPy.
@@ -105,7 +105,7 @@ class _Anchored:
         return getattr(self._agent, "stopped", False)
 
     def ask(self) -> Floats:
-        self._asked = _checks.points(self._agent.ask(), len(self._low))
+        self._asked = checks.points(self._agent.ask(), len(self._low))
         if self._knee is None:
             margin = 1e-9 * (self._high - self._low)  # A knee on a wall would leave no piece.
             self._knee = np.clip(self._asked[0], self._low + margin, self._high - margin)

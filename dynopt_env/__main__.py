@@ -1,7 +1,7 @@
 import os
 import sys
 
-from dynopt_env._release import INSTALL_FOLDER
+from dynopt_env._support.release import INSTALL_FOLDER
 from dynopt_env.cli import main
 
 # `python -m` puts the current folder first, where it would hide installed agents.

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from dynopt_env import _checks, _global_random
-from dynopt_env._checks import Floats, InputError
-from dynopt_env.discovery import Factory, close_agent, find_agent, make_agent, notify_agent
+from dynopt_env._support import checks, global_random
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.discovery import Factory, close_agent, find_agent, make_agent, notify_agent
 
 # Unlike on every axis and off centre, so that an agent which assumes a box is caught.
 _LOW, _HIGH = np.array([-3.0, 10.0, 0.25]), np.array([5.0, 40.0, 0.75])
@@ -54,8 +54,8 @@ def _asked_points(factory: Factory, seed: int, options: Mapping[str, Any]) -> Fl
 
 def _checked(answer: Any, call: int) -> Floats:
     try:
-        points = _checks.points(answer, len(_LOW))
-        _checks.within(points, _LOW, _HIGH, "Clip to action_space.low and action_space.high.")
+        points = checks.points(answer, len(_LOW))
+        checks.within(points, _LOW, _HIGH, "Clip to action_space.low and action_space.high.")
     except InputError as error:
         raise InputError(f"Call {call} of ask returned something unusable. {error}") from None
     return points
@@ -64,11 +64,11 @@ def _checked(answer: Any, call: int) -> Floats:
 @contextlib.contextmanager
 def _global_random_state_watched() -> Iterator[None]:
     """Put fresh global states in place of the caller's, so that even reseeding shows."""
-    with _global_random.restored():
-        _global_random.reseed()
-        before = [pickle.dumps(state) for state in _global_random.states()]
+    with global_random.restored():
+        global_random.reseed()
+        before = [pickle.dumps(state) for state in global_random.states()]
         yield
-        after = [pickle.dumps(state) for state in _global_random.states()]
+        after = [pickle.dumps(state) for state in global_random.states()]
     for name, old, new in zip(("np.random", "Python's random"), before, after, strict=True):
         if old != new:
             raise InputError(

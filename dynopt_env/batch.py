@@ -9,8 +9,8 @@ import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 from numpy.typing import ArrayLike
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 from dynopt_env.clock import Outcome
 from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.offline_error import OfflineError
@@ -51,7 +51,7 @@ def _step_each(env: gym.Env, base: DynamicEnv, points: ArrayLike) -> Outcome:
         batch = clock.admit(points)
     else:
         clock.require_running()
-        batch = _checks.points(points, space.shape[0] if space.shape else 1)
+        batch = checks.points(points, space.shape[0] if space.shape else 1)
         clock.require_inside(batch, space)
     checkpoint, period = clock.checkpoint(with_noise=True), clock.period
     costs = []

@@ -13,8 +13,8 @@ from gymnasium.spaces import Box, Space
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 from dynopt_env.holding import HeldProblem
 from dynopt_env.ledger import Ledger
 from dynopt_env.problems.protocol import Problem
@@ -123,7 +123,7 @@ class Clock:
             self.latest_points.extend(batch[-_POINTS_KEPT:].copy())
         elif self.scorer.compiled and self._running and self._kernel_checks_the_box():
             last_of_period = (self.period + 1) * self.period_length
-            most_rows = _checks.MAX_BATCH_ENTRIES // batch.shape[1]
+            most_rows = checks.MAX_BATCH_ENTRIES // batch.shape[1]
             self._quiet_until = min(last_of_period - 1, self.evaluations + most_rows)
         received = self._with_noise(costs) if self.noise else costs
         return received, self.changed_since(period), not self._running
@@ -136,7 +136,7 @@ class Clock:
     def admit(self, points: ArrayLike) -> Floats:
         """Raise for anything wrong with a batch, before any of it is scored."""
         self.require_running()
-        batch = _checks.points(points, len(self.scorer.low))
+        batch = checks.points(points, len(self.scorer.low))
         self.require_inside(batch, self.action_space)
         self.scorer.require_cover(batch)
         self.held()
@@ -159,7 +159,7 @@ class Clock:
 
     def require_inside(self, batch: Floats, space: Space) -> None:
         if self.out_of_bounds == "raise" and isinstance(space, Box):
-            _checks.within(batch, space.low, space.high, 'out_of_bounds="clip" would accept it.')
+            checks.within(batch, space.low, space.high, 'out_of_bounds="clip" would accept it.')
 
     def require_reset(self) -> None:
         if not self._begun:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike, NDArray
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
-from dynopt_env._ownership import OwnsItsState
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.clock import Clock
 from dynopt_env.problems.protocol import Optimum, Problem
 
@@ -53,12 +53,12 @@ class _OnClock:
 
 
 def _noise(env: "DynamicEnv", value: object) -> float:
-    return _checks.number("noise", value, 0)
+    return checks.number("noise", value, 0)
 
 
 def _render_mode(env: "DynamicEnv", mode: object) -> str | None:
     modes = env.metadata["render_modes"]
-    return None if mode is None else _checks.choice("render_mode", mode, modes)
+    return None if mode is None else checks.choice("render_mode", mode, modes)
 
 
 class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
@@ -98,9 +98,9 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
     clipped = _OnClock()
     action_space: Any = _OnClock(lambda env, space: space)
     noise = _OnClock(_noise, yields=True)
-    notify_changes = _OnClock(lambda env, value: _checks.flag("notify_changes", value))
+    notify_changes = _OnClock(lambda env, value: checks.flag("notify_changes", value))
     out_of_bounds = _OnClock(
-        lambda env, how: _checks.choice("out_of_bounds", how, ("clip", "raise"))
+        lambda env, how: checks.choice("out_of_bounds", how, ("clip", "raise"))
     )
     render_mode: Any = _OnClock(_render_mode)
 
@@ -121,8 +121,8 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
             raise InputError(f"An env needs one problem, such as a Landscape; got {len(given)}")
         self.episode_clock = Clock(  # Internal.
             given[0],
-            _checks.integer("period_length", period_length, 1, _checks.MAX_PERIOD_LENGTH),
-            _checks.integer("periods", periods, 1, _checks.MAX_PERIODS),
+            checks.integer("period_length", period_length, 1, checks.MAX_PERIOD_LENGTH),
+            checks.integer("periods", periods, 1, checks.MAX_PERIODS),
         )
         self.episode_clock.set("noise", _noise(self, noise))
         self.notify_changes = notify_changes
@@ -144,7 +144,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         if seed is not None:
-            seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
+            seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
         super().reset(seed=seed)
         if seed is None and self._seed is not None:
             seed = self._seed + _NEXT_EPISODE
@@ -158,11 +158,11 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         clock = self.episode_clock
         if type(action) is not ndarray or action.ndim != 1:
-            action = _checks.point(action, len(clock.scorer.low))
+            action = checks.point(action, len(clock.scorer.low))
         try:
             costs, changed, done = clock.evaluate(action[None], self._cost)
         except InputError:
-            _checks.point(action, len(clock.scorer.low))  # Speaks of a point, not a batch.
+            checks.point(action, len(clock.scorer.low))  # Speaks of a point, not a batch.
             raise
         reward = -costs.item()
         observation = np.zeros(2)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from dynopt_env._checks import InputError
-from dynopt_env._ownership import independent_copy
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.ownership import independent_copy
 from dynopt_env.landscapes import Landscape
 from dynopt_env.problems.function import FunctionProblem
 from dynopt_env.problems.protocol import Optimum, Problem, checked_optimum

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel, records
+from dynopt_env._support.checks import Floats
 
 CURVE_SAMPLES, RECOVERY_SAMPLES = 500, 40
 _NEVER = 2**62

@@ -9,11 +9,11 @@ from typing import Any
 import gymnasium as gym
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.discovery import Agent, Factory, close_agent, make_agent, notify_agent
 from dynopt_env.batch import stepper
 from dynopt_env.compiled_loop import compiled_loop
-from dynopt_env.discovery import Agent, Factory, close_agent, make_agent, notify_agent
 from dynopt_env.env import base_env
 from dynopt_env.ledger import NO_RECOVERY, ErrorCurve, RecoveryCurve
 from dynopt_env.suites import make_benchmark
@@ -61,7 +61,7 @@ def run(
         seed: Seeds both the landscapes and the agent, on separate streams.
         progress: Called now and then with the evaluations so far and the budget.
     """
-    seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     if isinstance(benchmark, str):
         benchmark = make_benchmark(benchmark, env_options or {})
     elif env_options:
@@ -98,7 +98,7 @@ def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> float
     while True:
         points: Any = ask()
         if type(points) is not ndarray or points.ndim != 2:  # Else the env checks it.
-            points = _checks.points(points, dimension)
+            points = checks.points(points, dimension)
         costs, changed, done = step(points)
         if done:
             break

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import gymnasium as gym
 
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.env import base_env
 from dynopt_env.ledger import ErrorCurve, Ledger
 

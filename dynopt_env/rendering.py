@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from numpy.typing import NDArray
 
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 from dynopt_env.env import DynamicEnv
 
 _PIXELS = 320

@@ -12,7 +12,7 @@ from statistics import fmean, geometric_mean
 import numpy as np
 from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
-from dynopt_env._files import write_atomically
+from dynopt_env._support.files import write_atomically
 from dynopt_env.experiments.code.revisions import revision
 from dynopt_env.experiments.competitions import CEC_2027, RUNS
 from dynopt_env.experiments.statistics import compare, friedman

@@ -16,8 +16,8 @@ from scipy import optimize
 from support import exported, extra, sweep_of
 
 from dynopt_env import run
-from dynopt_env._overriding import Override
-from dynopt_env.discovery import find_agent
+from dynopt_env._support.discovery import find_agent
+from dynopt_env._support.overriding import Override
 from dynopt_env.experiments import sweep
 
 BOX = Box(-1.0, 2.0, (2,), np.float64)

@@ -16,7 +16,7 @@ import pytest
 from support import DYNOPT, KNOBS, ROOT, alive, posix_only, start, stored, sweep_of, wait_until
 
 from agents import Tuner
-from dynopt_env import _files, _processes
+from dynopt_env._support import files, processes
 from dynopt_env.experiments import database, sweep, timeouts
 
 
@@ -54,7 +54,7 @@ def test_a_save_waits_for_a_scanner_that_holds_the_file(refusals, tmp_path, monk
 
     (path := tmp_path / "rig.json").write_text("old")
     monkeypatch.setattr(os, "replace", held)
-    monkeypatch.setattr(_files, "_PAUSES", [0] * 5)
+    monkeypatch.setattr(files, "_PAUSES", [0] * 5)
     if refusals == 3:
         Tuner(KNOBS).save(path)
         assert Tuner.load(path).ask().keys() == KNOBS.keys()
@@ -69,8 +69,8 @@ def test_a_worker_that_has_a_handle_of_its_parent_does_not_rely_on_its_id(monkey
     events = []
     parent = SimpleNamespace(sentinel=7, join=lambda: events.append("the parent ended"))
     monkeypatch.setattr(multiprocessing, "parent_process", lambda: parent)
-    monkeypatch.setattr(_processes, "os", SimpleNamespace(_exit=events.append))
-    _processes._exit_after(os.getpid())
+    monkeypatch.setattr(processes, "os", SimpleNamespace(_exit=events.append))
+    processes._exit_after(os.getpid())
     assert events == ["the parent ended", 1]
 
 

@@ -2,10 +2,10 @@
 
 import math
 
-from dynopt_env._checks import Floats
 from dynopt_env._compiled import lanes
 from dynopt_env._compiled.jit import inlined, outlined
 from dynopt_env._compiled.lanes import WIDTH
+from dynopt_env._support.checks import Floats
 
 
 def padded(length: int) -> int:

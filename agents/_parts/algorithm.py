@@ -14,8 +14,8 @@ from gymnasium import Space
 
 from agents._parts.arguments import check_population, checked_seed
 from agents._parts.random import new_stream
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
 
 Steps = Generator[Floats, Floats, None]
 
@@ -24,12 +24,12 @@ MOST_MEMBERS = 10_000
 
 def count(default: int, least: int = 1, most: int = MOST_MEMBERS) -> Any:
     """An option that is a whole number."""
-    return _option(default, lambda name, value: _checks.integer(name, value, least, most))
+    return _option(default, lambda name, value: checks.integer(name, value, least, most))
 
 
 def number(default: float, most: float = 1.0) -> Any:
     """An option that is a length, a rate or a factor."""
-    return _option(default, lambda name, value: _checks.number(name, value, 0, most))
+    return _option(default, lambda name, value: checks.number(name, value, 0, most))
 
 
 def _option(default: float, check: Any) -> Any:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from agents._parts.matching import told_rows
 from agents._parts.vectors import all_finite
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.jit import Kernel, inlined
-from dynopt_env._ownership import OwnsItsState
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.compiled_loop import AgentKernels
 
 _FLOAT64 = np.dtype(np.float64)
@@ -57,7 +57,7 @@ class CheckedAgent(OwnsItsState):
 
     def _in_asked_order(self, asked: Floats, points: Any, costs: Any) -> Floats:
         count = len(asked)
-        values = np.atleast_1d(_checks.real_array("Costs", costs))
+        values = np.atleast_1d(checks.real_array("Costs", costs))
         if values.shape != (count,):
             raise InputError(
                 f"tell needs {count} costs, one for each point asked; got shape {values.shape}"
@@ -68,7 +68,7 @@ class CheckedAgent(OwnsItsState):
             told = repr(points)
         if told != count and not (count == 1 and np.ndim(points) == 1):
             raise InputError(f"tell needs the {count} points that were asked, got {told}")
-        values = _checks.finite_floats("Costs", values)
+        values = checks.finite_floats("Costs", values)
         if (rows := told_rows(asked, points, self._low, self._high)) is not None:
             return values[rows]
         if not self._warned:

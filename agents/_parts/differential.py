@@ -1,8 +1,8 @@
 """The mutant of DE/best/2, for a population of `Members`."""
 
 from agents._parts.random import Stream, below
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined
+from dynopt_env._support.checks import Floats
 
 LEAST_MEMBERS = 5
 

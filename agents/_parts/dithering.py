@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from agents._parts.arguments import bounds_of, starting_point
 from agents._parts.contract import hand_out
 from agents._parts.random import Stream, new_stream
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined, records
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 
 
 class Loop(NamedTuple):
@@ -36,8 +36,8 @@ def new_loop(
         np.zeros((1, len(low))),
         records(1, changed=bool, waiting=int, readings=int, reference=float),
         new_stream(seed),
-        _checks.number("dither", dither, 1e-12, 1),
-        _checks.number("gain", gain, 0),
+        checks.number("dither", dither, 1e-12, 1),
+        checks.number("gain", gain, 0),
         (starting_point(x0, low, high) - low) / (high - low),
         np.zeros(len(low)),
     )

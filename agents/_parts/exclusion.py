@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from agents._parts.vectors import distance_squared, greatest_gap
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import FLAG, MATRIX, NUMBER, VECTOR, WHOLE, Handle, inlined, kernel
+from dynopt_env._support.checks import Floats
 
 
 def spacing(populations: int, dimension: int) -> float:

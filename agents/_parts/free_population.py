@@ -13,7 +13,7 @@ from agents._parts.algorithm import Algorithm, Steps, count, number
 from agents._parts.exclusion import close_pairs, spacing
 from agents._parts.shift import pooled_shift
 from agents._parts.swarm import Swarm, bests_of
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 
 
 class Population(Protocol):

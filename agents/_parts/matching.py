@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
 
 # Told points within this share of the box's width, or of their own size, count as rounded.
 _OF_WIDTH, _OF_SIZE = 5e-4, 1e-6
@@ -23,7 +23,7 @@ def told_rows(asked: Floats, points: Any, low: Floats, high: Floats) -> NDArray[
     The told ones may be in any order, and clipped or rounded.
     """
     try:
-        told = _checks.points(points, asked.shape[1])
+        told = checks.points(points, asked.shape[1])
     except InputError:
         return None
     if told.shape != asked.shape:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents._parts.arguments import checked_seed
-from dynopt_env._checks import Floats
 from dynopt_env._compiled import lanes
 from dynopt_env._compiled.elementary import exp, log, sin_pi
 from dynopt_env._compiled.jit import inlined, outlined, records
 from dynopt_env._compiled.lanes import WIDTH
+from dynopt_env._support.checks import Floats
 
 _STOCK = 8 * WIDTH
 

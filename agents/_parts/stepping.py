@@ -20,10 +20,10 @@ from agents._parts.algorithm import Algorithm, Steps
 from agents._parts.arguments import bounds_of
 from agents._parts.contract import CheckedAgent
 from agents._parts.vectors import all_finite, from_unit_cube
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.jit import MATRIX, ROWS, VECTOR, Binder, Handle, kernel
-from dynopt_env._ownership import Snapshot
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.ownership import Snapshot
 
 _FLOAT64 = np.dtype(np.float64)
 _BETWEEN_CHECKPOINTS = 50_000  # Evaluations. Fewer would slow a run, and more would slow a copy.
@@ -182,7 +182,7 @@ class SteppedAgent(CheckedAgent):
             raise InputError(f"{where} yielded a generator: write `yield from` to run one")
         if unit is None:
             raise InputError(f"{where} yielded None: write `costs = yield points`")
-        points = _checks.real_array(f"What {where} yields", unit).astype(np.float64)
+        points = checks.real_array(f"What {where} yields", unit).astype(np.float64)
         if points.shape[1:] != self._low.shape or not len(points):
             raise InputError(
                 f"{where} must yield points of shape (k, {len(self._low)}), with k at least 1; "

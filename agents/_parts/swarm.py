@@ -9,8 +9,8 @@ import numpy as np
 from agents._parts.algorithm import Steps
 from agents._parts.random import Stream, fill_unit_cube, uniform
 from agents._parts.vectors import clamp, copy, diameter
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import FLAG, NUMBER, VECTOR, Binder, Handle, inlined, kernel
+from dynopt_env._support.checks import Floats
 
 CHI, ACCELERATION = 0.729843788, 2.05  # Clerc and Kennedy's constriction.
 

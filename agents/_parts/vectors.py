@@ -2,8 +2,8 @@
 
 import math
 
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined
+from dynopt_env._support.checks import Floats
 
 
 @inlined

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from agents._parts.arguments import check_population
-from dynopt_env import _checks
-from dynopt_env._checks import InputError
-from dynopt_env.importing import import_attribute
+from dynopt_env._support import checks
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.importing import import_attribute
 
 Algorithm = str | Callable[..., Any]
 
@@ -34,7 +34,7 @@ def find_algorithm(algorithm: Algorithm, by_name: Mapping[str, Any]) -> Any:
     for name in sorted(by_name, key=lambda name: name != algorithm):
         if name.lower() == str(algorithm).lower():
             return by_name[name]
-    raise _checks.unknown("algorithm", algorithm, by_name)
+    raise checks.unknown("algorithm", algorithm, by_name)
 
 
 def checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def check_populations(settings: Mapping[str, Any], dimension: int, factor: float
     """Hold the libraries to our limit, before they allocate."""
     for name in _POPULATION_SETTINGS:
         if isinstance(size := settings.get(name), Real):
-            check_population(math.ceil(_checks.number(name, size) * factor), dimension)
+            check_population(math.ceil(checks.number(name, size) * factor), dimension)
 
 
 def library_seed(seed: int | None) -> int:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
 
 _IN_THE_CUBE = "pycma would apply it to the box scaled to a unit cube"
 _REFUSED = dict.fromkeys(
@@ -30,7 +30,7 @@ def in_unit_cube(
         # None, for a side or for one axis, becomes NaN and then the box's own wall.
         least, most = (np.array(side, np.float64) for side in given["bounds"])
         sides = np.fmax(least, low), np.fmin(most, high)
-        inner = np.array(_checks.box("pycma's bounds, within the box,", sides, len(low)))
+        inner = np.array(checks.box("pycma's bounds, within the box,", sides, len(low)))
         scaled["bounds"] = ((inner - low) / width).tolist()
     for name in given.keys() & {"minstd", "maxstd"}:
         scaled[name] = np.delete(np.asarray(given[name], np.float64) / width, list(fixed))
@@ -49,6 +49,6 @@ def _fixed_axes(given: dict[Any, Any], low: Floats, high: Floats) -> dict[int, f
     fixed = {}
     for key, value in given.items():
         index = int(key) if isinstance(key, str) else key  # The keys of a sweep file are text.
-        axis = _checks.integer("An axis of fixed_variables", index, 0, len(low) - 1)
-        fixed[axis] = _checks.number(f"fixed_variables[{axis}]", value, low[axis], high[axis])
+        axis = checks.integer("An axis of fixed_variables", index, 0, len(low) - 1)
+        fixed[axis] = checks.number(f"fixed_variables[{axis}]", value, low[axis], high[axis])
     return fixed

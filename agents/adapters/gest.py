@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from agents.tuner import Tuner
-from dynopt_env import _checks
-from dynopt_env._checks import InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import InputError
 
-_Generator: Any = _checks.optional_module("gest_api.generator", extra="xopt").Generator
-_vocs = _checks.optional_module("gest_api.vocs", extra="xopt")
+_Generator: Any = checks.optional_module("gest_api.generator", extra="xopt").Generator
+_vocs = checks.optional_module("gest_api.vocs", extra="xopt")
 
 
 class TunerGenerator(_Generator):
@@ -34,7 +34,7 @@ class TunerGenerator(_Generator):
     ) -> None:
         super().__init__(vocs)
         for option in options:
-            _checks.choice("option of TunerGenerator", option, ("max_step", "explore", "seed"))
+            checks.choice("option of TunerGenerator", option, ("max_step", "explore", "seed"))
         self.vocs, self._time = vocs, time
         ((self._objective, direction),) = vocs.objectives.items()
         defaults = {

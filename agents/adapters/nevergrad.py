@@ -13,9 +13,9 @@ from gymnasium.spaces import Box
 from agents._parts.arguments import bounds_of
 from agents.adapters._common import Algorithm, find_algorithm, library_seed
 from agents.reactions import Reacting, Reaction
-from dynopt_env import _checks, _global_random
-from dynopt_env._checks import Floats
-from dynopt_env._ownership import CannotCopy
+from dynopt_env._support import checks, global_random
+from dynopt_env._support.checks import Floats
+from dynopt_env._support.ownership import CannotCopy
 
 
 def nevergrad(
@@ -33,15 +33,15 @@ def nevergrad(
         budget: What the optimizer is told that it has. It restarts when that is spent.
     """
     # Nevergrad draws from the global generators as it is imported, and for each new Array.
-    with _global_random.restored():
-        library = _checks.optional_module("nevergrad", extra="nevergrad")
+    with global_random.restored():
+        library = checks.optional_module("nevergrad", extra="nevergrad")
     build = find_algorithm(algorithm, library.optimizers.registry)
-    budget = _checks.integer("budget", budget, 1, _checks.MAX_PERIOD_LENGTH)
+    budget = checks.integer("budget", budget, 1, checks.MAX_PERIOD_LENGTH)
     low, high = bounds_of(action_space)
 
     def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
         first = np.random.default_rng(seed).uniform(low, high) if x0 is None else x0
-        with _global_random.restored():
+        with global_random.restored():
             parametrization = library.p.Array(init=first, lower=low, upper=high)
             parametrization.random_state = np.random.RandomState(library_seed(seed))
             optimizer = build(parametrization, budget=budget)

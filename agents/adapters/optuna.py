@@ -16,8 +16,8 @@ from agents.adapters._common import (
     library_seed,
 )
 from agents.reactions import Reacting, Reaction
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
 
 _UNSUITABLE = {"BaseSampler", "BruteForceSampler", "GridSampler", "PartialFixedSampler"}
 
@@ -38,11 +38,11 @@ def optuna(
         budget: The trials of one study. Samplers slow with their history, so it then restarts.
         settings: The sampler's own keywords.
     """
-    library = _checks.optional_module("optuna", extra="optuna")
+    library = checks.optional_module("optuna", extra="optuna")
     names = [name for name in library.samplers.__all__ if name.endswith("Sampler")]
     names = [name for name in names if name not in _UNSUITABLE]
     build = find_algorithm(algorithm, {name: getattr(library.samplers, name) for name in names})
-    budget = _checks.integer("budget", budget, 1, _checks.MAX_PERIOD_LENGTH)
+    budget = checks.integer("budget", budget, 1, checks.MAX_PERIOD_LENGTH)
     given = checked_settings(settings)
     axes = {
         f"x{axis}": library.distributions.FloatDistribution(low, high)

@@ -17,8 +17,8 @@ from agents.adapters._common import (
 )
 from agents.adapters._pycma_units import in_unit_cube
 from agents.reactions import Reacting, Reaction
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 
 
 class _Normals:
@@ -61,18 +61,18 @@ def cma(
         settings: pycma's own options, such as `popsize`. Positions and lengths are in the
             box's units.
     """
-    library = _checks.optional_module("cma", extra="cma")
+    library = checks.optional_module("cma", extra="cma")
     full = library.CMAEvolutionStrategy
 
     def separable(x0: Floats, sigma: float, options: dict[str, Any]) -> Any:
         return full(x0, sigma, options | {"CMA_diagonal": len(x0) > 1})
 
     build = find_algorithm(algorithm, {"cma-es": full, "sep-cma-es": separable})
-    sigma = _checks.number("sigma", sigma, 0, 1, above=True)
-    local_sigma = _checks.number("local_sigma", local_sigma, 0, 1, above=True)
+    sigma = checks.number("sigma", sigma, 0, 1, above=True)
+    local_sigma = checks.number("local_sigma", local_sigma, 0, 1, above=True)
     given = checked_settings(settings)
     for name in given:
-        _checks.choice("pycma setting", name, library.CMAOptions())
+        checks.choice("pycma setting", name, library.CMAOptions())
     low, high = bounds_of(action_space)
     with blaming(given):
         _check_size(library.CMAOptions, given, len(low))
@@ -100,7 +100,7 @@ def _check_size(options: Any, given: dict[str, Any], dimension: int) -> None:
     sizes = options({k: v for k, v in given.items() if k.startswith("popsize") and v is not None})
     sizes.complement()
     popsize, factor = (sizes(name, loc={"N": dimension}) for name in ("popsize", "popsize_factor"))
-    size = _checks.number("popsize", popsize) * _checks.number("popsize_factor", factor)
+    size = checks.number("popsize", popsize) * checks.number("popsize_factor", factor)
     check_populations(given | {"popsize": size}, dimension)
 
 

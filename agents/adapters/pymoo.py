@@ -19,9 +19,9 @@ from agents.adapters._common import (
 )
 from agents.adapters.pycma import isolated_options
 from agents.reactions import Reacting, Reaction
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
-from dynopt_env._ownership import CannotCopy
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
+from dynopt_env._support.ownership import CannotCopy
 
 # PatternSearch is left out because it ignores its seed.
 _MODULES = {
@@ -36,7 +36,7 @@ _MODULES = {
 
 
 def _module(name: str) -> Any:
-    return _checks.optional_module(f"pymoo.{name}", extra="pymoo")
+    return checks.optional_module(f"pymoo.{name}", extra="pymoo")
 
 
 def _build_named(name: str, /, **settings: Any) -> Any:
@@ -47,7 +47,7 @@ def _build_named(name: str, /, **settings: Any) -> Any:
     takers = [c for c in (*algorithm.__mro__, *helpers) if isinstance(c, type)]
     known = {keyword for c in takers for keyword in inspect.signature(c.__init__).parameters}  # type: ignore[misc]
     for keyword in settings:
-        _checks.choice("pymoo setting", keyword, known - {"self", "args", "kwargs", "seed"})
+        checks.choice("pymoo setting", keyword, known - {"self", "args", "kwargs", "seed"})
     return algorithm(**settings)
 
 
@@ -71,7 +71,7 @@ def pymoo(
     check_populations(given, len(low))
     first: dict[str, Any] = {}
     if isinstance(given.get("x0"), list | tuple | np.ndarray):  # It is for the first start only.
-        first["x0"] = _checks.point(given.pop("x0"), len(low), "x0")
+        first["x0"] = checks.point(given.pop("x0"), len(low), "x0")
     problem = _module("core.problem").Problem(n_var=len(low), n_obj=1, xl=low, xu=high)
 
     def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:

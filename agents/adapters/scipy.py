@@ -9,8 +9,8 @@ from scipy import optimize
 
 from agents.adapters._common import check_populations, checked_settings, find_algorithm
 from agents.minimizer import from_minimizer
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
 
 Objective = Callable[[Floats], float]
 
@@ -22,7 +22,7 @@ def _call(function: Any, objective: Objective, settings: Any, **fixed: Any) -> N
     # The objective takes one point at a time, in this thread, and gives its cost alone.
     taken = {*fixed, "args", "jac", "vectorized", "workers"}
     for name in given:
-        _checks.choice("SciPy setting", name, inspect.signature(function).parameters.keys() - taken)
+        checks.choice("SciPy setting", name, inspect.signature(function).parameters.keys() - taken)
     begun = False
 
     def noting(x: Floats) -> float:
@@ -43,7 +43,7 @@ def _inside(x0: Floats | None, bounds: Floats) -> Floats | None:
     margin = 1e-12 * np.abs(bounds).max(axis=1)
     if x0 is None:
         return None
-    return np.clip(_checks.point(x0, len(bounds)), bounds[:, 0] + margin, bounds[:, 1] - margin)
+    return np.clip(checks.point(x0, len(bounds)), bounds[:, 0] + margin, bounds[:, 1] - margin)
 
 
 @from_minimizer
@@ -85,5 +85,5 @@ def minimize(
     method = find_algorithm(method, {name: name for name in _BOUNDED_METHODS})
     if "initial_simplex" in (checked_settings(settings).get("options") or ()):
         raise InputError("With initial_simplex every restart would replay one search: use x0")
-    start = rng.uniform(*bounds.T) if x0 is None else _checks.point(x0, len(bounds), "x0")
+    start = rng.uniform(*bounds.T) if x0 is None else checks.point(x0, len(bounds), "x0")
     _call(optimize.minimize, objective, settings, x0=start, bounds=bounds, method=method)

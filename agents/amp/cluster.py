@@ -9,8 +9,8 @@ import numpy as np
 from agents._parts.random import Stream, normal
 from agents._parts.swarm import Swarm, offer, stop_at_wall
 from agents._parts.vectors import copy, distance_squared, lowest
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import NUMBER, OUTPUT, ROWS, VECTOR, WHOLE, Handle, kernel
+from dynopt_env._support.checks import Floats
 
 
 @kernel(OUTPUT)

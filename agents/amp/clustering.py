@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents._parts.vectors import distance_squared
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import Handle, kernel
+from dynopt_env._support.checks import Floats
 
 
 class _Job(NamedTuple):

@@ -12,8 +12,8 @@ from agents._parts.swarm import offer
 from agents._parts.vectors import clamp, copy, lowest
 from agents.amp.cluster import Cluster
 from agents.amp.framework import CauchyJumps
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import NUMBER, ROWS, WHOLE, Handle, kernel
+from dynopt_env._support.checks import Floats
 
 _TOP_UP = 20
 

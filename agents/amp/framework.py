@@ -12,7 +12,7 @@ from agents._parts.swarm import bests_of
 from agents.amp.cluster import Cluster
 from agents.amp.clustering import clusters_of
 from agents.amp.sizing import Sizing
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 
 Kind = TypeVar("Kind", bound=Cluster)
 

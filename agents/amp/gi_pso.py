@@ -15,8 +15,8 @@ from agents._parts.swarm import stop_at_wall
 from agents._parts.vectors import copy, lowest
 from agents.amp.cluster import Cluster
 from agents.amp.pso import Swarming
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import NUMBER, ROWS, WHOLE, Handle, kernel
+from dynopt_env._support.checks import Floats
 
 
 @kernel(NUMBER, ROWS, WHOLE)

@@ -27,7 +27,7 @@ from numpy.typing import ArrayLike
 from agents._parts.arguments import bounds_of, starting_point
 from agents._parts.contract import CheckedAgent
 from agents.drift_tracker.pilot import Pilot, step_limits
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 
 
 class DriftTracker(CheckedAgent):

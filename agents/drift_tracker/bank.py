@@ -11,8 +11,8 @@ import numpy as np
 from agents._parts.vectors import dot
 from agents.drift_tracker import model
 from agents.drift_tracker.model import LEVEL, SLOPE, TREND, Curvature, Models
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import outlined, records
+from dynopt_env._support.checks import Floats
 
 # The filters' drifts, in widths of the box for each reading.
 _WALKS = (0.0, 3e-5, 1e-4, 3e-4, 9e-4, 2.7e-3, 8e-3)

@@ -12,8 +12,8 @@ from agents.drift_tracker import dither, steering, weighing
 from agents.drift_tracker.bank import Bank, leader
 from agents.drift_tracker.model import LEVEL
 from agents.drift_tracker.steering import NARROWEST, Helm
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, kernel
+from dynopt_env._support.checks import Floats
 
 KEEP, CHOOSE, CHECK = range(3)  # What `steer` does with the dither.
 

@@ -17,8 +17,8 @@ from agents.drift_tracker.steering import (
     Helm,
     is_pressed,
 )
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined, outlined
+from dynopt_env._support.checks import Floats
 
 _DITHER_SHARE = 0.55  # Of the covariance of the optimum's position.
 _LENGTH_SPREAD = 0.25  # If lengths did not vary, the curvature could not be told from the level.

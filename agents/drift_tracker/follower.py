@@ -10,7 +10,7 @@ from agents.drift_tracker.opening import PRECISION, Finding, Opening
 from agents.drift_tracker.response import Response
 from agents.drift_tracker.steering import WIDEST, new_helm
 from agents.drift_tracker.surprises import Surprises, Verdict
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 
 _FIRST_REACH = 0.04
 _LARGEST = 1e60  # Of a cost, in units of the opening's spread.

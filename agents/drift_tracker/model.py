@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from agents._parts.algebra import add_scaled, apply, assign_scaled, clear, padded
 from agents._parts.vectors import dot
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined, outlined, records
+from dynopt_env._support.checks import Floats
 
 LEVEL, TREND, SLOPE = range(3)
 MOST_AXES_COUPLED = 12  # Past this the curvature is diagonal, since a step costs its size squared.

@@ -6,7 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from agents.drift_tracker.steering import NARROWEST, WIDEST
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 
 PRECISION = 1e-13  # Of a reading, against its size.
 _READINGS = 4

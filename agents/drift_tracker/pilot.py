@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from agents._parts.arguments import checked_seed
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.scout import Scout
-from dynopt_env import _checks
-from dynopt_env._checks import MAX_FITNESS, Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 
 MAX_AXES = 200
 _LEAST_STEP = 1e-9  # In widths of the box.
@@ -19,7 +19,7 @@ def step_limits(max_step: ArrayLike | None, dimension: int) -> Floats:
     """A positive limit for each axis; infinity for none."""
     if max_step is None:
         return np.full(dimension, np.inf)
-    limits = _checks.real_array("max_step", max_step).astype(np.float64)
+    limits = checks.real_array("max_step", max_step).astype(np.float64)
     if limits.shape not in ((), (dimension,)) or not (limits > 0).all():
         raise InputError(
             f"max_step must be one positive number, or {dimension} of them; got {max_step!r:.200}"
@@ -38,7 +38,7 @@ class Pilot:
         explore: float,
         seed: int | None,
     ) -> None:
-        _checks.integer("The number of axes to tune", len(start), 1, MAX_AXES)
+        checks.integer("The number of axes to tune", len(start), 1, MAX_AXES)
         self._low, self._high = box
         self._width = self._high - self._low
         self._max_step, self._is_limited = max_step, bool(np.isfinite(max_step).any())
@@ -47,7 +47,7 @@ class Pilot:
             raise InputError(f"max_step must be at least {_LEAST_STEP:g} of each axis's range")
         self.rng = np.random.default_rng(checked_seed(seed))
         self.follower = Follower((start - self._low) / self._width, longest_move, self.rng)
-        explore = _checks.number("explore", explore, 0, 1)
+        explore = checks.number("explore", explore, 0, 1)
         self.scout = Scout(self.follower, explore, longest_move, self.rng)
         self._start, self._first_centre = start.copy(), self.follower.centre.copy()
         self.next = start.copy()

@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.sites import Sites
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.walls import reflect
 
 _LEAD, _PROOF = 3.0, 2.0  # How far below the level each must be, in units of the noise.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 
 _CELLS = 20
 _AT_RANDOM = 0.2  # The share of probes that ignore what is known.

@@ -11,8 +11,8 @@ from agents._parts.vectors import clamp, dot
 from agents.drift_tracker import model
 from agents.drift_tracker.bank import Bank, leader
 from agents.drift_tracker.model import SLOPE
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined, outlined, records
+from dynopt_env._support.checks import Floats
 
 WIDEST, NARROWEST = 0.25, 1e-9  # The dither's length.
 CANDIDATES = 7

@@ -12,8 +12,8 @@ from agents._parts.vectors import copy, distance_squared
 from agents.jde.restarts import archive_best, choose_restarts, place_anew
 from agents.jde.state import State
 from agents.jde.trials import cost_range, differential_trial, levy_trial
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel
+from dynopt_env._support.checks import Floats
 
 SMALL_MOVE, SMALL_GAIN = 0.01, 0.1
 AGE_AFTER_SMALL_WIN, AGE_AFTER_WIN = 20, 5

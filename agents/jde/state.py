@@ -7,9 +7,9 @@ from gymnasium.spaces import Box
 
 from agents._parts.arguments import bounds_of, check_population
 from agents._parts.random import Stream, new_stream
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import records
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 
 FIRST_F, FIRST_CR = 0.5, 0.9
 ARCHIVE_CAPACITY = 1000
@@ -45,9 +45,9 @@ def new_state(
     space: Box, seed: int | None, subpopulations: int, size: int, reevaluate: str
 ) -> State:
     low, high = bounds_of(space)
-    subpopulations = _checks.integer("subpopulations", subpopulations, 1, 1000)
-    size = _checks.integer("subpopulation_size", size, 4, 10_000)
-    always = _checks.choice("reevaluate", reevaluate, ("on_change", "always")) == "always"
+    subpopulations = checks.integer("subpopulations", subpopulations, 1, 1000)
+    size = checks.integer("subpopulation_size", size, 4, 10_000)
+    always = checks.choice("reevaluate", reevaluate, ("on_change", "always")) == "always"
     count, n = subpopulations * size, len(low)
     check_population(count, n)
     status = records(

@@ -8,8 +8,8 @@ from numba import uint32
 from agents._parts.random import fill_ball, stable
 from agents._parts.vectors import clamp
 from agents.jde.state import AXIS_DRAWS, CERTAIN_DRAW, CR_DRAW, DONOR_DRAWS, F_DRAW, State
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined
+from dynopt_env._support.checks import Floats
 
 REDRAW_CHANCE = 0.1
 LOWEST_F = 0.36

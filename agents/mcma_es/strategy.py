@@ -13,8 +13,8 @@ from agents._parts.algebra import jacobi_sweep, turn_back, turn_to
 from agents._parts.algorithm import Steps
 from agents._parts.random import Stream, normal
 from agents._parts.vectors import clamp, diameter, dot
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Binder, Handle, kernel, records
+from dynopt_env._support.checks import Floats
 
 # These keep the arithmetic finite once a peak has been found to the last bit.
 _LEAST_SIGMA, _MOST_SIGMA, _LEAST_VARIANCE, _MOST_CONDITION = 1e-20, 1e20, 1e-100, 1e14

@@ -26,8 +26,8 @@ from agents._parts.arguments import bounds_of, starting_point
 from agents._parts.contract import CompiledAgent
 from agents.peak_tracker.cycle import learn, propose
 from agents.peak_tracker.state import Parts, new_state
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 
 _MAX_MATRIX_ENTRIES = 50_000_000
 
@@ -56,9 +56,9 @@ class PeakTracker(CompiledAgent):
     ) -> None:
         low, high = bounds_of(action_space)
         most = min(10_000, _MAX_MATRIX_ENTRIES // len(low) ** 2)
-        capacity = _checks.integer(f"capacity, in {len(low)} dimensions,", capacity, 1, most)
+        capacity = checks.integer(f"capacity, in {len(low)} dimensions,", capacity, 1, most)
         names = without if isinstance(without, list | tuple) else [without]
-        off = [_checks.choice("part for without:", name, Parts._fields) for name in names]
+        off = [checks.choice("part for without:", name, Parts._fields) for name in names]
         parts = Parts(*(name not in off for name in Parts._fields))
         state = new_state(low, high, starting_point(x0, low, high), seed, capacity, parts)
         state.status["guided"] = x0 is not None

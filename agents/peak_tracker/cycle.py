@@ -35,8 +35,8 @@ from agents.peak_tracker.watch import (
     take_look,
     take_notice,
 )
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel
+from dynopt_env._support.checks import Floats
 
 FIRST_SCALE = 0.37  # Of the first spread. More surveys the box sooner; less polishes first.
 # A landscape that spoils more batches in a row than this never rests. Then mixed costs beat none,

@@ -15,8 +15,8 @@ from agents.peak_tracker.state import (
     SCOUT_SLOT,
     State,
 )
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined, outlined
+from dynopt_env._support.checks import Floats
 
 FIRST_SIGMA = 0.14  # More finds a broad peak sooner, and a near one later.
 _GUIDED_SIGMA = 0.02

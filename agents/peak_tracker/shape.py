@@ -11,8 +11,8 @@ from agents._parts.algebra import cholesky
 from agents._parts.vectors import dot
 from agents.peak_tracker.bowl import pair_weight
 from agents.peak_tracker.state import State
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined, outlined
+from dynopt_env._support.checks import Floats
 
 # Each rate trades learning a valley soon against taking ripples for one.
 BEND_RATE = 0.2

@@ -7,8 +7,8 @@ import numpy as np
 
 from agents._parts.random import Stream, new_stream
 from agents._parts.sentinel import new_sentinels
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import inlined, records
+from dynopt_env._support.checks import Floats
 
 # What a slot holds. The kinds after PEAK are trials: searches that may yet become peaks.
 FREE, SCOUTS, PEAK, EXPLORER, PROBE, WIDE_PROBE = range(6)

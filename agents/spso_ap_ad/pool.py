@@ -9,8 +9,8 @@ from agents._parts.algorithm import Steps
 from agents._parts.random import Stream, fill_unit_cube
 from agents._parts.swarm import fly_particle
 from agents._parts.vectors import copy, distance_squared
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import NUMBER, ROWS, VECTOR, WHOLE, Binder, Handle, kernel
+from dynopt_env._support.checks import Floats
 
 
 class State(NamedTuple):

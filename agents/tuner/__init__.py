@@ -18,8 +18,8 @@ import numpy as np
 from agents.tuner import saved
 from agents.tuner.knobs import Setting
 from agents.tuner.rig import Rig
-from dynopt_env._checks import InputError
-from dynopt_env._ownership import OwnsItsState
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.ownership import OwnsItsState
 
 
 class Tuner(OwnsItsState):

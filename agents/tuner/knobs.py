@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.problems.protocol import as_number
 
 Setting = Any  # A dict for named knobs, and otherwise an array.
@@ -23,7 +23,7 @@ class Knobs:
             raise InputError(
                 f"The knobs must be a dict of (low, high), or a list of them; got {knobs!r:.200}"
             )
-        _checks.integer("The number of knobs", len(knobs), 1, _MOST_KNOBS)
+        checks.integer("The number of knobs", len(knobs), 1, _MOST_KNOBS)
         self.names: list[str] | None = list(knobs) if named else None
         for name in self.names or ():
             if not isinstance(name, str):
@@ -60,7 +60,7 @@ class Knobs:
         for knob, (label, entry) in enumerate(zip(self._labels, entries, strict=True)):
             if entry is not None:
                 above = bool(self.free[knob])
-                limits[knob] = _checks.number(
+                limits[knob] = checks.number(
                     f"max_step of {label}", entry, 0, math.inf, above=above
                 )
         return limits
@@ -68,7 +68,7 @@ class Knobs:
     def _entries(self, given: Any, what: str, *, in_order: bool = False) -> list[Any]:
         if self.names is not None and hasattr(given, "keys"):
             for name in set(given.keys()).difference(self.names):
-                raise _checks.unknown("knob", name, self.names)
+                raise checks.unknown("knob", name, self.names)
             if missing := [name for name in self.names if name not in given]:
                 raise InputError(f"{what} lacks the knob {', '.join(map(repr, missing))}")
             return [given[name] for name in self.names]
@@ -106,7 +106,7 @@ def _count(thing: Any) -> int | None:
 def _range(label: str, pair: Any) -> tuple[float, float]:
     if _count(pair) != 2 or isinstance(pair, Mapping | set):
         raise InputError(f"The range of {label} must be (low, high), got {pair!r:.200}")
-    low, high = (_checks.number(f"Each bound of {label}", bound) for bound in pair)
+    low, high = (checks.number(f"Each bound of {label}", bound) for bound in pair)
     if low > high:
         raise InputError(f"The range of {label} must have low <= high, got {pair!r}")
     if 0 < high - low < max(_FINEST_RANGE * max(abs(low), abs(high)), 1e-100):

@@ -6,8 +6,8 @@ from agents._parts.arguments import checked_seed
 from agents.drift_tracker.pilot import Pilot
 from agents.tuner.knobs import Knobs, Setting
 from agents.tuner.timing import Timing
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 
 
 class Rig:
@@ -24,8 +24,8 @@ class Rig:
     ) -> None:
         self.knobs = Knobs(knobs)
         self.start, self.max_step = self.knobs.start(start), self.knobs.step_limits(max_step)
-        self.maximize = _checks.flag("maximize", maximize)
-        self.explore, self.timing = _checks.number("explore", explore, 0, 1), Timing()
+        self.maximize = checks.flag("maximize", maximize)
+        self.explore, self.timing = checks.number("explore", explore, 0, 1), Timing()
         seed, free, self.pilot = checked_seed(seed), self.knobs.free, None
         if free.any():
             box = self.knobs.low[free], self.knobs.high[free]

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from agents.drift_tracker.pilot import Pilot
 from agents.tuner.rig import Rig
 from agents.tuner.timing import Timing
-from dynopt_env._checks import InputError
-from dynopt_env._files import read_text, write_atomically
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.files import read_text, write_atomically
 
 FORMAT, VERSION = "dynopt-env tuner", 1
 _MOST_BYTES = 200_000_000

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dynopt_env._checks import InputError
+from dynopt_env._support.checks import InputError
 from dynopt_env.problems.protocol import as_number
 
 _MEMORY = 1000

@@ -14,8 +14,8 @@ import numba
 from numba.core import caching
 from numba.core.registry import cpu_target
 
-from dynopt_env._overriding import Override
-from dynopt_env._release import PACKAGES
+from dynopt_env._support.overriding import Override
+from dynopt_env._support.release import PACKAGES
 
 _our_folder: contextlib.AbstractContextManager[None] = contextlib.nullcontext()
 

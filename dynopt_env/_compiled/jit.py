@@ -14,10 +14,10 @@ import numpy as np
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 
-from dynopt_env._checks import InputError
 from dynopt_env._compiled.cache import HealingCache
 from dynopt_env._compiled.handle import Handle, HandleType, layout, pack
 from dynopt_env._compiled.pipeline import Compiled
+from dynopt_env._support.checks import InputError
 
 __all__ = [
     "FLAG",

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from dynopt_env import __version__
-from dynopt_env._checks import InputError
+from dynopt_env._support.checks import InputError
 from dynopt_env.cli import experiments, listing, single
 from dynopt_env.cli.terminal import notice_of_compiling
 

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from dynopt_env import _checks
-from dynopt_env._checks import InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import InputError
 from dynopt_env.cli.terminal import file_errors, print_in_utf8, prints_to_stderr
 from dynopt_env.ledger import MEASURES
 
@@ -109,7 +109,7 @@ def export(
     """Print every run as CSV, or write what a CEC competition asks for."""
     from dynopt_env.experiments import export_cec2027, export_csv, export_gmpb
 
-    form = _checks.choice("format", form.lower(), ("csv", "gmpb", "cec2027"))
+    form = checks.choice("format", form.lower(), ("csv", "gmpb", "cec2027"))
     with file_errors():
         if form == "csv":
             if out or agent:

@@ -2,9 +2,9 @@
 
 import inspect
 
-from dynopt_env._checks import InputError
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.discovery import find_agent, installed_agents
 from dynopt_env.cli.terminal import prints_to_stderr
-from dynopt_env.discovery import find_agent, installed_agents
 from dynopt_env.suites.catalogue import benchmark_names, benchmark_settings
 
 _SIZES = ("dimension", "components", "period_length", "periods")

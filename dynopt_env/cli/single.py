@@ -9,11 +9,11 @@ from typing import Annotated
 
 import typer
 
-from dynopt_env import _checks, _global_random
-from dynopt_env._progress import progress_bar
+from dynopt_env._support import checks, global_random
+from dynopt_env._support.discovery import agent_name, installed_agents
+from dynopt_env._support.importing import is_ours
+from dynopt_env._support.progress import progress_bar
 from dynopt_env.cli.terminal import file_errors, keywords, prints_to_stderr
-from dynopt_env.discovery import agent_name, installed_agents
-from dynopt_env.importing import is_ours
 from dynopt_env.ledger import ERRORS, PERFORMANCES
 from dynopt_env.loop import run
 from dynopt_env.suites.catalogue import benchmark_name, benchmark_settings
@@ -43,15 +43,15 @@ def run_agent(
     """Run one agent on one benchmark, and print its offline error."""
     benchmark, agent = benchmark_name(benchmark), agent_name(agent)
     options, environment = keywords("--set", set_), keywords("--env", env)
-    runs = _checks.integer("--runs", runs, 1, 1_000_000)
-    seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
+    runs = checks.integer("--runs", runs, 1, 1_000_000)
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     if not options and ":" not in agent and is_ours(installed_agents()[agent]):
         # Collecting Numba's objects at exit takes a second. A user's might have files to close.
         atexit.register(gc.freeze)
     rows: list[dict] = []
     with progress_bar(f"{agent} on {benchmark}") as update:
         for run_seed in range(seed, seed + runs):
-            with prints_to_stderr(), _global_random.seeded(run_seed):
+            with prints_to_stderr(), global_random.seeded(run_seed):
                 result = run(
                     benchmark,
                     agent,
@@ -106,11 +106,11 @@ def plot(
 
     options, environment = keywords("--set", set_), keywords("--env", env)
     if agent is None and options:
-        raise _checks.InputError("--set needs --agent")
+        raise checks.InputError("--set needs --agent")
     if agent is not None and surface:
-        raise _checks.InputError("An animation shows contours: leave out --surface")
-    seed = _checks.integer("seed", seed, 0, _checks.MAX_SEED)
-    with file_errors(), prints_to_stderr(), _global_random.seeded(seed):
+        raise checks.InputError("An animation shows contours: leave out --surface")
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    with file_errors(), prints_to_stderr(), global_random.seeded(seed):
         if agent is None:
             plot_landscape(benchmark, out, surface=surface, seed=seed, env_options=environment)
         else:

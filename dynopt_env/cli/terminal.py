@@ -12,8 +12,8 @@ from typing import Any
 
 import typer
 
-from dynopt_env._checks import InputError
 from dynopt_env._compiled.pipeline import COMPILING
+from dynopt_env._support.checks import InputError
 
 
 def keywords(flag: str, pairs: list[str] | None) -> dict[str, Any]:

@@ -20,9 +20,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dynopt_env._checks import InputError, optional_module
-from dynopt_env._overriding import Override
-from dynopt_env._release import release
+from dynopt_env._support.checks import InputError, optional_module
+from dynopt_env._support.overriding import Override
+from dynopt_env._support.release import release
 from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.code.modules import write_modules
 from dynopt_env.experiments.workers import Job, LocalWorkers, Outcome, failure
@@ -84,7 +84,7 @@ def _checking_the_release() -> Callable[[str, bytes], Any]:
         found = "no dynopt-env"
         try:
             found = "dynopt-env " + importlib.import_module("dynopt_env").__version__
-            found = "dynopt-env " + importlib.import_module("dynopt_env._release").release()
+            found = "dynopt-env " + importlib.import_module("dynopt_env._support.release").release()
         except ImportError:
             pass
         if found != expected:

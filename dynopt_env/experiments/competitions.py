@@ -8,8 +8,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import TextIO
 
-from dynopt_env import _checks
-from dynopt_env._checks import InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import InputError
 from dynopt_env.experiments.results import read_results
 from dynopt_env.experiments.store import Store
 from dynopt_env.suites.catalogue import has_standard_settings
@@ -68,7 +68,7 @@ def _offline_errors(
         raise InputError(f"The store has no runs on {family} at the competition's settings")
     if agent is None and len(labels) > 1:
         raise InputError(f"The store has several agents on {family}. Name one: {'; '.join(labels)}")
-    label = _checks.choice(f"agent on {family}", results.agent_label(agent or labels[0]), labels)
+    label = checks.choice(f"agent on {family}", results.agent_label(agent or labels[0]), labels)
     errors = {}
     for cell in (cell for cell in cells if cell.agent == label):
         if len(cell.scores) < RUNS:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dynopt_env._checks import InputError
+from dynopt_env._support.checks import InputError
 
 # What a run had of each keyword that did not exist when it was stored.
 _BEFORE_THE_KEYWORD = {"noise": 0}

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from dynopt_env._checks import InputError
+from dynopt_env._support.checks import InputError
 from dynopt_env.experiments import schema
 
 _LOCK_SECONDS = 120

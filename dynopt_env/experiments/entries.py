@@ -6,9 +6,15 @@ from typing import Any, NamedTuple
 
 from gymnasium.spaces import Space
 
-from dynopt_env import _global_random
-from dynopt_env._checks import InputError
-from dynopt_env.discovery import agent_name, close_agent, find_agent, make_agent, option_defaults
+from dynopt_env._support import global_random
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.discovery import (
+    agent_name,
+    close_agent,
+    find_agent,
+    make_agent,
+    option_defaults,
+)
 from dynopt_env.experiments.code.codebook import Codebook
 from dynopt_env.experiments.configuration import (
     canonical,
@@ -101,7 +107,7 @@ def try_agent(
     """
     agent, options = book.resolve((variant.agent, variant.options))
     try:
-        with _global_random.restored(), interrupted_after(timeout):
+        with global_random.restored(), interrupted_after(timeout):
             close_agent(make_agent(agent, space, seed, options))
     except (ValueError, TypeError) as error:
         raise InputError(f"The agent {variant}: {error}") from error

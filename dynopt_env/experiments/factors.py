@@ -9,13 +9,13 @@ from typing import Any
 
 import gymnasium as gym
 
-from dynopt_env import _checks, _global_random
-from dynopt_env._checks import InputError
+from dynopt_env._support import checks, global_random
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.importing import import_attribute
 from dynopt_env.env import base_env
 from dynopt_env.experiments.configuration import describe, is_own_benchmark, storable_only
 from dynopt_env.experiments.sweep_file import SweepFile
 from dynopt_env.experiments.timeouts import Hung, interrupted_after
-from dynopt_env.importing import import_attribute
 from dynopt_env.suites.catalogue import (
     bare,
     benchmark_settings,
@@ -78,7 +78,7 @@ def try_benchmark(
     function = _function_of(benchmark)
     defaults = _defaults_of(function, name, keywords)
     try:
-        with _global_random.restored(), interrupted_after(timeout):
+        with global_random.restored(), interrupted_after(timeout):
             return build_env(function, keywords), defaults
     except (Exception, Hung) as error:
         cause = error if isinstance(error, InputError | Hung) else f"It raised {error!r}"
@@ -96,5 +96,5 @@ def _defaults_of(function: Callable[..., Any], name: str, given: Mapping[str, An
     }
     if not any(p.kind is p.VAR_KEYWORD for p in parameters):
         for keyword in given.keys() - named.keys():
-            raise _checks.unknown(f"keyword of {name}:", keyword, named)
+            raise checks.unknown(f"keyword of {name}:", keyword, named)
     return storable_only(named)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dynopt_env._checks import optional_module
+from dynopt_env._support.checks import optional_module
 from dynopt_env.experiments.labelling import Shown
 from dynopt_env.ledger import MEASURES
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from dynopt_env._checks import InputError
+from dynopt_env._support.checks import InputError
 from dynopt_env.env import base_env
 from dynopt_env.experiments import entries, factors
 from dynopt_env.experiments.code.bundle import Bundle

@@ -4,8 +4,8 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from dynopt_env import _checks
-from dynopt_env._checks import InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import InputError
 from dynopt_env.experiments.configuration import Configuration, default_label, stored_numbers
 from dynopt_env.experiments.labelling import to_show
 from dynopt_env.experiments.plan import Plan
@@ -70,7 +70,7 @@ class Results:
             if name in (cell.configuration.agent, default_label(cell.configuration.agent, {}))
         }
         if len(labels) != 1:
-            raise _checks.unknown("agent label", name, sorted(labels) or self.agents)
+            raise checks.unknown("agent label", name, sorted(labels) or self.agents)
         return labels.pop()
 
 
@@ -97,7 +97,7 @@ def read_results(
         raise InputError(f"The store {store.path} is empty")
     shown = to_show(configurations, latest, all_versions)
     measure = _default_measure(store, shown) if measure is None else measure
-    _checks.choice("measure", measure, MEASURES)
+    checks.choice("measure", measure, MEASURES)
     cells = {n: Cell(n, *each[:3], edition=each.edition) for n, each in shown.items()}
     versions = set()
     # A sweep that has begun since may have stored runs of configurations that we did not read.

@@ -11,9 +11,9 @@ from typing import Any
 
 import loky
 
-from dynopt_env import _checks
-from dynopt_env._checks import InputError
-from dynopt_env._progress import in_notebook, progress_bar
+from dynopt_env._support import checks
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.progress import in_notebook, progress_bar
 from dynopt_env.experiments.cluster import ClusterError, DaskWorkers
 from dynopt_env.experiments.plan import Plan, Source, load_sweep, warn_of_too_few_runs
 from dynopt_env.experiments.store import Failure
@@ -55,7 +55,7 @@ def sweep(
     """
     if scheduler is not None and jobs is not None:
         raise InputError("Give jobs or a scheduler, not both: a cluster has its own workers")
-    jobs = loky.cpu_count() if jobs is None else _checks.integer("jobs", jobs, 1, MAX_JOBS)
+    jobs = loky.cpu_count() if jobs is None else checks.integer("jobs", jobs, 1, MAX_JOBS)
     plan = source if isinstance(source, Plan) else load_sweep(source)
     warn_of_too_few_runs(plan)
     with StoreWriter(out) as store, _reporting(progress) as report:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy  # Its `stats` loads when first used, which takes a second.
 
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 
 LEVEL = 0.05
 MOST_EXACT_PAIRS = 500

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.experiments.configuration import Configuration
 from dynopt_env.experiments.database import Database
 from dynopt_env.experiments.frame import to_frame

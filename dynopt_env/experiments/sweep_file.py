@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from dynopt_env import _checks
-from dynopt_env._checks import InputError
-from dynopt_env._files import read_text
+from dynopt_env._support import checks
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.files import read_text
 
 MAX_FILE_BYTES = 1_000_000
 MAX_LEVELS, MAX_LABEL = 200_000, 200
@@ -113,7 +113,7 @@ def check_form(content: Mapping[str, Any]) -> SweepFile:
     *within, key = first["loc"]
     if first["type"] == "extra_forbidden":
         known = (AgentEntry if within else SweepFile).model_fields
-        raise _checks.unknown("key of [[agents]]:" if within else "key of a sweep:", key, known)
+        raise checks.unknown("key of [[agents]]:" if within else "key of a sweep:", key, known)
     place = " ".join(f"#{step + 1}" if isinstance(step, int) else step for step in first["loc"])
     if first["type"] == "missing":
         raise InputError(f"The sweep lacks the key {place!r}")

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, Protocol
 import loky
 
 import dynopt_env
-from dynopt_env import _global_random
 from dynopt_env._compiled.cache import cache_other_code_in
-from dynopt_env._processes import process_pool
-from dynopt_env.discovery import find_agent
+from dynopt_env._support import global_random
+from dynopt_env._support.discovery import find_agent
+from dynopt_env._support.processes import process_pool
 from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.configuration import Configuration
 from dynopt_env.experiments.factors import build_env
@@ -56,7 +56,7 @@ def execute(job: Job, log: Path | None, numba_cache: Path | None) -> Success | F
         named = c.benchmark, c.environment, c.agent, c.options
         benchmark, keywords, agent, options = job.bundle.resolve(named)
         factory = find_agent(agent)  # Importing it does not count against the timeout.
-        with _global_random.seeded(job.seed), watchdog(job.timeout, log):
+        with global_random.seeded(job.seed), watchdog(job.timeout, log):
             env = build_env(benchmark, keywords)
             result = run(env, factory, seed=job.seed, agent_options=options)
     except BaseException:  # Ctrl-C does not reach a worker, so whatever it is, the run raised it.

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.landscapes.formulae import FIRST_WIDTH
 from dynopt_env.landscapes.rules import Change, Gaussian, Rule
 from dynopt_env.landscapes.walls import gaussian_step, reflect
@@ -83,12 +83,12 @@ class Parameter:
         boundary: Literal["reflect", "drop"] = "reflect",
         convert: Callable[[Floats], Floats] | None = None,
     ) -> None:
-        self.low = _checks.number("low", low)
-        self.high = _checks.number("high", high, self.low, above=True)
+        self.low = checks.number("low", low)
+        self.high = checks.number("high", high, self.low, above=True)
         self.rule = checked_rule(rule) if rule is not None else None
-        self.start = None if start is None else _checks.number("start", start, low, high)
-        self.columns = None if columns is None else _checks.integer("columns", columns, 0, 10**6)
-        self.boundary = _checks.choice("boundary", boundary, ("reflect", "drop"))
+        self.start = None if start is None else checks.number("start", start, low, high)
+        self.columns = None if columns is None else checks.integer("columns", columns, 0, 10**6)
+        self.boundary = checks.choice("boundary", boundary, ("reflect", "drop"))
         self.convert = convert
         self.values = np.empty(0)
 
@@ -126,10 +126,10 @@ def checked_rule(rule: Rule) -> Rule:
 
 def apply_rule(rule: Rule, values: Floats, change: Change) -> Floats:
     name = "The values that a change rule returns"
-    proposed = _checks.real_array(name, rule(values.copy(), change))
+    proposed = checks.real_array(name, rule(values.copy(), change))
     if proposed.shape != values.shape:
         raise InputError(f"{name} must have shape {values.shape}, got shape {proposed.shape}")
-    _checks.finite(name, proposed)
+    checks.finite(name, proposed)
     return proposed.astype(np.float64)
 
 
@@ -158,7 +158,7 @@ class Controller:
             "offset": offset,
         }
         for name, driver in given.items():
-            if callable(driver) and not _checks.accepts(driver, 1):
+            if callable(driver) and not checks.accepts(driver, 1):
                 raise InputError(
                     f"{name} must be a constant or a function of the group, got {driver!r}. "
                     "A change rule goes inside Parameter(low, high, rule)."
@@ -173,7 +173,7 @@ class Controller:
             target = getattr(group, name)
             if name == "centre" and isinstance(driver, Parameter):
                 driver.columns = group.dimension
-            values = _checks.real_array(name, driver(group) if callable(driver) else driver)
+            values = checks.real_array(name, driver(group) if callable(driver) else driver)
             if name == "stretch" and callable(driver) and values.shape == (group.count,):
                 values = values[:, None]  # One for each component, not for each axis.
             try:

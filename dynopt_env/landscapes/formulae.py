@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from dynopt_env._checks import MAX_DIMENSION, Floats
 from dynopt_env._compiled import lanes
 from dynopt_env._compiled.elementary import exp, log, sin_pi, sin_pi_squared
 from dynopt_env._compiled.jit import inlined
 from dynopt_env._compiled.lanes import Lanes
+from dynopt_env._support.checks import MAX_DIMENSION, Floats
 
 # The radial shapes, which depend on q alone, come first.
 CONE, PEAK, SHARP_PEAK, SPHERE, RASTRIGIN, GRIEWANK, ACKLEY, WEIERSTRASS, RIPPLED, PYTHON = range(

@@ -7,11 +7,11 @@ needs. They differ in the functions that they pass on: `combine` and `shape`.
 import math
 from collections.abc import Callable
 
-from dynopt_env._checks import Floats
 from dynopt_env._compiled import lanes
 from dynopt_env._compiled.elementary import exp
 from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, inlined, kernel
 from dynopt_env._compiled.lanes import WIDTH, Lanes
+from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes import formulae
 from dynopt_env.landscapes.table import BLEND, Table
 from dynopt_env.problems.scoring import REFUSED

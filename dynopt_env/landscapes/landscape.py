@@ -10,9 +10,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
-from dynopt_env._ownership import OwnsItsState
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.landscapes.control import Controller, Group, new_group
 from dynopt_env.landscapes.merging import Merger
 from dynopt_env.landscapes.scoring import COMBINATIONS, TableScorer
@@ -69,18 +69,18 @@ class Landscape(OwnsItsState):
         floor: float | None = None,
     ) -> None:
         components = list(components)
-        self.dimension, _ = _checks.model_size(dimension, len(components))
+        self.dimension, _ = checks.model_size(dimension, len(components))
         if not all(isinstance(component, Component) for component in components):
             raise InputError("components must be a list of Component(shape, controller)")
         self.components = copy.deepcopy(components)
-        self.low, self.high = _checks.bounded_box(bounds, self.dimension)
-        self.combine = _checks.choice("combine", combine, COMBINATIONS)
+        self.low, self.high = checks.bounded_box(bounds, self.dimension)
+        self.combine = checks.choice("combine", combine, COMBINATIONS)
         if maximize is None and combine == "sum":
             raise InputError('combine="sum" needs maximize=True or maximize=False')
-        self.maximize = combine == "max" if maximize is None else _checks.flag("maximize", maximize)
+        self.maximize = combine == "max" if maximize is None else checks.flag("maximize", maximize)
         if floor is not None and combine != "max":
             raise InputError('floor needs combine="max"')
-        self.floor = -math.inf if floor is None else _checks.number("floor", floor)
+        self.floor = -math.inf if floor is None else checks.number("floor", floor)
         if combine == "blend" and any(part.region is not None for part in components):
             raise InputError("The components of a blend cover the whole box: remove region")
         self.scorer = self._new_scorer()  # Internal.
@@ -93,7 +93,7 @@ class Landscape(OwnsItsState):
         regions = [everywhere if part.region is None else part.region for part in self.components]
         return TableScorer(
             [part.shape for part in self.components],
-            np.array([_checks.box("region", region, self.dimension) for region in regions]),
+            np.array([checks.box("region", region, self.dimension) for region in regions]),
             (self.low.copy(), self.high.copy()),
             self.combine,
             self.maximize,

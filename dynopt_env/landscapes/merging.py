@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.jit import FLAG, MATRICES, VECTOR, Handle, kernel
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.landscapes.control import Group
 from dynopt_env.landscapes.formulae import FIRST_WIDTH
 
@@ -85,6 +85,6 @@ class Merger:
 
     def _name_the_excess(self) -> None:
         for name, values in zip(self._shapes, self.arrays, strict=True):
-            _checks.finite(name, values)
+            checks.finite(name, values)
             if np.abs(values).max() > _LARGEST:
                 raise InputError(f"{name} must be within ±1e100")

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.control import Group, Parameter, apply_rule, checked_rule
 from dynopt_env.landscapes.rotations import all_planes, identities, random_pairings, rotate
 from dynopt_env.landscapes.rules import Change, Rule
@@ -30,7 +30,7 @@ class Drift:
     """
 
     def __init__(self, length: float, *, exact: bool = False) -> None:
-        self.length = _checks.number("length", length, 0)
+        self.length = checks.number("length", length, 0)
         self.exact = exact
 
     def __call__(self, group: Group) -> Floats:
@@ -60,7 +60,7 @@ class FollowRotation:
     """Starts centres uniform in ±`start`; at each change they become o·M, clipped to the box."""
 
     def __init__(self, start: float) -> None:
-        self.start = _checks.number("start", start, 0)
+        self.start = checks.number("start", start, 0)
 
     def __call__(self, group: Group) -> Floats:
         if group.period == 0:

@@ -7,8 +7,8 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import MATRIX, Handle, inlined, kernel
+from dynopt_env._support.checks import Floats
 
 Planes = NDArray[np.int64]
 

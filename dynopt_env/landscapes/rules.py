@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class _Step:
     severity: float = 1.0
 
     def __post_init__(self) -> None:
-        _checks.number("severity", self.severity, 0)
+        checks.number("severity", self.severity, 0)
 
 
 class SmallStep(_Step):

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.jit import Kernel
 from dynopt_env._compiled.lanes import WIDTH
-from dynopt_env._ownership import OwnsItsState
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.landscapes import formulae, kernel, screening, tabulation
 from dynopt_env.landscapes.shapes import RIPPLED_CONE, CompiledShape, Shape
 from dynopt_env.landscapes.table import BLEND, LOWEST, SUM, Table, new_table

@@ -8,10 +8,10 @@ any that could still beat it. The result has the bits of scoring every component
 import math
 from collections.abc import Callable
 
-from dynopt_env._checks import Floats
 from dynopt_env._compiled import lanes, rough
 from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, inlined, kernel
 from dynopt_env._compiled.lanes import WIDTH, Lanes
+from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes import formulae
 from dynopt_env.landscapes.formulae import FIRST_ETA, FIRST_WIDTH, TAU
 from dynopt_env.landscapes.kernel import score, squared_distance, transform

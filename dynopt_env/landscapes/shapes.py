@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.landscapes import formulae
 
 Extreme = Literal["max", "min"]
@@ -28,12 +28,12 @@ class Shape:
         if not callable(self.function):
             raise InputError(f"A Shape needs a function of one point, got {self.function!r}")
         if self.origin_is is not None:
-            _checks.choice("origin_is", self.origin_is, ("max", "min"))
+            checks.choice("origin_is", self.origin_is, ("max", "min"))
 
     def value(self, z: Floats) -> float:
         value = self.function(z)
         name = getattr(self.function, "__name__", "function")
-        return _checks.number(f"The value of the shape {name}", value, -1e300, 1e300)
+        return checks.number(f"The value of the shape {name}", value, -1e300, 1e300)
 
 
 @dataclass(frozen=True)

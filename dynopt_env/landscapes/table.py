@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import records
 from dynopt_env._compiled.lanes import WIDTH
+from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes import formulae
 
 LOWEST, SUM, BLEND = range(3)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import MATRICES, MATRIX, VECTOR, Handle, inlined, kernel, records
+from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes import formulae
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
 from dynopt_env.landscapes.table import Table

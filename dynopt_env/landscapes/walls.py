@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import NUMBER, OUTPUT, VECTOR, Handle, inlined, kernel
+from dynopt_env._support.checks import Floats
 
 
 @inlined

@@ -4,9 +4,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import Kernel, inlined
-from dynopt_env._ownership import OwnsItsState
+from dynopt_env._support.checks import Floats
+from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.problems.scoring import REFUSED, Scorer
 
 Table = TypeVar("Table", bound=tuple[Any, ...])

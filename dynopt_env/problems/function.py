@@ -6,9 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from dynopt_env import _checks
-from dynopt_env._checks import MAX_FITNESS, Floats, InputError
-from dynopt_env._ownership import OwnsItsState
+from dynopt_env._support import checks
+from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
+from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.problems.protocol import Optimum, checked_box, checked_optimum
 from dynopt_env.problems.scored import ScoredProblem
 from dynopt_env.problems.scoring import EvaluationError, Scorer, checked_fitness, checked_value
@@ -37,14 +37,14 @@ class FunctionProblem(ScoredProblem):
         optimum: Callable[[int], Any] | float | None = None,
         vectorized: bool = False,
     ) -> None:
-        if not (callable(function) and _checks.accepts(function, 2)):
+        if not (callable(function) and checks.accepts(function, 2)):
             raise InputError(f"FunctionProblem needs a function of (x, period), got {function!r}")
-        if callable(optimum) and not _checks.accepts(optimum, 1):
+        if callable(optimum) and not checks.accepts(optimum, 1):
             raise InputError(f"optimum must be a number or a function of (period), got {optimum!r}")
-        box, maximize = checked_box(bounds), _checks.flag("maximize", maximize)
+        box, maximize = checked_box(bounds), checks.flag("maximize", maximize)
         for side in box:
             side.flags.writeable = False
-        kind = _BatchScorer if _checks.flag("vectorized", vectorized) else _PointScorer
+        kind = _BatchScorer if checks.flag("vectorized", vectorized) else _PointScorer
         super().__init__(kind(function, *box, maximize))
         self._stated_optimum = optimum
         self.reset()

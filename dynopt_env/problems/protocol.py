@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynopt_env import _checks
-from dynopt_env._checks import MAX_FITNESS, Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 
 _METHODS = {"reset": ["seed"], "change": [], "evaluate": ["points"]}
 
@@ -59,7 +59,7 @@ def require_methods(problem: object) -> None:
         raise lacking(problem)
     for name, parameters in _METHODS.items():
         method = getattr(problem, name)
-        if not (callable(method) and _checks.accepts(method, len(parameters))):
+        if not (callable(method) and checks.accepts(method, len(parameters))):
             raise InputError(
                 f"{type(problem).__name__}.{name} must be a method {name}({', '.join(parameters)})"
             )
@@ -81,9 +81,9 @@ def checked_box(bounds: Any) -> tuple[Floats, Floats]:
         low, high = bounds
     except (TypeError, ValueError):
         raise InputError(f"bounds must be (low, high), got {bounds!r:.200}") from None
-    sides = [np.atleast_1d(_checks.real_array("The bounds", side)) for side in (low, high)]
-    dimension = _checks.integer("dimension", max(map(len, sides)), 1, _checks.MAX_DIMENSION)
-    return _checks.bounded_box((low, high), dimension)
+    sides = [np.atleast_1d(checks.real_array("The bounds", side)) for side in (low, high)]
+    dimension = checks.integer("dimension", max(map(len, sides)), 1, checks.MAX_DIMENSION)
+    return checks.bounded_box((low, high), dimension)
 
 
 def as_number(name: str, value: Any) -> float:
@@ -91,13 +91,13 @@ def as_number(name: str, value: Any) -> float:
     if type(value) in (float, int) and -MAX_FITNESS <= value <= MAX_FITNESS:
         return float(value)
     if not isinstance(value, float) and hasattr(value, "__array__"):
-        array = _checks.real_array(name, value)
+        array = checks.real_array(name, value)
         if array.size != 1:
             raise InputError(f"{name} must be one number, got shape {array.shape}")
         value = array.item()
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{name} must be finite, got {'infinity' if value == value else 'NaN'}")
-    return _checks.number(name, value, -MAX_FITNESS, MAX_FITNESS)
+    return checks.number(name, value, -MAX_FITNESS, MAX_FITNESS)
 
 
 def checked_optimum(stated: Any, dimension: int) -> Optimum | None:
@@ -113,5 +113,5 @@ def checked_optimum(stated: Any, dimension: int) -> Optimum | None:
     else:
         position, value = None, stated
     if position is not None:
-        position = _checks.point(position, dimension, "The optimum's position").copy()
+        position = checks.point(position, dimension, "The optimum's position").copy()
     return Optimum(position, as_number("The optimum's value", value))

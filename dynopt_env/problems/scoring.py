@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dynopt_env import _checks
-from dynopt_env._checks import MAX_FITNESS, Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 from dynopt_env.problems.protocol import (
     Problem,
     as_number,
@@ -47,7 +47,7 @@ class Scorer(ABC):
 
     def fitness(self, points: ArrayLike) -> Floats:
         """The fitness of each row, clipped to the box."""
-        batch = _checks.points(points, len(self.low))
+        batch = checks.points(points, len(self.low))
         self.require_cover(batch)
         costs = np.empty(len(batch))
         self.write_costs(batch if self.compiled else np.clip(batch, self.low, self.high), costs)
@@ -102,7 +102,7 @@ class CheckedScorer(Scorer):
     def __init__(self, problem: Problem) -> None:
         require_methods(problem)
         self.low, self.high = checked_box((problem.low, problem.high))
-        self.maximize = _checks.flag("maximize", problem.maximize)
+        self.maximize = checks.flag("maximize", problem.maximize)
         if not has_member(problem, "optimum"):
             problem.reset(0)  # Which may be where it is first set.
             if not has_member(problem, "optimum"):

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 from PIL import Image
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
-from dynopt_env.discovery import Factory
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.discovery import Factory
 from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.loop import run
 from dynopt_env.problems.protocol import Problem
@@ -41,9 +41,9 @@ def _environment(
             env = make_benchmark(benchmark, keywords)
         return env, benchmark_name(benchmark)
     if not isinstance(benchmark, gym.Env):
-        known = _checks.keyword_defaults(DynamicEnv.__init__)
+        known = checks.keyword_defaults(DynamicEnv.__init__)
         for keyword in options or ():
-            _checks.choice("keyword of an env:", keyword, known)
+            checks.choice("keyword of an env:", keyword, known)
         return DynamicEnv(benchmark, **{**_SHORT_RUN, **(options or {})}), ""
     if options:
         raise InputError("env_options need a benchmark's name: this env is already built")
@@ -187,7 +187,7 @@ def animate(
     path = _checked_path(out, ".gif")
     if isinstance(agent, str):
         title = f"{agent} on {title}" if title else agent
-    camera = _Camera(env, title, _checks.integer("frames", frames, 1, _MOST_FRAMES))
+    camera = _Camera(env, title, checks.integer("frames", frames, 1, _MOST_FRAMES))
     clock = base_env(env).episode_clock
     mode = clock.render_mode
     clock.set("render_mode", "rgb_array")  # So that it keeps the latest points.

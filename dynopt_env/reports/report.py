@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from dynopt_env._checks import InputError
+from dynopt_env._support.checks import InputError
 from dynopt_env.experiments.results import Results, read_results
 from dynopt_env.experiments.store import Store
 from dynopt_env.reports import pages, paper_tables, tables

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 from dynopt_env.experiments.results import Cell, Results
 from dynopt_env.experiments.statistics import (
     LEVEL,
@@ -45,7 +45,7 @@ class Block(NamedTuple):
 class Study:
     def __init__(self, results: Results, baseline: str | None, correction: str = "holm") -> None:
         self.results, self.subject = results, results.agent_label(baseline)
-        self.correction = _checks.choice("correction", correction, CORRECTIONS)
+        self.correction = checks.choice("correction", correction, CORRECTIONS)
         self.settings = Settings(results)
         self.labels, self.shared = self.settings.labels(list(results.rows))
         self.factors = list(self.settings.factors())

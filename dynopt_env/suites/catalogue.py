@@ -7,8 +7,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from dynopt_env import _checks
-from dynopt_env._checks import InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import InputError
 from dynopt_env.env import DynamicEnv
 
 
@@ -55,7 +55,7 @@ def benchmark_name(name: str) -> str:
     for known in PRESETS:
         if known.lower() == bare(name):
             return known
-    raise InputError(f"{_checks.unknown('benchmark', name, PRESETS)} `dynopt list` shows them all.")
+    raise InputError(f"{checks.unknown('benchmark', name, PRESETS)} `dynopt list` shows them all.")
 
 
 def matching_benchmarks(patterns: Iterable[str]) -> list[str]:
@@ -64,7 +64,7 @@ def matching_benchmarks(patterns: Iterable[str]) -> list[str]:
     for pattern in patterns:
         matches = [name for name in PRESETS if fnmatchcase(name.lower(), bare(pattern))]
         if not matches:
-            raise _checks.unknown("benchmark or pattern", pattern, PRESETS)
+            raise checks.unknown("benchmark or pattern", pattern, PRESETS)
         found += matches
     return list(dict.fromkeys(found))
 
@@ -81,14 +81,14 @@ def benchmark_settings(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
         "notify_changes": preset.notify_changes,
         "out_of_bounds": "clip",
         "render_mode": None,
-    } | _checks.keyword_defaults(preset.build)
+    } | checks.keyword_defaults(preset.build)
     if preset.components is None:
         del settings["components"]
     for keyword in options:
         if keyword not in settings:
-            raise _checks.unknown(f"keyword of {name}:", keyword, settings)
+            raise checks.unknown(f"keyword of {name}:", keyword, settings)
     settings |= options
-    size = _checks.model_size(settings["dimension"], settings.get("components", 1))
+    size = checks.model_size(settings["dimension"], settings.get("components", 1))
     settings |= {key: value for key, value in zip(_SIZES, size, strict=True) if key in settings}
     if settings["period_length"] is None:
         settings["period_length"] = preset.period_length or 10_000 * size[0]
@@ -101,7 +101,7 @@ class BenchmarkEnv(DynamicEnv):
     def __init__(self, benchmark: str, **options: Any) -> None:
         settings = benchmark_settings(benchmark, options)
         build = PRESETS[benchmark].build
-        own = {keyword: settings.pop(keyword) for keyword in _checks.keyword_defaults(build)}
+        own = {keyword: settings.pop(keyword) for keyword in checks.keyword_defaults(build)}
         sizes = [settings.pop(keyword) for keyword in _SIZES if keyword in settings]
         super().__init__(build(*sizes, **own), **settings)
 

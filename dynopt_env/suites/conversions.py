@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 
 
 def cone_offset(heights: Floats) -> Floats:

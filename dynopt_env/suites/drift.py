@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, kernel
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.walls import reflect
 from dynopt_env.problems.compiled import KernelScorer, take_point
 from dynopt_env.problems.protocol import Optimum
@@ -96,8 +96,8 @@ class Drift(ScoredProblem):
         level_jumps: float = 0.0,
     ) -> None:
         self._motion = motion
-        self._speed = _checks.number("speed", speed, 0, 1e6)
-        self._level_jumps = _checks.number("level_jumps", level_jumps, 0)
+        self._speed = checks.number("speed", speed, 0, 1e6)
+        self._level_jumps = checks.number("level_jumps", level_jumps, 0)
         valley = _Valley(shape, np.eye(dimension), np.zeros(dimension + 1), np.zeros(dimension))
         super().__init__(KernelScorer(_score, valley, dimension, (0, 1), maximize=False))
         self.reset(0)

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
 from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, inlined, kernel
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.motion import with_length
 from dynopt_env.problems.compiled import KernelScorer, take_point
 from dynopt_env.problems.protocol import Optimum
@@ -105,7 +105,7 @@ class FreePeaks(ScoredProblem):
     scorer: KernelScorer[_Peaks]
 
     def __init__(self, dimension: int, components: int, *, shift: float = 1.0) -> None:
-        self._shift = _checks.number("shift", shift, 0, 1e6)
+        self._shift = checks.number("shift", shift, 0, 1e6)
         corner = np.full(dimension, _BOUND)
         low, high = np.stack(list(_cells(components, -corner, corner)), axis=1)
         peaks = _Peaks(

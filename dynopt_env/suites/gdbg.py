@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes import shapes
 from dynopt_env.landscapes.control import Controller, Driver, Group, Parameter
 from dynopt_env.landscapes.landscape import Component, Landscape, shape_value

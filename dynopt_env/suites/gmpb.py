@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
 from dynopt_env._compiled.jit import Handle, kernel, outlined
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.landscapes.control import Group, Parameter
 from dynopt_env.landscapes.formulae import FIRST_ETA, FIRST_WIDTH, TAU
 from dynopt_env.landscapes.landscape import Component, Landscape
@@ -154,7 +154,7 @@ class RippleController:
 
 
 def _gaussian(name: str, severity: float) -> Gaussian:
-    return Gaussian(_checks.number(f"{name}_severity", severity, 0, 1e6))
+    return Gaussian(checks.number(f"{name}_severity", severity, 0, 1e6))
 
 
 def rippled_cones(
@@ -169,7 +169,7 @@ def rippled_cones(
     eta_severity: float = 10.0,
 ) -> Landscape:
     controller = RippleController(
-        _checks.number("shift", shift, 0, 1e6),
+        checks.number("shift", shift, 0, 1e6),
         angle=Parameter(-math.pi, math.pi, _gaussian("angle", angle_severity), columns=1),
         height=Parameter(30, 70, _gaussian("height", height_severity), columns=1),
         tau=Parameter(0.1, 1, _gaussian("tau", tau_severity), columns=1),

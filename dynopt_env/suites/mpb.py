@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.control import Controller, Group, Parameter
 from dynopt_env.landscapes.landscape import Component, Landscape
 from dynopt_env.landscapes.motion import with_length
@@ -23,8 +23,8 @@ class CorrelatedDrift:
     """Moves of length `shift`, each a blend of a random direction and the move before."""
 
     def __init__(self, shift: float, correlation: float) -> None:
-        self.shift = _checks.number("shift", shift, 0, 1e6)
-        self.correlation = _checks.number("correlation", correlation, 0, 1)
+        self.shift = checks.number("shift", shift, 0, 1e6)
+        self.correlation = checks.number("correlation", correlation, 0, 1)
         self.last_move = np.empty(0)
 
     def __call__(self, group: Group) -> Floats:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from dynopt_env import _checks
+from dynopt_env._support import checks
 from dynopt_env.landscapes.control import Controller, Parameter
 from dynopt_env.landscapes.landscape import Component, Landscape, shape_value
 from dynopt_env.landscapes.motion import Drift, FollowRotation, SharedRotation
@@ -77,7 +77,7 @@ def composition(
     controller = Controller(
         rotation=SharedRotation(rule),
         centre=FollowRotation(start=5),
-        scale=2000 / _checks.number("f_max", f_max, 1e-50, 1e50),
+        scale=2000 / checks.number("f_max", f_max, 1e-50, 1e50),
         offset=Parameter(10, 100, rule),
     )
     parts = [Component(shape, controller)] * components

@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.spaces import Box
 from joblib import Memory
 
-from dynopt_env._checks import Floats
-from dynopt_env.discovery import make_agent
+from dynopt_env._support.checks import Floats
+from dynopt_env._support.discovery import make_agent
 from studies import STORE
 
 Entry = tuple[Any, dict[str, Any]]  # An agent and its options.

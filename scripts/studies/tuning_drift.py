@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from dynopt_env import benchmark_names
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 from dynopt_env.suites import make_benchmark
 from studies import grid, measured
 from studies.racing import (

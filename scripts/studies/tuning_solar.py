@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from joblib import Parallel, delayed
 
 from dynopt_env import run
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 from studies import grid
 from studies.racing import Entry, best_of_each, remembered, shown_entry, shown_mean, shown_ratio
 from studies.tuning_drift import on_benchmark

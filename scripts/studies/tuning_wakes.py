@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 from studies import grid
 from studies.racing import (
     Entry,

@@ -10,7 +10,7 @@ from timing.evaluation import Probe, in_turns, ratio
 
 from agents import Tuner
 from dynopt_env import run
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 from dynopt_env.reports.numbers import figure
 from dynopt_env.suites import make_benchmark
 from studies import grid

@@ -15,7 +15,7 @@ from pymoo.core.problem import Problem
 from scipy import optimize
 from studies import grid
 
-from dynopt_env.discovery import find_agent
+from dynopt_env._support.discovery import find_agent
 
 BOX = Box(-5.0, 5.0, (5,), np.float64)
 SEEDS = range(9)

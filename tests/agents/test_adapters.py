@@ -13,7 +13,7 @@ from support import extra
 
 from agents import from_minimizer
 from dynopt_env import check_agent, run
-from dynopt_env.discovery import find_agent
+from dynopt_env._support.discovery import find_agent
 
 BOX = Box(-1.0, 2.0, (2,), np.float64)
 SMALL = {"periods": 2, "period_length": 50}
@@ -238,7 +238,7 @@ def test_a_library_that_is_paused_in_a_call_refuses_to_be_copied(name, algorithm
 NEVER_CLOSED = """
 import numpy as np
 from gymnasium.spaces import Box
-from dynopt_env.discovery import find_agent
+from dynopt_env._support.discovery import find_agent
 box = Box(-1.0, 2.0, (2,), np.float64)
 options = {"scipy-minimize": {"method": "COBYQA"}, "nevergrad": {"algorithm": "Powell"}}
 agents = [find_agent(name)(box, seed=0, **options[name]) for name in options for _ in range(2)]

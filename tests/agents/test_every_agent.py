@@ -11,7 +11,7 @@ from support import TWINS
 
 from agents import Detecting
 from dynopt_env import check_agent, run
-from dynopt_env.discovery import find_agent, installed_agents, make_agent, notify_agent
+from dynopt_env._support.discovery import find_agent, installed_agents, make_agent, notify_agent
 
 # The length of a period: a prime, and shorter for those that take longer over a point.
 AGENTS = {

@@ -21,7 +21,7 @@ from agents._parts.shift import pooled_shift
 from agents._parts.stepping import SteppedAgent
 from agents._parts.swarm import Swarm
 from dynopt_env import run
-from dynopt_env.discovery import find_agent, option_defaults
+from dynopt_env._support.discovery import find_agent, option_defaults
 
 TEN = ["spso-ap-ad", "amp-pso", "gi-amp-pso", "amp-de", "mcma-es", "acfpso", "mpso", "amqso", "mde"]
 TEN += ["ftmpso"]

@@ -18,7 +18,7 @@ from support import ROOT, exported, sweep_of
 
 from agents import JDE, RandomSearch
 from dynopt_env import run
-from dynopt_env.discovery import installed_agents
+from dynopt_env._support.discovery import installed_agents
 from dynopt_env.experiments import Store, entries, export_csv, load_sweep, sweep
 from dynopt_env.experiments.code.objects import ObjectReading
 from dynopt_env.experiments.code.revisions import REVISIONS, revision

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from dynopt_env import _global_random
+from dynopt_env._support import global_random
 from dynopt_env.experiments.code.modules import Module, searching, serving
 
 
@@ -39,7 +39,7 @@ class Bundle:
     def load(self, name: Any) -> Any:
         if not (isinstance(name, str) and name in self.pickles):
             return name
-        with _global_random.restored():  # It may import a module that draws numbers.
+        with global_random.restored():  # It may import a module that draws numbers.
             return pickle.loads(self.pickles[name])
 
 

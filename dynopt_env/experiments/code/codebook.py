@@ -8,15 +8,15 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from dynopt_env._checks import InputError
-from dynopt_env.discovery import installed_agents
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.discovery import installed_agents
+from dynopt_env._support.importing import import_attribute, is_ours, split_reference
 from dynopt_env.experiments.code import modules
 from dynopt_env.experiments.code.bundle import Bundle, replace_leaves
 from dynopt_env.experiments.code.objects import ObjectReading
 from dynopt_env.experiments.code.packing import current, importable_name, name_in_memory, pickled
 from dynopt_env.experiments.code.revisions import revised_among, revision
 from dynopt_env.experiments.code.syntax import REGISTRIES, Reading, Reference, Source
-from dynopt_env.importing import import_attribute, is_ours, split_reference
 
 MAX_BUNDLE_BYTES = 200_000_000
 

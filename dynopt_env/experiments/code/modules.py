@@ -16,8 +16,8 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Literal, NamedTuple
 
-from dynopt_env._checks import InputError
-from dynopt_env._release import INSTALL_FOLDER, PACKAGES, source_digest
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.release import INSTALL_FOLDER, PACKAGES, source_digest
 
 Owner = Literal["ours", "installed", "local"]
 

@@ -15,8 +15,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from dynopt_env import _global_random
-from dynopt_env._release import PACKAGES
+from dynopt_env._support import global_random
+from dynopt_env._support.release import PACKAGES
 from dynopt_env.experiments.code.packing import CACHED, importable_name
 from dynopt_env.experiments.code.syntax import Reference
 
@@ -70,7 +70,7 @@ class ObjectReading:
             self.references.add(reference)
             top = reference[0].partition(".")[0]  # Ours may move within their package.
             return ["imported", top if top in PACKAGES else reference[0], reference[1]]
-        if any(thing is generator for generator in _global_random.generators()):
+        if any(thing is generator for generator in global_random.generators()):
             return ["global", kind]
         if isinstance(thing, type):
             members = {k: v for k, v in vars(thing).items() if k not in _BOOKKEEPING}

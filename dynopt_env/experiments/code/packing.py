@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from dynopt_env import _global_random
+from dynopt_env._support import global_random
 from dynopt_env.experiments.configuration import describe
 
 CACHED = type(functools.cache(id))
@@ -63,9 +63,9 @@ def _cached_again(function: FunctionType, options: dict[str, Any]) -> Any:
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         # `from random import uniform` holds the global generator, which each run seeds anew.
-        for place, generator in enumerate(_global_random.generators()):
+        for place, generator in enumerate(global_random.generators()):
             if thing is generator:
-                return _global_random.generator, (place,)
+                return global_random.generator, (place,)
         if isinstance(thing, CACHED) and not importable_name(thing):
             return _cached_again, (thing.__wrapped__, thing.cache_parameters())  # type: ignore
         return super().reducer_override(thing)

@@ -1,8 +1,8 @@
 """Raise an agent's revision whenever its results change: sweeps then repeat its stored runs."""
 
-from dynopt_env._release import PACKAGES
-from dynopt_env.discovery import installed_agents
-from dynopt_env.importing import is_ours
+from dynopt_env._support.discovery import installed_agents
+from dynopt_env._support.importing import is_ours
+from dynopt_env._support.release import PACKAGES
 
 FIRST = "1"
 

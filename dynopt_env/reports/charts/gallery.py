@@ -13,7 +13,7 @@ import loky
 import matplotlib
 from matplotlib.figure import Figure
 
-from dynopt_env._processes import process_pool
+from dynopt_env._support.processes import process_pool
 from dynopt_env.experiments.statistics import LEVEL, critical_difference
 from dynopt_env.experiments.store import Store
 from dynopt_env.reports.charts import grids, runs

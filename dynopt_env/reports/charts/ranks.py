@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 from dynopt_env.reports.charts.canvas import COLUMN, LINE, PAGE, extent, literal
 
 _STEP = 0.07  # Between two bars, in inches.

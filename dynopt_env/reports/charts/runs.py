@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 from dynopt_env.experiments.results import Cell
 from dynopt_env.experiments.store import Store
 from dynopt_env.reports.charts.canvas import PAGE, Style, extent, literal, panels, set_scale

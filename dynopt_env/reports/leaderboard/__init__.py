@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from importlib.resources import files
 
-from dynopt_env.discovery import find_agent, installed_agents, option_defaults
+from dynopt_env._support.discovery import find_agent, installed_agents, option_defaults
 from dynopt_env.experiments.code.revisions import revision
 from dynopt_env.experiments.configuration import Configuration, canonical
 from dynopt_env.experiments.results import Cell, Results

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.problems.compiled import KernelScorer
 from dynopt_env.problems.protocol import Optimum
 from dynopt_env.problems.scored import ScoredProblem
@@ -27,7 +27,7 @@ class DynPortal(ScoredProblem):
     scorer: KernelScorer[kernel.Table]
 
     def __init__(self, dimension: int, components: int, *, shift: float = 1.0) -> None:
-        self._shift = _checks.number("shift", shift, 0, 1e6)
+        self._shift = checks.number("shift", shift, 0, 1e6)
         self._size = components, dimension
         table = kernel.new_table(*self._size)
         super().__init__(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynopt_env._checks import Floats
+from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.motion import with_length
 from dynopt_env.landscapes.rotations import identities, rotate
 from dynopt_env.landscapes.walls import reflect

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dynopt_env._checks import Floats
 from dynopt_env._compiled import lanes
 from dynopt_env._compiled.elementary import exp, log, sin_pi
 from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, inlined, kernel, records
 from dynopt_env._compiled.lanes import WIDTH, Lanes
+from dynopt_env._support.checks import Floats
 from dynopt_env.problems.compiled import take_point
 from dynopt_env.problems.scoring import REFUSED
 from dynopt_env.suites.dynportal.components import (

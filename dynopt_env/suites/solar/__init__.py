@@ -6,8 +6,8 @@ weather.csv   NREL's measurements; weather-licence.txt has their source and term
 
 import numpy as np
 
-from dynopt_env._checks import Floats, InputError
-from dynopt_env._ownership import OwnsItsState
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.problems.protocol import Optimum
 from dynopt_env.problems.scored import ScoredProblem
 from dynopt_env.problems.scoring import Scorer

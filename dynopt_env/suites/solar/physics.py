@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats
 
 _MODULE = "Canadian_Solar_Inc__CS6K_275M"
 _CEC_PARAMETERS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
@@ -35,12 +35,12 @@ class _Record(NamedTuple):
 
 
 def _pvlib() -> Any:
-    return _checks.optional_module("pvlib", extra="solar")
+    return checks.optional_module("pvlib", extra="solar")
 
 
 @functools.cache
 def _records() -> list[_Record]:
-    pvlib, pandas = _pvlib(), _checks.optional_module("pandas", extra="solar")
+    pvlib, pandas = _pvlib(), checks.optional_module("pandas", extra="solar")
     with as_file(files(__package__) / "weather.csv") as path:
         weather = pandas.read_csv(path, index_col="time", parse_dates=True)
     sun = pvlib.solarposition.get_solarposition(weather.index, _LATITUDE, _LONGITUDE)

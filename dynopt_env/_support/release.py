@@ -5,7 +5,7 @@ import hashlib
 import sys
 from pathlib import Path
 
-INSTALL_FOLDER = Path(__file__).parents[1]
+INSTALL_FOLDER = Path(__file__).parents[2]
 PACKAGES = ("dynopt_env", "agents")
 
 

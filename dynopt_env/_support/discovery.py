@@ -9,9 +9,9 @@ from typing import Any, Protocol
 import gymnasium as gym
 from numpy.typing import ArrayLike
 
-from dynopt_env import _checks
-from dynopt_env._checks import Floats, InputError
-from dynopt_env.importing import import_attribute, is_ours, load_entry
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.importing import import_attribute, is_ours, load_entry
 
 
 class Agent(Protocol):
@@ -40,7 +40,7 @@ def agent_name(name: str) -> str:
     for known in installed_agents():
         if known.lower() == name.lower():
             return known
-    error = _checks.unknown("agent", name, installed_agents())
+    error = checks.unknown("agent", name, installed_agents())
     raise InputError(f"{error} Name your own as module:attribute.")
 
 
@@ -75,7 +75,7 @@ def option_defaults(factory: Factory, options: Mapping[str, Any]) -> dict[str, A
     if not any(p.kind is p.VAR_KEYWORD for p in parameters):
         for option in options:
             if option not in named:
-                raise _checks.unknown("agent option", option, named)
+                raise checks.unknown("agent option", option, named)
     try:
         signature.bind(None, seed=0, **options)
     except TypeError as error:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 from urllib.request import url2pathname
 
-from dynopt_env import _checks, _global_random
-from dynopt_env._checks import InputError
-from dynopt_env._release import INSTALL_FOLDER, source_digest
+from dynopt_env._support import checks, global_random
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.release import INSTALL_FOLDER, source_digest
 
 
 def is_ours(entry: EntryPoint) -> bool:
@@ -30,7 +30,7 @@ def load_entry(entry: EntryPoint) -> Any:
             f"name too, and hides it. Rename your {found.name}, or uninstall what owns it."
         )
     try:
-        with _global_random.restored():
+        with global_random.restored():
             return entry.load()
     except (Exception, SystemExit) as error:
         raise InputError(
@@ -57,7 +57,7 @@ def import_attribute(reference: str) -> Any:
     _require_unhidden(module_name)
     try:
         # Else the first run of a process would draw other numbers than the later ones.
-        with _global_random.restored():
+        with global_random.restored():
             found = importlib.import_module(module_name)
     except ModuleNotFoundError as error:
         raise InputError(
@@ -68,7 +68,7 @@ def import_attribute(reference: str) -> Any:
     for part in attribute.split("."):
         if not hasattr(found, part):
             names = (name for name in dir(found) if not name.startswith("_"))
-            raise _checks.unknown(f"attribute of {module_name}:", part, names)
+            raise checks.unknown(f"attribute of {module_name}:", part, names)
         found = getattr(found, part)
     return found
 

@@ -18,8 +18,8 @@ from typing import Any, Self
 
 import cloudpickle
 
-from dynopt_env._checks import InputError
-from dynopt_env._release import PACKAGES, release
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.release import PACKAGES, release
 
 
 class CannotCopy(TypeError):

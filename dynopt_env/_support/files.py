@@ -8,7 +8,7 @@ import shutil
 import time
 from pathlib import Path
 
-from dynopt_env._checks import InputError
+from dynopt_env._support.checks import InputError
 
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0)  # In seconds.
 

@@ -1,0 +1,13 @@
+"""Plumbing that knows nothing of landscapes.
+
+checks         checks of arguments, and the error that they raise
+files          reading and writing text safely
+progress       the progress bar
+processes      pools of worker processes
+discovery      finds agents by name, and builds them
+importing      imports the code that a name stands for
+release        tells one release from another
+ownership      makes copies and pickles independent
+global_random  the global random states of NumPy and Python
+overriding     the one way in which we change another library
+"""
