@@ -1,6 +1,5 @@
 """Optimization in landscapes that change. Importing this package registers the benchmarks."""
 
-from dynopt_env.agent_checker import check_agent
 from dynopt_env.batch import Batch, step_batch
 from dynopt_env.env import DynamicEnv
 from dynopt_env.loop import Result, run
@@ -8,6 +7,7 @@ from dynopt_env.offline_error import OfflineError
 from dynopt_env.problems.function import FunctionProblem
 from dynopt_env.problems.protocol import Problem
 from dynopt_env.suites import benchmark_names
+from dynopt_env.testing import check_agent
 
 __version__ = "0.2.0"
 __all__ = [

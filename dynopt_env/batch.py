@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 from numpy.typing import ArrayLike
 
+from dynopt_env._episode.clock import Outcome
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
-from dynopt_env.clock import Outcome
 from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.offline_error import OfflineError
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike, NDArray
 
+from dynopt_env._episode.clock import Clock
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.ownership import OwnsItsState
-from dynopt_env.clock import Clock
 from dynopt_env.problems.protocol import Optimum, Problem
 
 # Resets without a seed go through the episodes that follow from the last one given. The seed of
@@ -176,7 +176,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
         """The fitness and the latest points; above two dimensions, a slice at the optimum."""
         if self.render_mode is None:
             return None
-        from dynopt_env.rendering import draw_frame
+        from dynopt_env._episode.rendering import draw_frame
 
         return draw_frame(self)
 

@@ -9,13 +9,13 @@ from typing import Any
 import gymnasium as gym
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 
+from dynopt_env._episode.compiled_loop import compiled_loop
+from dynopt_env._episode.ledger import NO_RECOVERY, ErrorCurve, RecoveryCurve
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.discovery import Agent, Factory, close_agent, make_agent, notify_agent
 from dynopt_env.batch import stepper
-from dynopt_env.compiled_loop import compiled_loop
 from dynopt_env.env import base_env
-from dynopt_env.ledger import NO_RECOVERY, ErrorCurve, RecoveryCurve
 from dynopt_env.suites import make_benchmark
 
 Progress = Callable[[int, int], object]

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import gymnasium as gym
 
+from dynopt_env._episode.ledger import ErrorCurve, Ledger
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.env import base_env
-from dynopt_env.ledger import ErrorCurve, Ledger
 
 
 class OfflineError(gym.Wrapper, gym.utils.RecordConstructorArgs):

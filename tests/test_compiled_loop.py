@@ -12,7 +12,7 @@ from support import make
 
 from agents import JDE, MQSO, SPSA, DynDE, ExtremumSeeking, LevyJDE, PeakTracker
 from dynopt_env import run, step_batch
-from dynopt_env.clock import Clock
+from dynopt_env._episode.clock import Clock
 
 SIZE = {"periods": 4, "period_length": 1777}
 

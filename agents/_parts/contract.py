@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from agents._parts.matching import told_rows
 from agents._parts.vectors import all_finite
 from dynopt_env._compiled.jit import Kernel, inlined
+from dynopt_env._episode.compiled_loop import AgentKernels
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.ownership import OwnsItsState
-from dynopt_env.compiled_loop import AgentKernels
 
 _FLOAT64 = np.dtype(np.float64)
 

@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
+from dynopt_env._episode.ledger import MEASURES
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 from dynopt_env.cli.terminal import file_errors, print_in_utf8, prints_to_stderr
-from dynopt_env.ledger import MEASURES
 
 StorePath = Annotated[Path, typer.Argument(help="The store that a sweep wrote.")]
 AllVersions = Annotated[

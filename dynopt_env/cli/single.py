@@ -9,12 +9,12 @@ from typing import Annotated
 
 import typer
 
+from dynopt_env._episode.ledger import ERRORS, PERFORMANCES
 from dynopt_env._support import checks, global_random
 from dynopt_env._support.discovery import agent_name, installed_agents
 from dynopt_env._support.importing import is_ours
 from dynopt_env._support.progress import progress_bar
 from dynopt_env.cli.terminal import file_errors, keywords, prints_to_stderr
-from dynopt_env.ledger import ERRORS, PERFORMANCES
 from dynopt_env.loop import run
 from dynopt_env.suites.catalogue import benchmark_name, benchmark_settings
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from dynopt_env._episode.ledger import MEASURES
 from dynopt_env._support.checks import optional_module
 from dynopt_env.experiments.labelling import Shown
-from dynopt_env.ledger import MEASURES
 
 _OF_RUNS = ("seed", *MEASURES, "evaluations", "clipped", "maximize", "version", "configuration")
 _FIRST = ("benchmark", "agent", "label")

@@ -4,6 +4,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from dynopt_env._episode.ledger import MEASURES, PERFORMANCES
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 from dynopt_env.experiments.configuration import Configuration, default_label, stored_numbers
@@ -11,7 +12,6 @@ from dynopt_env.experiments.labelling import to_show
 from dynopt_env.experiments.plan import Plan
 from dynopt_env.experiments.store import Failure, Store
 from dynopt_env.experiments.summaries import Summary, summarise
-from dynopt_env.ledger import MEASURES, PERFORMANCES
 
 
 @dataclass

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from dynopt_env._episode.ledger import ErrorCurve, RecoveryCurve
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.experiments.configuration import Configuration
 from dynopt_env.experiments.database import Database
 from dynopt_env.experiments.frame import to_frame
 from dynopt_env.experiments.labelling import to_show
 from dynopt_env.experiments.schema import RECOVERY_TYPES, TRACE_TYPES
-from dynopt_env.ledger import ErrorCurve, RecoveryCurve
 
 _PAGE_ROWS = 1000
 

@@ -14,13 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 from PIL import Image
 
+from dynopt_env._episode.rendering import on_plane, optimal_position, sample_plane
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.discovery import Factory
 from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.loop import run
 from dynopt_env.problems.protocol import Problem
-from dynopt_env.rendering import on_plane, optimal_position, sample_plane
 from dynopt_env.suites import benchmark_name, make_benchmark
 
 Options = Mapping[str, Any] | None

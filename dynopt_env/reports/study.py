@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dynopt_env._episode.ledger import PERFORMANCES
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 from dynopt_env.experiments.results import Cell, Results
@@ -18,7 +19,6 @@ from dynopt_env.experiments.statistics import (
     exact_friedman,
     friedman,
 )
-from dynopt_env.ledger import PERFORMANCES
 from dynopt_env.reports.numbers import listed
 from dynopt_env.reports.settings import Settings
 

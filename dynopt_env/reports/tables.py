@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dynopt_env._episode.ledger import PERFORMANCES
 from dynopt_env.experiments.results import Cell
 from dynopt_env.experiments.statistics import count_made, runs_needed
-from dynopt_env.ledger import PERFORMANCES
 from dynopt_env.reports.markup import Strong, Table
 from dynopt_env.reports.numbers import NOTHING, figure, for_a_paper, mean_and_error
 from dynopt_env.reports.published import published_for

@@ -13,10 +13,10 @@ from gymnasium.spaces import Box, Space
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike
 
+from dynopt_env._episode.holding import HeldProblem
+from dynopt_env._episode.ledger import Ledger
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
-from dynopt_env.holding import HeldProblem
-from dynopt_env.ledger import Ledger
 from dynopt_env.problems.protocol import Problem
 from dynopt_env.problems.scoring import require_unbeaten
 

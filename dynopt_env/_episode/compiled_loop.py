@@ -12,8 +12,8 @@ import numpy as np
 
 from dynopt_env._compiled import linking
 from dynopt_env._compiled.jit import FLAG, MATRIX, OUTPUT, VECTOR, WHOLE, Handle, kernel
+from dynopt_env._episode.clock import Clock
 from dynopt_env._support.checks import Floats
-from dynopt_env.clock import Clock
 
 _propose = linking.callee(WHOLE)
 _score = linking.callee(WHOLE, MATRIX, OUTPUT)

@@ -1,0 +1,8 @@
+"""The inside of an env. Nothing here imports the env itself.
+
+clock          scores batches, and changes the problem when a period ends
+holding        the env's own copy of its problem
+ledger         the running account from which the measures come
+compiled_loop  the loop of ask, score and tell in compiled code
+rendering      samples the problem on a plane, and draws it
+"""
