@@ -17,8 +17,8 @@ from dynopt_env._episode.holding import HeldProblem
 from dynopt_env._episode.ledger import Ledger
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
+from dynopt_env.problems.costs import require_unbeaten
 from dynopt_env.problems.protocol import Problem
-from dynopt_env.problems.scoring import require_unbeaten
 
 # Mixed into the seed, so that an agent with the same seed draws neither the peaks nor the noise.
 _PROBLEM_STREAM, _NOISE_STREAM = 0x4C414E44, 0x4E4F4953

@@ -11,10 +11,10 @@ import numpy as np
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.ownership import independent_copy
 from dynopt_env.landscapes import Landscape
+from dynopt_env.problems.base import ScoredProblem
+from dynopt_env.problems.costs import CheckedScorer, Scorer
 from dynopt_env.problems.function import FunctionProblem
 from dynopt_env.problems.protocol import Optimum, Problem, checked_optimum
-from dynopt_env.problems.scored import ScoredProblem
-from dynopt_env.problems.scoring import CheckedScorer, Scorer
 
 _UNKNOWN = -1  # The period of a problem that has not been reset, or that failed to change.
 # Who last reset each problem, by its `id`. Only one that cannot be copied has several holders.

@@ -14,7 +14,7 @@ from dynopt_env._compiled.lanes import WIDTH, Lanes
 from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes import formulae
 from dynopt_env.landscapes.table import BLEND, Table
-from dynopt_env.problems.scoring import REFUSED
+from dynopt_env.problems.costs import REFUSED
 
 
 @inlined

@@ -15,8 +15,8 @@ from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.landscapes.control import Controller, Group, new_group
 from dynopt_env.landscapes.merging import Merger
-from dynopt_env.landscapes.scoring import COMBINATIONS, TableScorer
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
+from dynopt_env.landscapes.table_scorer import COMBINATIONS, TableScorer
 from dynopt_env.problems.fixed import Fixed
 from dynopt_env.problems.protocol import Optimum
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from dynopt_env._support import checks
 from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 from dynopt_env._support.ownership import OwnsItsState
+from dynopt_env.problems.base import ScoredProblem
+from dynopt_env.problems.costs import EvaluationError, Scorer, checked_fitness, checked_value
 from dynopt_env.problems.protocol import Optimum, checked_box, checked_optimum
-from dynopt_env.problems.scored import ScoredProblem
-from dynopt_env.problems.scoring import EvaluationError, Scorer, checked_fitness, checked_value
 
 Function = Callable[[Floats, int], Any]
 

@@ -11,10 +11,10 @@ from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, kernel
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.walls import reflect
+from dynopt_env.problems.base import ScoredProblem
 from dynopt_env.problems.compiled import KernelScorer, take_point
+from dynopt_env.problems.costs import REFUSED
 from dynopt_env.problems.protocol import Optimum
-from dynopt_env.problems.scored import ScoredProblem
-from dynopt_env.problems.scoring import REFUSED
 from dynopt_env.suites.catalogue import Preset, register
 
 _BUMP, _BOWL, _CONE = range(3)

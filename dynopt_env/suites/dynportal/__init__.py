@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
+from dynopt_env.problems.base import ScoredProblem
 from dynopt_env.problems.compiled import KernelScorer
 from dynopt_env.problems.protocol import Optimum
-from dynopt_env.problems.scored import ScoredProblem
 from dynopt_env.suites.catalogue import Preset, register
 from dynopt_env.suites.dynportal import kernel
 from dynopt_env.suites.dynportal.components import BOUND, Components

@@ -8,9 +8,9 @@ import numpy as np
 
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.ownership import OwnsItsState
+from dynopt_env.problems.base import ScoredProblem
+from dynopt_env.problems.costs import Scorer
 from dynopt_env.problems.protocol import Optimum
-from dynopt_env.problems.scored import ScoredProblem
-from dynopt_env.problems.scoring import Scorer
 from dynopt_env.suites.catalogue import Preset, register
 from dynopt_env.suites.solar.physics import Obstacle, power_curve
 

@@ -4,8 +4,8 @@ from numpy.typing import ArrayLike
 
 from dynopt_env._support.checks import Floats
 from dynopt_env._support.ownership import OwnsItsState
+from dynopt_env.problems.costs import Scorer
 from dynopt_env.problems.fixed import Fixed
-from dynopt_env.problems.scoring import Scorer
 
 
 class ScoredProblem(OwnsItsState):

@@ -10,7 +10,7 @@ from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.landscapes import formulae, kernel, screening, tabulation
 from dynopt_env.landscapes.shapes import RIPPLED_CONE, CompiledShape, Shape
 from dynopt_env.landscapes.table import BLEND, LOWEST, SUM, Table, new_table
-from dynopt_env.problems.scoring import Scorer
+from dynopt_env.problems.costs import Scorer
 
 COMBINATIONS = {"max": LOWEST, "min": LOWEST, "sum": SUM, "blend": BLEND}
 
