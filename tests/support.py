@@ -102,6 +102,22 @@ def carry_on(tuner, readings):
     return asked
 
 
+class Plain:
+    closed = False
+
+    def __init__(self, space, seed, form=np.asarray):
+        self.space, self.rng, self.form = space, np.random.default_rng(seed), form
+
+    def ask(self):
+        return self.form(self.rng.uniform(self.space.low, self.space.high, (1, *self.space.shape)))
+
+    def tell(self, points, costs):
+        assert points.shape == (1, *self.space.shape) and costs.shape == (1,)
+
+    def close(self):
+        self.closed = True
+
+
 class Wandering:
     """A problem with no base class, which keeps its state in place."""
 

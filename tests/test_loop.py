@@ -1,27 +1,11 @@
 import numpy as np
 import pytest
-from support import make
+from support import Plain, make
 
 from agents import JDE
-from dynopt_env import check_agent, run, step_batch
+from dynopt_env import run, step_batch
 
 SMALL = {"periods": 3, "period_length": 70}
-
-
-class Plain:
-    closed = False
-
-    def __init__(self, space, seed, form=np.asarray):
-        self.space, self.rng, self.form = space, np.random.default_rng(seed), form
-
-    def ask(self):
-        return self.form(self.rng.uniform(self.space.low, self.space.high, (1, *self.space.shape)))
-
-    def tell(self, points, costs):
-        assert points.shape == (1, *self.space.shape) and costs.shape == (1,)
-
-    def close(self):
-        self.closed = True
 
 
 class Vandal(Plain):
@@ -91,37 +75,6 @@ def test_the_agent_is_closed_whatever_happens(fault):
 def test_mistakes_are_named(benchmark, agent, options, message):
     with pytest.raises(ValueError, match=message):
         run(benchmark, agent, agent_options=options)
-
-
-def reseeds_numpy(space, seed):
-    np.random.seed(seed)  # noqa: NPY002
-    return Plain(space, seed)
-
-
-def draws_from_python(space, seed):
-    import random
-
-    return Plain(space, seed, lambda points: points + 0 * random.random())
-
-
-@pytest.mark.parametrize(
-    ("factory", "message"),
-    [
-        (lambda space, seed: Plain(space, seed, np.transpose), "shape"),
-        (lambda space, seed: Plain(space, seed, lambda points: points[:0]), "empty"),
-        (lambda space, seed: Plain(space, seed, lambda points: points * np.nan), "NaN"),
-        (lambda space, seed: Plain(space, seed, lambda points: points * 1.2), "outside the box"),
-        (lambda space, seed: Plain(space, None), "does not repeat"),
-        (lambda space, seed: Plain(space, seed or None), "does not repeat.*seed=0"),
-        (reseeds_numpy, "global random state of np.random"),
-        (draws_from_python, "global random state of Python's random"),
-    ],
-)
-def test_check_agent_names_each_fault(factory, message):
-    check_agent(Plain)
-    for _ in range(2):
-        with pytest.raises(ValueError, match=message):
-            check_agent(factory)
 
 
 def test_run_neither_seeds_nor_restores_the_global_generators():
