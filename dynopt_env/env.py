@@ -10,6 +10,7 @@ from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike, NDArray
 
 from dynopt_env._episode.clock import Clock
+from dynopt_env._episode.rendering import draw_frame
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.ownership import OwnsItsState
@@ -137,8 +138,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
     @property
     def optimum(self) -> Optimum | None:
         """The optimum of the period that scores the next point; None if not known exactly."""
-        self.episode_clock.require_reset()
-        return self.episode_clock.held().optimum()
+        return self.episode_clock.optimum
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -174,11 +174,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
 
     def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
         """The fitness and the latest points; above two dimensions, a slice at the optimum."""
-        if self.render_mode is None:
-            return None
-        from dynopt_env._episode.rendering import draw_frame
-
-        return draw_frame(self)
+        return None if self.render_mode is None else draw_frame(self.episode_clock)
 
 
 def base_env(env: gym.Env) -> DynamicEnv:

@@ -18,7 +18,7 @@ from dynopt_env._episode.ledger import Ledger
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 from dynopt_env.problems.costs import require_unbeaten
-from dynopt_env.problems.protocol import Problem
+from dynopt_env.problems.protocol import Optimum, Problem
 
 # Mixed into the seed, so that an agent with the same seed draws neither the peaks nor the noise.
 _PROBLEM_STREAM, _NOISE_STREAM = 0x4C414E44, 0x4E4F4953
@@ -61,6 +61,11 @@ class Clock:
         return self.held().problem
 
     landscape = problem
+
+    @property
+    def optimum(self) -> Optimum | None:
+        self.require_reset()
+        return self.held().optimum()
 
     def set(self, name: str, value: Any) -> None:
         """Change a setting, from the next evaluation on."""

@@ -64,7 +64,7 @@ def _colours(env: DynamicEnv) -> Any:
 
 def draw_contours(axes: Any, env: DynamicEnv, resolution: int = 300) -> Any:
     """Brighter is better. Bands narrow towards the best values, so that every peak shows."""
-    xs, ys, fitness = sample_plane(env, resolution)
+    xs, ys, fitness = sample_plane(env.episode_clock, resolution)
     shares = np.linspace(0, 1, 21) ** 2
     levels = np.unique(np.nanquantile(fitness, 1 - shares if env.maximize else shares))
     if len(levels) < 2:
@@ -72,15 +72,15 @@ def draw_contours(axes: Any, env: DynamicEnv, resolution: int = 300) -> Any:
     bands = axes.contourf(
         xs, ys, fitness, levels, cmap=_colours(env), norm=BoundaryNorm(levels, 256)
     )
-    if (position := optimal_position(env)) is not None:
-        x, y = on_plane(env, position)
+    if (position := optimal_position(env.episode_clock)) is not None:
+        x, y = on_plane(env.episode_clock, position)
         axes.plot(x, y, "*", color="#e61e28", markeredgecolor="white", markersize=13, clip_on=False)
     axes.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]))
     return bands
 
 
 def draw_surface(axes: Any, env: DynamicEnv, resolution: int = 160) -> None:
-    xs, ys, fitness = sample_plane(env, resolution)
+    xs, ys, fitness = sample_plane(env.episode_clock, resolution)
     style = {"cmap": _colours(env), "linewidth": 0, "antialiased": False, "rasterized": True}
     axes.plot_surface(*np.meshgrid(xs, ys), fitness, rstride=1, cstride=1, **style)
     axes.view_init(elev=38, azim=-55)
@@ -158,7 +158,7 @@ class _Camera(gym.Wrapper):
             self._axes.set_axis_off()
             draw_contours(self._axes, self._base, 200)
             (self._dots,) = self._axes.plot([], [], "o", color="white", mec="black", markersize=4)
-        self._dots.set_data(*np.transpose([on_plane(self._base, x) for x in clock.latest_points]))
+        self._dots.set_data(*np.transpose([on_plane(clock, x) for x in clock.latest_points]))
         if clock.ledger.optimum_known:
             measure = f"error {clock.ledger.current_error:7.3f}"
         else:
