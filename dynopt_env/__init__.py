@@ -1,5 +1,6 @@
 """Optimization in landscapes that change. Importing this package registers the benchmarks."""
 
+from dynopt_env._support.old_names import keep_old_names
 from dynopt_env.batch import Batch, step_batch
 from dynopt_env.env import DynamicEnv
 from dynopt_env.loop import Result, run
@@ -22,3 +23,5 @@ __all__ = [
     "run",
     "step_batch",
 ]
+
+keep_old_names()

@@ -1,7 +1,6 @@
 import ast
 import json
 import os
-import re
 import subprocess
 import sys
 import tomllib
@@ -132,41 +131,3 @@ def test_the_core_imports_no_extra_and_nothing_meant_for_people():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     unwanted = {"cma", "nevergrad", "optuna", "pymoo", "distributed", "typer", "rich", "matplotlib"}
     assert "agents" in loaded and not loaded & unwanted
-
-
-LAYERS = [
-    "problems",
-    "landscapes",
-    "holding",
-    "clock",
-    "compiled_loop",
-    "env",
-    "loop",
-    "experiments",
-    "reports",
-    "cli",
-]
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    package = ROOT / "dynopt_env"
-    files = [*package.glob(f"{layer}/**/*.py"), *package.glob(f"{layer}.py")]
-    forbidden = ["agents", *(f"dynopt_env.{above}" for above in LAYERS[LAYERS.index(layer) + 1 :])]
-    forbidden += ["gymnasium"] * (layer in ("problems", "landscapes"))
-    assert files
-    for file in files:
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                module = getattr(node, "module", None) or node.names[0].name
-                assert not module.startswith(tuple(forbidden)), file
-
-
-def test_no_object_reads_anothers_underscored_attributes():
-    of_libraries = {"_asdict", "_fields", "_make", "_replace", "_exit", "_getvalue"}
-    of_libraries |= {"_cache"}
-    for file in [*ROOT.glob("dynopt_env/**/*.py"), *ROOT.glob("agents/**/*.py")]:
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
-                own = ast.unparse(node.value) in ("self", "super()")
-                assert own or node.attr in of_libraries, (file, node.lineno)

@@ -10,4 +10,5 @@ release        tells one release from another
 ownership      makes copies and pickles independent
 global_random  the global random states of NumPy and Python
 overriding     the one way in which we change another library
+old_names      keeps the names of modules that have moved
 """
