@@ -11,6 +11,7 @@ from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 
 from dynopt_env._episode.compiled_loop import compiled_loop
 from dynopt_env._episode.ledger import NO_RECOVERY, ErrorCurve, RecoveryCurve
+from dynopt_env._episode.measures import measures_of, with_every_measure
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.discovery import Agent, Factory, close_agent, make_agent, notify_agent
@@ -22,6 +23,7 @@ Progress = Callable[[int, int], object]
 
 
 @dataclass(frozen=True, eq=False)
+@with_every_measure  # The places of the fields below are public, so a new measure follows them.
 class Result:
     """The measures of `OfflineError` at the end of a run.
 
@@ -83,7 +85,7 @@ def run(
         error_curve=ledger.error_curve,
         maximize=base.maximize,
         recovery_curve=ledger.recovery_curve,
-        **ledger.measures(),
+        **measures_of(ledger),
     )
 
 

@@ -6,11 +6,12 @@ from typing import Any, Self
 import gymnasium as gym
 
 from dynopt_env._episode.ledger import ErrorCurve, Ledger
+from dynopt_env._episode.measures import Measures, measures_of
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.env import base_env
 
 
-class OfflineError(gym.Wrapper, gym.utils.RecordConstructorArgs):
+class OfflineError(gym.Wrapper, Measures, gym.utils.RecordConstructorArgs):
     """Offline error and its relatives, for the episode so far.
 
     They come from the base env's own account of true fitness, so neither noise nor a wrapper above
@@ -27,47 +28,25 @@ class OfflineError(gym.Wrapper, gym.utils.RecordConstructorArgs):
         """The last step's `info` gains the measures, since a vector env may reset at once."""
         result = self.env.step(action)
         if result[2] or result[3]:
-            ledger = self._base.episode_clock.ledger
-            result[4].update(ledger.measures(), current_error=ledger.current_error)
+            ledger = self._ledger()
+            result[4].update(measures_of(ledger), current_error=ledger.current_error)
         return result
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
 
+    def _ledger(self) -> Ledger:
+        return self._base.episode_clock.ledger
+
     def _errors(self) -> Ledger:
-        if not self._base.episode_clock.ledger.optimum_known:
+        if not self._ledger().optimum_known:
             raise InputError(
                 "The errors are undefined: this problem's optimum is not known exactly. State "
                 "its optimum, or use offline_performance or online_performance. A Landscape knows "
                 "its own if it is no sum, every shape is at its best at its centre (see Shape's "
                 "origin_is), and the best centre lies inside the box and its own region."
             )
-        return self._base.episode_clock.ledger
-
-    @property
-    def offline_error(self) -> float:
-        """The mean over periods of each period's mean `current_error` (eq. 15)."""
-        return self._errors().offline_error
-
-    @property
-    def online_error(self) -> float:
-        """The mean over evaluations of the distance from the optimum's value to their fitness."""
-        return self._errors().online_error
-
-    @property
-    def offline_performance(self) -> float:
-        """The mean over evaluations of the best fitness since the last change."""
-        return self._base.episode_clock.ledger.offline_performance
-
-    @property
-    def online_performance(self) -> float:
-        """The mean fitness of all evaluations."""
-        return self._base.episode_clock.ledger.online_performance
-
-    @property
-    def best_error_before_change(self) -> float:
-        """The mean over finished periods of the error at their last evaluation."""
-        return self._errors().best_error_before_change
+        return self._ledger()
 
     @property
     def current_error(self) -> float:

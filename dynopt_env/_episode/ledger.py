@@ -15,9 +15,6 @@ from dynopt_env._support.checks import Floats
 
 CURVE_SAMPLES, RECOVERY_SAMPLES = 500, 40
 _NEVER = 2**62
-ERRORS = ("offline_error", "best_error_before_change", "online_error")
-PERFORMANCES = ("offline_performance", "online_performance")
-MEASURES = (*ERRORS, *PERFORMANCES, "seconds")
 
 # The rows of `sums`, and its columns: the error and the cost, of the best so far and of each point.
 # The samples of the recovery curve follow.
@@ -178,28 +175,16 @@ class Ledger:
         self._tally[0], self._sums[:], self._optimum[0], closed, self.optimum_known = checkpoint
         del self._mean_errors[closed:], self._final_errors[closed:]
 
-    def measures(self) -> dict[str, float]:
-        """The errors and the performances, by name."""
-        return {name: getattr(self, name) for name in (*ERRORS, *PERFORMANCES)}
-
     @property
-    def offline_error(self) -> float:
-        return _mean(self.period_offline_errors)
-
-    @property
-    def best_error_before_change(self) -> float:
-        return _mean(self.period_best_errors)
-
-    @property
-    def online_error(self) -> float:
+    def mean_error(self) -> float:
         return self._per_evaluation(_ERROR)
 
     @property
-    def offline_performance(self) -> float:
+    def mean_best_fitness(self) -> float:
         return self._sign * self._per_evaluation(_BEST_COST) + 0.0  # Never −0.0.
 
     @property
-    def online_performance(self) -> float:
+    def mean_fitness(self) -> float:
         return self._sign * self._per_evaluation(_COST) + 0.0
 
     @property
@@ -231,7 +216,3 @@ class Ledger:
     def _per_evaluation(self, column: int) -> float:
         evaluations = self._tally["evaluations"].item()
         return self._sums[:, column].sum().item() / evaluations if evaluations else math.nan
-
-
-def _mean(values: Floats) -> float:
-    return math.fsum(values) / len(values) if len(values) else math.nan

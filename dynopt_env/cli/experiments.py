@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from dynopt_env._episode.ledger import MEASURES
+from dynopt_env._episode.measures import REPORTABLE
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 from dynopt_env.cli.terminal import file_errors, print_in_utf8, prints_to_stderr
@@ -61,7 +61,7 @@ def report(
     out: Annotated[Path, typer.Option(help="The folder for the pages and figures.")],
     measure: Annotated[
         str | None,
-        typer.Option(help=f"One of {', '.join(MEASURES)}. The first by default."),
+        typer.Option(help=f"One of {', '.join(REPORTABLE)}. The first by default."),
     ] = None,
     baseline: Annotated[
         str | None, typer.Option(help="The label or name of the agent under study; else the first.")

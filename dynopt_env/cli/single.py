@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from dynopt_env._episode.ledger import ERRORS, PERFORMANCES
+from dynopt_env._episode.measures import ERRORS, MEASURES, PERFORMANCES
 from dynopt_env._support import checks, global_random
 from dynopt_env._support.discovery import agent_name, installed_agents
 from dynopt_env._support.importing import is_ours
@@ -18,7 +18,7 @@ from dynopt_env.cli.terminal import file_errors, keywords, prints_to_stderr
 from dynopt_env.loop import run
 from dynopt_env.suites.catalogue import benchmark_name, benchmark_settings
 
-_FIGURES = (*ERRORS, *PERFORMANCES, "evaluations", "clipped", "seconds")
+_FIGURES = (*MEASURES, "evaluations", "clipped", "seconds")
 
 Benchmark = Annotated[str, typer.Argument(help="A name that `dynopt list` shows.")]
 AgentOptions = Annotated[

@@ -95,7 +95,8 @@ class Database:
             ((version,),) = self.query("PRAGMA user_version")
             _require_known(self._path, version)
             before = self.query(_INDEXES_AND_TRIGGERS)
-            for statement in schema.upgrade(version):
+            columns = len(self.query("PRAGMA table_info(runs)"))
+            for statement in schema.upgrade(version, columns):
                 self.query(statement)
             for (statement,) in set(before) - set(self.query(_INDEXES_AND_TRIGGERS)):
                 self.query(statement)  # A user's own, which went with a table that was rebuilt.

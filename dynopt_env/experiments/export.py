@@ -8,10 +8,11 @@ from typing import TextIO
 
 from dynopt_env.experiments.configuration import to_json
 from dynopt_env.experiments.labelling import to_show
+from dynopt_env.experiments.schema import LATER_COLUMNS
 from dynopt_env.experiments.store import Run, Store
 
 # These come last in a row, so that the columns before them keep their places.
-_LATER_COLUMNS = Run._fields.index("online_error")
+_LATER_COLUMNS = -len(LATER_COLUMNS)
 
 
 def _as_text(cell: str) -> str:

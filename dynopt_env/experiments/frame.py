@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dynopt_env._episode.ledger import MEASURES
+from dynopt_env._episode.measures import REPORTABLE
 from dynopt_env._support.checks import optional_module
 from dynopt_env.experiments.labelling import Shown
 
-_OF_RUNS = ("seed", *MEASURES, "evaluations", "clipped", "maximize", "version", "configuration")
+_OF_RUNS = ("seed", *REPORTABLE, "evaluations", "clipped", "maximize", "version", "configuration")
 _FIRST = ("benchmark", "agent", "label")
 
 
@@ -27,7 +27,7 @@ def to_frame(shown: Mapping[int, Shown], runs: Iterable[Any], fields: tuple[str,
     settings = [*keywords.values(), *options.values()]
     left = pandas.DataFrame(rows, columns=[*_FIRST, *settings, "code", "configuration"])
     right = pandas.DataFrame(list(runs), columns=fields)
-    right = right.astype(dict.fromkeys(MEASURES, float) | {"maximize": "boolean"})
+    right = right.astype(dict.fromkeys(REPORTABLE, float) | {"maximize": "boolean"})
     frame = left.merge(right, on="configuration")
     return frame[[*_FIRST, *_OF_RUNS[:-1], *settings, "code", "configuration"]]
 

@@ -4,7 +4,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from dynopt_env._episode.ledger import MEASURES, PERFORMANCES
+from dynopt_env._episode.measures import PERFORMANCES, REPORTABLE
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 from dynopt_env.experiments.configuration import Configuration, default_label, stored_numbers
@@ -97,7 +97,7 @@ def read_results(
         raise InputError(f"The store {store.path} is empty")
     shown = to_show(configurations, latest, all_versions)
     measure = _default_measure(store, shown) if measure is None else measure
-    checks.choice("measure", measure, MEASURES)
+    checks.choice("measure", measure, REPORTABLE)
     cells = {n: Cell(n, *each[:3], edition=each.edition) for n, each in shown.items()}
     versions = set()
     # A sweep that has begun since may have stored runs of configurations that we did not read.

@@ -1,17 +1,31 @@
 """The store's tables, and the way up from each older format. docs/sweeps.md describes them."""
 
-FORMAT_VERSION = 2
+from dynopt_env._episode.measures import MEASURES
+
+FORMAT_VERSION = 2  # A new measure is a new column, and so needs a new version.
 APPLICATION_ID = int.from_bytes(b"DYNO")
 TRACE_TYPES = ("<f8", "<f8", "<i8", "<f8", "<f8")
 RECOVERY_TYPES = ("<i8", "<f8")
 
+_OF_FORMAT_1 = {
+    "configuration": "INTEGER NOT NULL REFERENCES configurations",
+    "seed": "INTEGER NOT NULL",
+    **dict.fromkeys(MEASURES[:2], "REAL"),
+    "evaluations": "INTEGER NOT NULL",
+    "clipped": "INTEGER NOT NULL",
+    "seconds": "REAL NOT NULL",
+    "version": "TEXT NOT NULL",
+}
 # New columns go at the end, so that a reader takes an older format's rows as they are.
-_RUNS = """(
-    configuration INTEGER NOT NULL REFERENCES configurations, seed INTEGER NOT NULL,
-    offline_error REAL, best_error_before_change REAL,
-    evaluations INTEGER NOT NULL, clipped INTEGER NOT NULL, seconds REAL NOT NULL,
-    version TEXT NOT NULL,
-    online_error REAL, offline_performance REAL, online_performance REAL, maximize INTEGER,
+LATER_COLUMNS = {
+    **dict.fromkeys(MEASURES[2:5], "REAL"),
+    "maximize": "INTEGER",
+    **dict.fromkeys(MEASURES[5:], "REAL"),
+}
+RUN_COLUMNS = _OF_FORMAT_1 | LATER_COLUMNS
+
+_RUNS = f"""(
+    {", ".join(f"{name} {kind}" for name, kind in RUN_COLUMNS.items())},
     PRIMARY KEY (configuration, seed)) WITHOUT ROWID"""
 
 _NEW = (
@@ -33,15 +47,6 @@ _NEW = (
     f"PRAGMA application_id = {APPLICATION_ID}",
 )
 
-# Format 1's errors cannot be NULL, and SQLite drops that rule only by rebuilding the table.
-_FROM_1 = (
-    "PRAGMA legacy_alter_table = ON",  # Else a user's own view of `runs` stops the renaming.
-    f"CREATE TABLE new_runs {_RUNS}",
-    "INSERT INTO new_runs SELECT *, NULL, NULL, NULL, NULL FROM runs",
-    "DROP TABLE runs",
-    "ALTER TABLE new_runs RENAME TO runs",
-)
-
 # A file may lack these until a sweep writes to it, so readers must do without.
 _WHERE_MISSING = (
     """CREATE TABLE IF NOT EXISTS provenance (
@@ -55,9 +60,20 @@ _WHERE_MISSING = (
 )
 
 
-def upgrade(version: int) -> tuple[str, ...]:
-    """The statements that bring a file of this format to the present one. 0 is an empty file."""
+def upgrade(version: int, run_columns: int) -> tuple[str, ...]:
+    """The statements that bring a file to the present format. Version 0 is an empty file."""
     if version == FORMAT_VERSION:
         return _WHERE_MISSING
-    steps = {0: _NEW, 1: _FROM_1}[version]
+    steps = _widened(run_columns) if version else _NEW
     return (*steps, *_WHERE_MISSING, f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def _widened(run_columns: int) -> tuple[str, ...]:
+    """Format 1's errors cannot be NULL, and SQLite drops that rule only by rebuilding the table."""
+    return (
+        "PRAGMA legacy_alter_table = ON",  # Else a user's own view of `runs` stops the renaming.
+        f"CREATE TABLE new_runs {_RUNS}",
+        f"INSERT INTO new_runs SELECT *{', NULL' * (len(RUN_COLUMNS) - run_columns)} FROM runs",
+        "DROP TABLE runs",
+        "ALTER TABLE new_runs RENAME TO runs",
+    )

@@ -2,9 +2,10 @@
 
 import json
 import os
+from collections import namedtuple
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -14,26 +15,20 @@ from dynopt_env.experiments.configuration import Configuration
 from dynopt_env.experiments.database import Database
 from dynopt_env.experiments.frame import to_frame
 from dynopt_env.experiments.labelling import to_show
-from dynopt_env.experiments.schema import RECOVERY_TYPES, TRACE_TYPES
+from dynopt_env.experiments.schema import LATER_COLUMNS, RECOVERY_TYPES, RUN_COLUMNS, TRACE_TYPES
 
 _PAGE_ROWS = 1000
+_Row: Any = cast(Any, namedtuple)("_Row", RUN_COLUMNS, defaults=[None] * len(LATER_COLUMNS))
 
 
-class Run(NamedTuple):
-    """A measure is None if it is missing: the optimum was unknown, or the run is from format 1."""
+class Run(_Row):
+    """A named tuple: `configuration`, `seed`, each measure, `evaluations`, `clipped`, `seconds`,
+    `version`, and `maximize`, which is 1 if a higher performance is better.
 
-    configuration: int
-    seed: int
-    offline_error: float | None
-    best_error_before_change: float | None
-    evaluations: int
-    clipped: int
-    seconds: float
-    version: str
-    online_error: float | None = None
-    offline_performance: float | None = None
-    online_performance: float | None = None
-    maximize: int | None = None  # 1 if a higher performance is better, else 0.
+    A measure is None if it is missing: the optimum was unknown, or the run is of an older format.
+    """
+
+    __slots__ = ()
 
 
 class Trace(NamedTuple):

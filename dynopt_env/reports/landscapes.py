@@ -162,7 +162,7 @@ class _Camera(gym.Wrapper):
         if clock.ledger.optimum_known:
             measure = f"error {clock.ledger.current_error:7.3f}"
         else:
-            measure = f"mean best {clock.ledger.offline_performance:7.4g}"
+            measure = f"mean best {clock.ledger.mean_best_fitness:7.4g}"
         self._caption.set_text(f"period {self._period + 1}   {measure}")
         self._canvas.draw()
         frame = Image.fromarray(np.array(self._canvas.buffer_rgba())[..., :3])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynopt_env._episode.ledger import PERFORMANCES
+from dynopt_env._episode.measures import PERFORMANCES
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 from dynopt_env.experiments.results import Cell, Results

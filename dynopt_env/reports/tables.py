@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dynopt_env._episode.ledger import PERFORMANCES
+from dynopt_env._episode.measures import PERFORMANCES
 from dynopt_env.experiments.results import Cell
 from dynopt_env.experiments.statistics import count_made, runs_needed
 from dynopt_env.reports.markup import Strong, Table

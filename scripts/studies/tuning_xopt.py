@@ -84,7 +84,7 @@ def under_xopt() -> str:
     optimization = Xopt(generator=generator, evaluator=Evaluator(function=measure), strict=False)
     for _ in range(env.budget):
         optimization.step()
-    failures, error = optimization.data["xopt_error"].sum(), env.episode_clock.ledger.online_error
+    failures, error = optimization.data["xopt_error"].sum(), env.episode_clock.ledger.mean_error
     header = ["Steps under Xopt", "Evaluations that raised", "Online error"]
     return grid(header, [[f"{len(optimization.data):,}", str(failures), figure(error, 3)]], 0)
 

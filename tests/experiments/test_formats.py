@@ -111,7 +111,7 @@ KILLED_MIGRATION = """
 import os, signal, sys
 from pathlib import Path
 from dynopt_env.experiments import database, schema
-statements = schema.upgrade(1)
+statements = schema.upgrade(1, run_columns=8)
 for count in range(1, len(statements) + 1):
     if os.fork() == 0:
         store = database.Database(Path(f"{count}.db"), create=True)
@@ -149,3 +149,38 @@ def test_a_migration_killed_at_any_step_leaves_the_store_whole(folder):
     assert sweep(FIXTURE_SWEEP, paths[-1], jobs=1).skipped == 3
     assert execute(paths[-1], "SELECT count(*) FROM mine") == [(3004,)]
     assert execute(paths[-1], "SELECT count(*) FROM runs INDEXED BY by_seed") == [(3004,)]
+
+
+NEW_MEASURE = """    @property
+    def worst_error(self) -> float:
+        return self._errors().period_best_errors.max()
+
+    def _ledger("""
+WITH_IT = """
+from support import FIXTURE_SWEEP, exported, make
+from dynopt_env import run
+from dynopt_env.experiments import Store, sweep
+from dynopt_env.experiments.results import read_results
+
+sweep(FIXTURE_SWEEP | {"agents": ["random"]}, "store-v2.db", jobs=1)
+result = run(env := make("MPB-Scenario2", **FIXTURE_SWEEP["environment"]), "random")
+assert result.worst_error == env.worst_error == max(result.period_best_errors)
+column = [row["worst_error"] for row in exported("store-v2.db")]
+assert column[0] == "" and column[-2] == str(env.worst_error), column
+with Store("store-v2.db") as store:
+    assert read_results(store, "worst_error").cells[-1].scores[0] == env.worst_error
+"""
+
+
+def test_a_new_measure_needs_only_its_property_and_a_new_format_version(tmp_path):
+    for package in ("dynopt_env", "agents"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+    shutil.copy(ROOT / "tests/support.py", tmp_path)
+    shutil.copy(ROOT / "tests/data/store-v2.db", tmp_path)
+    for file, old, new in [
+        ("_episode/measures.py", "    def _ledger(", NEW_MEASURE),
+        ("experiments/schema.py", "FORMAT_VERSION = ", "FORMAT_VERSION = 1 + "),
+    ]:
+        path = tmp_path / "dynopt_env" / file
+        path.write_text(path.read_text("utf-8").replace(old, new, 1), "utf-8")
+    subprocess.run([sys.executable, "-c", WITH_IT], cwd=tmp_path, check=True)
