@@ -1,6 +1,8 @@
 """Ask/tell optimizers for landscapes that change, and the means to plug in others."""
 
+from agents import swarm, textbook
 from agents.acfpso import ACFPSO
+from agents.algorithm import Algorithm, Steps, option
 from agents.amp import AMPDE, AMPPSO, GIAMPPSO
 from agents.amqso import AmQSO
 from agents.detection import Detecting
@@ -34,6 +36,7 @@ __all__ = [
     "MQSO",
     "SPSA",
     "SPSOAPAD",
+    "Algorithm",
     "AmQSO",
     "Detecting",
     "DriftTracker",
@@ -44,6 +47,10 @@ __all__ = [
     "PeakTracker",
     "RandomSearch",
     "Reacting",
+    "Steps",
     "Tuner",
     "from_minimizer",
+    "option",
+    "swarm",
+    "textbook",
 ]

@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from agents._parts.algorithm import Algorithm, Steps, count, number
-from agents._parts.exclusion import neighbours
 from agents._parts.stepping import SteppedAgent
-from agents._parts.swarm import ACCELERATION, CHI, Swarm, bests_of
+from agents.algorithm import Algorithm, Steps, option
+from agents.swarm import ACCELERATION, CHI, Swarm, bests_of, neighbours
 from dynopt_env._compiled.jit import Handle, kernel
 from dynopt_env._support.checks import Floats
 
@@ -48,17 +47,21 @@ class RoleSwarm(Swarm):
 
 @dataclass
 class AdaptiveControl(Algorithm):
-    """The last swarm is the free one. The scale L is 1 over the number of trackers."""
+    """The algorithm of `acfpso`. The last of its `swarms` is the free one.
 
-    swarm_size: int = count(5, least=2)
-    chi: float = number(CHI)
-    acceleration: float = number(ACCELERATION, most=10)
-    tracker_spread: float = number(0.3)  # The most that a tracker has, in L.
-    exploiter_spread: float = number(0.8)  # Likewise.
-    sleep_spread: float = number(0.0005)
-    inner_zone: float = number(0.3)  # Of exclusion, in L. The outer zone is L itself.
-    most_swarms: int = count(30)
-    first_shift: float = number(0.01)
+    The scale L is 1 over the number of trackers.
+    """
+
+    swarm_size: int = option(5, low=2, high=10_000)
+    chi: float = option(CHI, low=0, high=1)
+    acceleration: float = option(ACCELERATION, low=0, high=10)
+    tracker_spread: float = option(0.3, low=0, high=1)  # The most that a tracker has, in L.
+    exploiter_spread: float = option(0.8, low=0, high=1)  # Likewise.
+    sleep_spread: float = option(0.0005, low=0, high=1)
+    # Of exclusion, in L. The outer zone is L itself.
+    inner_zone: float = option(0.3, low=0, high=1)
+    most_swarms: int = option(30, low=1, high=10_000)
+    first_shift: float = option(0.01, low=0, high=1)
 
     def start(self) -> Steps:
         self.swarms: list[RoleSwarm] = []
@@ -67,6 +70,7 @@ class AdaptiveControl(Algorithm):
         yield from self.add_free_swarm()
 
     def add_free_swarm(self) -> Steps:
+        """Make a new swarm at random positions."""
         self.swarms.append(RoleSwarm(self.stream, self.swarm_size, self.dimension))
         return self.swarms[-1].create()
 
@@ -97,6 +101,10 @@ class AdaptiveControl(Algorithm):
         # 4. The scale follows the number of trackers.
         self.scale = 1 / max(1, sum(swarm.role == TRACKER for swarm in swarms))
 
+    def metrics(self) -> dict[str, float]:
+        """The number of swarms."""
+        return {"populations": len(self.swarms)}
+
     def lottery(self) -> list[RoleSwarm]:
         """K draws from the K that are awake, with weights K to 1; then the best, and the free."""
         *others, free = self.swarms
@@ -110,6 +118,7 @@ class AdaptiveControl(Algorithm):
         return [*winners, min(self.swarms, key=_COST), free]
 
     def role_at(self, spread: float) -> int:
+        """The role of a swarm with this spread."""
         if spread <= self.tracker_spread * self.scale:
             return TRACKER
         return EXPLOITER if spread <= self.exploiter_spread * self.scale else EXPLORER

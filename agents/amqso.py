@@ -8,17 +8,19 @@ As in EDOLAB, it has no quantum particles: its only quantum move is the scatter 
 
 from dataclasses import dataclass
 
-from agents._parts.algorithm import Steps, count, number
 from agents._parts.free_population import Scattering
 from agents._parts.stepping import SteppedAgent
-from agents._parts.swarm import ACCELERATION, CHI, Swarm
+from agents.algorithm import Steps, option
+from agents.swarm import ACCELERATION, CHI, Swarm
 
 
 @dataclass
 class AdaptiveSwarms(Scattering[Swarm]):
-    swarm_size: int = count(5, least=2)
-    chi: float = number(CHI)
-    acceleration: float = number(ACCELERATION, most=10)
+    """The algorithm of `amqso`. Its `populations` are swarms, and the last is the free one."""
+
+    swarm_size: int = option(5, low=2, high=10_000)
+    chi: float = option(CHI, low=0, high=1)
+    acceleration: float = option(ACCELERATION, low=0, high=10)
 
     def new_population(self) -> Swarm:
         return Swarm(self.stream, self.swarm_size, self.dimension)

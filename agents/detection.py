@@ -13,7 +13,13 @@ from agents._parts.sentinel import CHANGED, QUIET, REPEAT, forget_level, judge, 
 from dynopt_env._compiled.jit import FLAG, VECTOR, Handle, kernel
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
-from dynopt_env._support.discovery import Factory, close_agent, make_agent, notify_agent
+from dynopt_env._support.discovery import (
+    AgentSource,
+    agent_metrics,
+    close_agent,
+    make_agent,
+    notify_agent,
+)
 
 _SUSPICIOUS_ALARMS = 4  # In a row. If a cost recurs among them, it is noise on a coarse scale.
 _MOVE_SPACING = 4  # Under noise the first sentinel moves 4, 16, 64, ... looks after a change.
@@ -57,7 +63,7 @@ class Detecting(CheckedAgent):
         action_space: Box,
         seed: int | None = None,
         *,
-        agent: str | Factory,
+        agent: AgentSource,
         sentinels: int = 1,
         interval: int = 50,
         **options: Any,
@@ -76,6 +82,10 @@ class Detecting(CheckedAgent):
         self._judge: Callable[..., int] | None = None  # Once noise has shown itself.
         self._looks, self._next_move, self._has_moved = 0, _MOVE_SPACING, False
         self._agent = make_agent(agent, action_space, seed, options)
+
+    def metrics(self) -> dict[str, float]:
+        """Those of the agent inside, if it has any."""
+        return agent_metrics(self._agent)
 
     def close(self) -> None:
         close_agent(self._agent)

@@ -12,13 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from agents._parts.algorithm import Algorithm, Steps, count, number
-from agents._parts.exclusion import close_pairs, neighbours, spacing
 from agents._parts.random import uniform
-from agents._parts.shift import pooled_shift
 from agents._parts.stepping import SteppedAgent
-from agents._parts.swarm import ACCELERATION, CHI, Swarm, bests_of
 from agents._parts.vectors import clamp
+from agents.algorithm import Algorithm, Steps, option
+from agents.swarm import (
+    ACCELERATION,
+    CHI,
+    Swarm,
+    bests_of,
+    close_pairs,
+    neighbours,
+    pooled_shift,
+    spacing,
+)
 from dynopt_env._compiled.jit import NUMBER, ROWS, Handle, kernel
 from dynopt_env._support.checks import Floats, InputError
 
@@ -69,18 +76,21 @@ class Tracker(Swarm):
 
 @dataclass
 class FinderAndTrackers(Algorithm):
-    finder_size: int = count(10, least=2)
-    tracker_size: int = count(5, least=2)
-    chi: float = number(CHI)
-    acceleration: float = number(ACCELERATION, most=10)
-    exclusion_factor: float = number(0.5, most=100)  # The radius R is this times r(M).
-    first_peaks: int = count(10)  # Stands for M until there is a tracker.
-    first_shift: float = number(0.01)
-    sleep_speed: float = number(0.004)
-    tries: int = count(20, least=0)  # Of the local search, in each iteration.
-    cloud_factor: float = number(0.2, most=100)  # Its reach after a change, in shifts.
-    least_shrink: float = number(0.8)  # The reach shrinks by U(this, 1) in each iteration.
-    scatter_factor: float = number(0.5, most=100)  # Of positions and velocities, in shifts.
+    """The algorithm of `ftmpso`. Its `finder` and its `trackers` are swarms."""
+
+    finder_size: int = option(10, low=2, high=10_000)
+    tracker_size: int = option(5, low=2, high=10_000)
+    chi: float = option(CHI, low=0, high=1)
+    acceleration: float = option(ACCELERATION, low=0, high=10)
+    exclusion_factor: float = option(0.5, low=0, high=100)  # The radius R is this times r(M).
+    first_peaks: int = option(10, low=1, high=10_000)  # Stands for M until there is a tracker.
+    first_shift: float = option(0.01, low=0, high=1)
+    sleep_speed: float = option(0.004, low=0, high=1)
+    tries: int = option(20, low=0, high=10_000)  # Of the local search, in each iteration.
+    cloud_factor: float = option(0.2, low=0, high=100)  # Its reach after a change, in shifts.
+    # The reach shrinks by U(this, 1) in each iteration.
+    least_shrink: float = option(0.8, low=0, high=1)
+    scatter_factor: float = option(0.5, low=0, high=100)  # Of positions and velocities, in shifts.
 
     def start(self) -> Steps:
         if self.tracker_size > self.finder_size:
@@ -92,7 +102,12 @@ class FinderAndTrackers(Algorithm):
         self.cloud = self.cloud_factor * self.shift
         yield from self.finder.create()
 
+    def metrics(self) -> dict[str, float]:
+        """The number of swarms, with the finder."""
+        return {"populations": 1 + len(self.trackers)}
+
     def radius_for(self, peaks: int) -> float:
+        """The radius of exclusion, if there are so many peaks."""
         return self.exclusion_factor * spacing(peaks, self.dimension)
 
     def iterate(self) -> Steps:
@@ -117,7 +132,7 @@ class FinderAndTrackers(Algorithm):
         for tracker in awake:
             yield from tracker.fly(self.chi, self.acceleration)
         # 5. In the first pair on one peak, the worse is deleted.
-        for i, j in close_pairs(bests_of(trackers), np.full(len(trackers), self.radius)):
+        for i, j in close_pairs(bests_of(trackers), self.radius):
             del trackers[i if trackers[j].cost < trackers[i].cost else j]
             self.radius = self.radius_for(len(trackers))
             break

@@ -2,12 +2,15 @@
 
 Raciborski, Trojanowski and Kaczyński, "Hybrid Rules of Perturbation in Differential Evolution for
 Dynamic Optimization", ECTA 2011, doi:10.5220/0003671800320041.
+
+The move itself is compiled in `jde/trials.py`, and written out in `textbook/levy_jde.py`.
 """
 
 from typing import Literal
 
 from gymnasium.spaces import Box
 
+from agents import textbook
 from agents._parts.contract import CompiledAgent
 from agents.jde.generation import learn, propose
 from agents.jde.state import Levy, new_state
@@ -17,13 +20,18 @@ from dynopt_env._support import checks
 class LevyJDE(CompiledAgent):
     """jDE in which a few individuals make their trials by α-stable jumps.
 
+    It is compiled, so its steps cannot be changed. To read or change them, use
+    `agents.textbook.LevyJDE`, which also has an option for each constant.
+
     Args:
         alpha: The stability index, in (0, 2]. Lower gives heavier tails; 2 is Gaussian.
-        levy_count: How many individuals jump. With 0 this is `JDE`, to the bit.
+        levy_count: How many individuals jump. With 0 it gives exactly the results of `JDE`.
         strength: The scale of the jumps, in half widths of the box.
         scope: Whether `levy_count` is for each subpopulation or for the whole population.
         accept: Whether a jump must be better than its parent, or is always taken.
     """
+
+    in_numpy = textbook.LevyJDE
 
     def __init__(
         self,

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from agents._parts.algorithm import Steps, count
 from agents._parts.differential import LEAST_MEMBERS, draw_donors, mutant
 from agents._parts.free_population import Scattering
 from agents._parts.random import below, uniform
 from agents._parts.stepping import SteppedAgent
-from agents._parts.swarm import Swarm, offer
+from agents._parts.swarm import offer
 from agents._parts.vectors import copy
+from agents.algorithm import Steps, option
+from agents.swarm import Swarm
 from dynopt_env._compiled.jit import ROWS, VECTOR, Handle, kernel
 from dynopt_env._support.checks import Floats
 
@@ -53,13 +54,16 @@ class Evolving(Swarm):
         self._trials = np.zeros_like(self.x)
 
     def evolve(self) -> Steps:
+        """One generation of DE/best/2/bin, with a random F and CR for each trial."""
         self._breed(self._trials)
         self._select(self._trials, (yield self._trials))
 
 
 @dataclass
 class MultiDE(Scattering[Evolving]):
-    population_size: int = count(5, least=LEAST_MEMBERS)
+    """The algorithm of `mde`. Its `populations` are swarms, and the last is the free one."""
+
+    population_size: int = option(5, low=LEAST_MEMBERS, high=10_000)
 
     def new_population(self) -> Evolving:
         return Evolving(self.stream, self.population_size, self.dimension)

@@ -7,15 +7,17 @@ its decomposition. Its steps are in `_parts/free_population.py`.
 
 from dataclasses import dataclass
 
-from agents._parts.algorithm import count
 from agents._parts.stepping import SteppedAgent
-from agents._parts.swarm import Swarm
+from agents.algorithm import option
 from agents.amqso import AdaptiveSwarms
+from agents.swarm import Swarm
 
 
 @dataclass
 class MultiSwarm(AdaptiveSwarms):
-    first_peaks: int = count(10)
+    """The algorithm of `mpso`. Its `populations` are swarms, and the last is the free one."""
+
+    first_peaks: int = option(10, low=1, high=10_000)
 
     settles_one_pair = True
 

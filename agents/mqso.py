@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
+from agents import textbook
 from agents._parts.arguments import bounds_of, check_population
 from agents._parts.contract import CompiledAgent, hand_out, take_back
 from agents._parts.exclusion import exclude, exclusion_radius
@@ -146,11 +147,16 @@ def learn(handle: Handle, costs: Floats) -> bool:
 class MQSO(CompiledAgent):
     """Swarms of neutral and quantum particles, kept apart by exclusion.
 
+    It is compiled, so its steps cannot be changed. To read or change them, use
+    `agents.textbook.MQSO`, which also has an option for each constant.
+
     Args:
         neutral, quantum: The particles of each kind in a swarm.
         cloud_radius: Of the ball that quantum particles fill, in widths of the box.
         anti_convergence: Restart the worst swarm whenever all have converged.
     """
+
+    in_numpy = textbook.MQSO
 
     def __init__(
         self,

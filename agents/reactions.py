@@ -12,7 +12,8 @@ from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.discovery import (
     Agent,
-    Factory,
+    AgentSource,
+    agent_metrics,
     close_agent,
     find_agent,
     make_agent,
@@ -39,7 +40,7 @@ class Reacting(CheckedAgent):
         action_space: Box,
         seed: int | None = None,
         *,
-        agent: str | Factory,
+        agent: AgentSource,
         reaction: Reaction = "restart-from-best",
         **options: Any,
     ) -> None:
@@ -62,6 +63,10 @@ class Reacting(CheckedAgent):
 
     def on_change(self) -> None:
         self._changed = self._reaction != "ignore"
+
+    def metrics(self) -> dict[str, float]:
+        """Those of the agent inside, if it has any."""
+        return agent_metrics(self._agent)
 
     def close(self) -> None:
         close_agent(self._agent)
@@ -115,6 +120,10 @@ class _Anchored:
 
     def tell(self, points: Floats, costs: Floats) -> None:
         self._agent.tell(self._asked, costs)
+
+    def metrics(self) -> dict[str, float]:
+        """Those of the agent inside, if it has any."""
+        return agent_metrics(self._agent)
 
     def close(self) -> None:
         close_agent(self._agent)

@@ -1,5 +1,6 @@
 """Optimization in landscapes that change. Importing this package registers the benchmarks."""
 
+from dynopt_env._support.checks import InputError
 from dynopt_env._support.old_names import keep_old_names
 from dynopt_env.batch import Batch, step_batch
 from dynopt_env.env import DynamicEnv
@@ -15,6 +16,7 @@ __all__ = [
     "Batch",
     "DynamicEnv",
     "FunctionProblem",
+    "InputError",
     "OfflineError",
     "Problem",
     "Result",

@@ -14,7 +14,14 @@ from dynopt_env._episode.ledger import NO_RECOVERY, ErrorCurve, RecoveryCurve
 from dynopt_env._episode.measures import measures_of, with_every_measure
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.discovery import Agent, Factory, close_agent, make_agent, notify_agent
+from dynopt_env._support.discovery import (
+    Agent,
+    AgentSource,
+    close_agent,
+    make_agent,
+    notify_agent,
+)
+from dynopt_env._support.tracebacks import ShortTraceback
 from dynopt_env.batch import stepper
 from dynopt_env.env import base_env
 from dynopt_env.suites import make_benchmark
@@ -48,7 +55,7 @@ class Result:
 
 def run(
     benchmark: str | gym.Env,
-    agent: str | Factory,
+    agent: AgentSource,
     *,
     seed: int = 0,
     agent_options: Mapping[str, Any] | None = None,
@@ -59,7 +66,7 @@ def run(
 
     Args:
         benchmark: A name such as "Syringa-MPB2-10", or an env.
-        agent: A name such as "jde", "module:attribute", or a factory such as a class.
+        agent: A name such as "jde", "module:attribute", an `Algorithm`, or any other factory.
         seed: Seeds both the landscapes and the agent, on separate streams.
         progress: Called now and then with the evaluations so far and the budget.
     """
@@ -70,11 +77,12 @@ def run(
         raise InputError("env_options need a benchmark's name: this env is already built")
     env, base = benchmark, base_env(benchmark)
     env.reset(seed=seed)
-    optimizer = make_agent(agent, env.action_space, seed, agent_options or {})
-    try:
-        seconds = drive(env, optimizer, progress)
-    finally:
-        close_agent(optimizer)
+    with ShortTraceback():
+        optimizer = make_agent(agent, env.action_space, seed, agent_options or {})
+        try:
+            seconds = drive(env, optimizer, progress)
+        finally:
+            close_agent(optimizer)
     ledger = base.episode_clock.ledger
     return Result(
         evaluations=base.evaluations,

@@ -2,16 +2,11 @@
 
 import shutil
 
-from studies import ROOT, SWEEPS, measured, write_blocks
-
-from dynopt_env.reports import write_report
+from studies import ROOT, SWEEPS, main_table, write_blocks
 
 if __name__ == "__main__":
-    store, folder = ROOT / "runs/example.db", ROOT / "runs/example"
-    measured(SWEEPS / "example.toml", store)
-    write_report(store, folder)
-    page = (folder / "report.md").read_text(encoding="utf-8")
-    main = page.split("## Main results\n\n")[1].split("\n## ")[0]
+    folder = ROOT / "runs/example"
+    main = main_table(SWEEPS / "example.toml", folder)
     write_blocks(ROOT / "docs/reports.md", {"main": main})
     for name, stem in (("factor", "factor-2-period-length"), ("recovery", "02-*-recovery")):
         (figure,) = folder.glob(f"figures/{stem}.png")

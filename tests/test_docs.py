@@ -16,7 +16,7 @@ from dynopt_env import run
 from dynopt_env.experiments import load_sweep
 from dynopt_env.reports.published import table
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 WITH_EXAMPLES = [p for p in PAGES if re.search("```(python|console)", p.read_text("utf-8"))]
 
@@ -37,11 +37,23 @@ def test_the_examples_run(page, dynopt, tmp_path):
                 assert command.endswith("dynopt") and status == 0, error
 
 
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_no_example_imports_an_underscored_name(page):
+    code = "".join(text for _, _, text in BLOCK.findall(page.read_text("utf-8")))
+    assert re.findall(r"(?m)^\s*(?:from|import) .*\b_.*", code) == []
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text("utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_no_table_is_missing(page):
     text = page.read_text("utf-8")
-    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", text):
+        file = page.parent / (target or page.name)
+        assert file.exists() and (not anchor or anchor in anchors(file)), (target, anchor)
     assert "-->\n<!-- end -->" not in text
 
 

@@ -10,11 +10,17 @@ exclusion        keeps populations on different peaks
 sentinel         tells a change from noise
 dithering        the frame of SPSA and extremum seeking
 
-The multi-population algorithms are generators, `costs = yield points`, over these:
+An `Algorithm` is made of generators, `costs = yield points`, and these support it:
 
-algorithm        their base class and their options
 stepping         runs one as an agent
+options          checks its options
+uncalled         finds a user's code that would silently never run
+algorithm        the names of release 0.2, for programs that still use them
+
+The multi-population algorithms share these. `agents.swarm` exports the public ones.
+
 swarm            a population: creation, the PSO step, scattering and refreshing
+in_place         refuses to replace an array that compiled steps use
 differential     the trial of DE/best/2/bin
 shift            estimates how far peaks move
 free_population  the frame of mPSO, AmQSO, mDE and mCMA-ES

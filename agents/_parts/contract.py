@@ -2,13 +2,14 @@
 
 import math
 import warnings
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike
 
 from agents._parts.matching import told_rows
+from agents._parts.uncalled import warn_of_unused_steps
 from agents._parts.vectors import all_finite
 from dynopt_env._compiled.jit import Kernel, inlined
 from dynopt_env._episode.compiled_loop import AgentKernels
@@ -101,6 +102,13 @@ class CompiledAgent(CheckedAgent):
     `propose()` fills the first rows of the batch, and returns how many through `hand_out`.
     `learn(costs)` is `_take`, and begins with `take_back`. The status has `changed` and `waiting`.
     """
+
+    in_numpy: ClassVar[type | None] = None  # The same algorithm in `agents.textbook`.
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if cls.in_numpy and "in_numpy" not in vars(cls):
+            warn_of_unused_steps(cls, cls.in_numpy)
 
     def __init__(self, state: Any, propose: Kernel, learn: Kernel) -> None:
         super().__init__(state.low, state.high)

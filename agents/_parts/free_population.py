@@ -7,12 +7,10 @@ Intelligence, Springer, 2008.
 from dataclasses import dataclass
 from typing import ClassVar, Generic, Protocol, TypeVar
 
-import numpy as np
-
-from agents._parts.algorithm import Algorithm, Steps, count, number
 from agents._parts.exclusion import close_pairs, spacing
 from agents._parts.shift import pooled_shift
 from agents._parts.swarm import Swarm, bests_of
+from agents.algorithm import Algorithm, Steps, option
 from dynopt_env._support.checks import Floats
 
 
@@ -36,18 +34,22 @@ SwarmKind = TypeVar("SwarmKind", bound=Swarm)
 class FreeAndTrackers(Algorithm, Generic[Kind]):
     """The last population is the free one. A subclass adds `new_population`, `step` and `react`."""
 
-    exclusion_factor: float = number(0.5, most=100)  # The radius R is this times r(M).
-    first_peaks: int = count(1)  # Stands for M, until the number of populations changes.
+    exclusion_factor: float = option(0.5, low=0, high=100)  # The radius R is this times r(M).
+    # Stands for M, until the number of populations changes.
+    first_peaks: int = option(1, low=1, high=10_000)
 
     settles_one_pair: ClassVar[bool] = False
 
     def new_population(self) -> Kind:
+        """A population that is not yet evaluated."""
         raise NotImplementedError
 
     def step(self, population: Kind) -> Steps:
+        """One iteration of one population."""
         raise NotImplementedError
 
     def has_converged(self, population: Kind) -> bool:
+        """Whether the free population is small enough to become a tracker."""
         return population.width() <= self.radius
 
     def start(self) -> Steps:
@@ -70,11 +72,15 @@ class FreeAndTrackers(Algorithm, Generic[Kind]):
         if len(self.populations) != before:
             self.radius = self.exclusion_factor * spacing(len(self.populations), self.dimension)
 
+    def metrics(self) -> dict[str, float]:
+        """The number of populations."""
+        return {"populations": len(self.populations)}
+
     def exclude(self) -> Steps:
         """A free loser is created anew at once. A losing tracker competes until the end."""
         populations, losers = self.populations, set()
         bests = bests_of(populations)
-        for i, j in close_pairs(bests, np.full(len(bests), self.radius)):
+        for i, j in close_pairs(bests, self.radius):
             loser = i if populations[j].cost < populations[i].cost else j
             if loser == len(populations) - 1:
                 yield from populations[loser].create()
@@ -91,13 +97,15 @@ class FreeAndTrackers(Algorithm, Generic[Kind]):
 class Scattering(FreeAndTrackers[SwarmKind]):
     """Adds the reaction of mPSO, AmQSO and mDE."""
 
-    first_shift: float = number(0.01)  # The estimate, until a tracker has met two changes.
+    # The estimate, until a tracker has met two changes.
+    first_shift: float = option(0.01, low=0, high=1)
 
     def start(self) -> Steps:
         self.shift = self.first_shift
         return super().start()
 
     def react(self) -> Steps:
+        """Scatter each tracker as far as peaks seem to move, and evaluate all again."""
         *trackers, free = self.populations
         self.shift = pooled_shift(trackers, free, self.shift)
         for tracker in trackers:

@@ -5,25 +5,28 @@ the algorithm as it stood between two phases, and the costs told since. Those le
 present.
 """
 
-import dataclasses
 import inspect
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
+from numbers import Real
 from types import GeneratorType
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy import frombuffer, ndarray
 
-from agents._parts.algorithm import Algorithm, Steps
 from agents._parts.arguments import bounds_of
 from agents._parts.contract import CheckedAgent
+from agents._parts.options import require_sound_options
+from agents._parts.uncalled import warn_of_missing_yield_from, warn_of_unused_steps
 from agents._parts.vectors import all_finite, from_unit_cube
 from dynopt_env._compiled.jit import MATRIX, ROWS, VECTOR, Binder, Handle, kernel
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.discovery import option_defaults
 from dynopt_env._support.ownership import Snapshot
+from dynopt_env._support.tracebacks import shorten
 
 _FLOAT64 = np.dtype(np.float64)
 _BETWEEN_CHECKPOINTS = 50_000  # Evaluations. Fewer would slow a run, and more would slow a copy.
@@ -38,7 +41,10 @@ class _Box(NamedTuple):
 
 @kernel(MATRIX, ROWS)
 def _to_box(handle: Handle, unit: Floats, points: Floats) -> int:
+    """Returns the number of points, or 0 if one is not finite."""
     for row in range(len(points)):
+        if not all_finite(unit[row]):
+            return 0
         from_unit_cube(unit[row], handle.state.low, handle.state.high, points[row])
         for axis in range(points.shape[1]):
             if unit[row, axis] > 1.0:  # It stays outside, for the env to count or refuse.
@@ -64,28 +70,29 @@ class SteppedAgent(CheckedAgent):
     of the new landscape, so all are discarded.
     """
 
-    algorithm: ClassVar[type[Algorithm]]
+    algorithm: Any  # A subclass of `Algorithm`.
 
     def __init__(self, action_space: Box, seed: int | None = None, **options: Any) -> None:
         super().__init__(*bounds_of(action_space))
         bind = Binder(_Box(self._low, self._high, self._high - self._low))
         self._to_box, self._are_finite = bind(_to_box), bind(_are_finite)
         self._batches: dict[tuple[int, ...], Floats] = {}
-        first = self.algorithm(len(self._low), seed, **options)
-        self._record = _Record(Snapshot(first), "start", [])
+        self._record = _Record(Snapshot(self._new_algorithm(seed, options)), "start", [])
         self._changed = False
         self._unsaved = 0.0  # Evaluations since the record began.
         self._heard = 0  # How much of its history the algorithm has had.
         self._batch = np.zeros(0)
-        self._steps: Steps | None = None
-        self._replay()
+        self._steps: Any = None  # The paused generator, or None if it must be replayed.
+        self._propose()
 
     def __init_subclass__(cls) -> None:
         """Show the options in the signature, so that they are checked, listed and stored."""
-        for base in cls.algorithm.__mro__ if "algorithm" in vars(cls) else ():
-            if any(isinstance(value, dataclasses.Field) for value in vars(base).values()):
-                raise InputError(f"{base.__name__} has options, so it needs @dataclass above it")
-        if "algorithm" in vars(cls) and "__init__" not in vars(cls):
+        if "algorithm" not in vars(cls):
+            if hasattr(cls, "algorithm"):
+                warn_of_unused_steps(cls, cls.algorithm)
+            return
+        require_sound_options(cls.algorithm)
+        if "__init__" not in vars(cls):
 
             def __init__(self: Any, action_space: Box, seed: Any = None, **options: Any) -> None:
                 super(cls, self).__init__(action_space, seed, **options)  # type: ignore[arg-type]
@@ -99,8 +106,33 @@ class SteppedAgent(CheckedAgent):
         """Note that the landscape has changed, so that the algorithm reacts."""
         self._changed = True
 
+    def metrics(self) -> dict[str, float]:
+        """The algorithm's own numbers, as they stood when it last asked for points."""
+        if self._steps is None:
+            self._replay()
+        found = self._running.metrics()
+        if not (isinstance(found, Mapping) and all(isinstance(x, Real) for x in found.values())):
+            raise InputError(
+                f"{self.algorithm.__name__}.metrics must return a dict of numbers, "
+                f"got {found!r:.200}"
+            )
+        return {name: float(value) for name, value in found.items()}
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_steps": None, "_running": None}
+
+    def _new_algorithm(self, seed: int | None, options: dict[str, Any]) -> Any:
+        warn_of_missing_yield_from(self.algorithm)
+        first = object.__new__(self.algorithm)
+        first.widths = self._high - self._low  # Before `__post_init__`, which may need it.
+        first.__init__(len(self._low), seed, **options)
+        if not hasattr(first, "stream"):
+            raise InputError(
+                f"{self.algorithm.__name__}.__post_init__ must begin with "
+                "`super().__post_init__()`, which checks the options and makes `self.rng`. "
+                "Or leave that method out, and make the state in `start`."
+            )
+        return first
 
     def _take(self, costs: Floats) -> bool:
         if not self._are_finite(costs):
@@ -110,49 +142,55 @@ class SteppedAgent(CheckedAgent):
         return True
 
     def _propose(self) -> Floats:
-        steps, history = self._steps, self._record.history
-        is_told = len(history) > self._heard
-        if self._changed:
-            if is_told:
-                history[-1] = "react"
-            self._changed = False
-        if steps is None:
-            return self._replay()
-        if not is_told:
-            return self._batch
-        self._steps = None  # It stays so if Ctrl-C comes.
-        return self._resume(steps, history[-1], True)
-
-    def _replay(self) -> Floats:
-        self._running: Algorithm = self._record.algorithm.restored()
         try:
-            batch = self._resume(None, self._record.phase, False)
-            for told in self._record.history:
-                batch = self._resume(self._steps, told, False)
-        except BaseException:
-            self._steps = None
+            if self._steps is None:
+                self._replay()
+            steps, history = self._steps, self._record.history
+            if len(history) > self._heard:
+                if self._changed:
+                    history[-1] = "react"
+                    self._changed = False
+                self._steps = None  # It stays so if Ctrl-C comes.
+                steps = self._resume(steps, history[-1], True)
+                self._heard = len(self._record.history)
+                self._steps = steps
+        except Exception as error:
+            shorten(error)
             raise
-        return batch
+        self._changed = False
+        return self._batch
 
-    def _resume(self, steps: Any, told: bytes | str, may_save: bool) -> Floats:
+    def _replay(self) -> None:
+        """Return to the batch that was last asked."""
+        record = self._record
+        self._running: Any = record.algorithm.restored()
+        self._heard = min(self._heard, len(record.history))  # Ctrl-C may follow a checkpoint.
+        steps = None
+        for told in (record.phase, *record.history[: self._heard]):
+            steps = self._resume(steps, told, False)
+        self._steps = steps
+
+    def _resume(self, steps: Any, told: bytes | str, may_save: bool) -> Any:
         """Go on to the next batch, after some costs or from the start of a named phase."""
         if type(told) is bytes:
             try:
-                unit = steps.send(frombuffer(told))
-            except StopIteration:
-                steps, unit = self._begin("iterate", may_save)
-        else:
+                unit = steps.send(frombuffer(bytearray(told)))
+            except StopIteration:  # An error in this block would have that as its context.
+                told = "iterate"
+        if type(told) is not bytes:
             steps, unit = self._begin(str(told), may_save)
         usual = type(unit) is ndarray and unit.dtype is _FLOAT64
         if not usual or (batch := self._batches.get(unit.shape)) is None:
             unit = self._as_points(unit, steps)
             batch = self._batches.setdefault(unit.shape, np.empty(unit.shape))
-        self._unsaved += self._to_box(unit, batch)
-        self._heard = len(self._record.history)
-        self._batch, self._steps = batch, steps
-        return batch
+        if not (count := self._to_box(unit, batch)):
+            cause = "NaN" if np.isnan(unit).any() else "infinity"
+            _refuse(steps, f"yielded {cause}, but points must be finite")
+        self._unsaved += count
+        self._batch = batch
+        return steps
 
-    def _begin(self, phase: str, may_save: bool) -> tuple[Steps, Floats]:
+    def _begin(self, phase: str, may_save: bool) -> tuple[Any, Floats]:
         if may_save and self._unsaved > _BETWEEN_CHECKPOINTS:
             self._checkpoint(phase)
         for _ in range(_MOST_IDLE_ITERATIONS):
@@ -177,15 +215,45 @@ class SteppedAgent(CheckedAgent):
             self._unsaved = -math.inf
 
     def _as_points(self, unit: Any, steps: Any) -> Floats:
-        where = getattr(steps, "__qualname__", self.algorithm.__name__)
         if isinstance(unit, Generator):
-            raise InputError(f"{where} yielded a generator: write `yield from` to run one")
+            _refuse(steps, "yielded a generator: write `yield from` to run one")
         if unit is None:
-            raise InputError(f"{where} yielded None: write `costs = yield points`")
-        points = checks.real_array(f"What {where} yields", unit).astype(np.float64)
+            _refuse(steps, "yielded None: write `costs = yield points`")
+        try:
+            points = checks.real_array("Points", unit).astype(np.float64)
+        except InputError as error:
+            _refuse(steps, f"yielded something unusable. {error}")
         if points.shape[1:] != self._low.shape or not len(points):
-            raise InputError(
-                f"{where} must yield points of shape (k, {len(self._low)}), with k at least 1; "
+            _refuse(
+                steps,
+                f"must yield points of shape (k, {len(self._low)}), with k at least 1; "
                 f"got shape {points.shape}"
+                + ". For one point x, write `x[None]`"
+                * (points.shape == self._low.shape),
             )
         return points
+
+
+class AlgorithmAgent(SteppedAgent):
+    """What `Algorithm.as_agent` returns."""
+
+    def __init__(
+        self, algorithm: type, action_space: Box, seed: int | None, options: dict[str, Any]
+    ) -> None:
+        require_sound_options(algorithm)
+        option_defaults(algorithm, options)
+        self.algorithm = algorithm
+        super().__init__(action_space, seed, **options)
+
+
+def _refuse(steps: Any, fault: str) -> NoReturn:
+    """Raise from the `yield` itself, so that the traceback ends in the line that is at fault."""
+    error = InputError(f"{getattr(steps, '__qualname__', 'The algorithm')} {fault}")
+    try:
+        steps.throw(error)
+    except StopIteration:  # The algorithm has caught it.
+        pass
+    except InputError as raised:
+        raised.__suppress_context__ = True
+        raise
+    raise error

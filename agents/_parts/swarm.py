@@ -6,11 +6,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from agents._parts.algorithm import Steps
+from agents._parts.arguments import check_population
+from agents._parts.in_place import in_place
 from agents._parts.random import Stream, fill_unit_cube, uniform
 from agents._parts.vectors import clamp, copy, diameter
+from agents.algorithm import Steps
 from dynopt_env._compiled.jit import FLAG, NUMBER, VECTOR, Binder, Handle, inlined, kernel
-from dynopt_env._support.checks import Floats
+from dynopt_env._support.checks import Floats, InputError
 
 CHI, ACCELERATION = 0.729843788, 2.05  # Clerc and Kennedy's constriction.
 
@@ -99,9 +101,29 @@ def _scatter(handle: Handle, reach: float) -> None:
 
 
 class Swarm:
-    """The arrays are those of `Members`. Kernels hold their addresses, so write in place."""
+    """Particles in the unit cube. Its steps are compiled, so change its arrays in place.
+
+    Run `create`, `fly`, `evaluate` and `refresh` with `yield from`.
+
+    Args:
+        stream: The `stream` of the algorithm that owns it.
+        size: The number of particles.
+        dimension: The `dimension` of that algorithm.
+
+    Attributes:
+        x, v, p: The positions, the velocities and the personal bests, a row for each particle.
+        p_costs: The costs of the personal bests. Each is infinite until it is evaluated.
+        g, g_cost: The best point of the swarm, and an array that holds its cost.
+    """
+
+    x, v, p, p_costs, g, g_cost = (in_place() for _ in range(6))
 
     def __init__(self, stream: Stream, size: int, dimension: int) -> None:
+        if not isinstance(stream, Stream):
+            raise InputError(f"A Swarm needs its algorithm's `self.stream`, got {stream!r:.80}")
+        if min(size, dimension) < 1:
+            raise InputError(f"A Swarm's size and dimension must be at least 1: {size, dimension}")
+        check_population(size, dimension)
         self.x, self.v, self.p = (np.zeros((size, dimension)) for _ in range(3))
         self.p_costs, self.g_cost = np.full(size, math.inf), np.array([math.inf])
         self.g = np.zeros(dimension)
@@ -122,6 +144,7 @@ class Swarm:
 
     @property
     def cost(self) -> float:
+        """The cost of g."""
         return self.g_cost.item()
 
     def create(self) -> Steps:
@@ -131,13 +154,18 @@ class Swarm:
         self._remember((yield self.x), False)
 
     def fly(self, chi: float, acceleration: float) -> Steps:
-        """The PSO step."""
+        """The PSO step: v ← χ·(v + c·U·(p − x) + c·U·(g − x)), and x ← x + v. Walls stop it."""
         self._fly(chi, acceleration)
         self.latest_costs = yield self.x
         self._remember(self.latest_costs, False)
 
+    def evaluate(self) -> Steps:
+        """Evaluate the positions after a move of your own, and update p and g where they gain."""
+        self.latest_costs = yield self.x
+        self._remember(self.latest_costs, False)
+
     def scatter(self, reach: float) -> None:
-        """Put the first member on g, and the others uniform in a cube about it."""
+        """Put the first member on g, and the others within `reach` of it on each axis."""
         self._scatter(reach)
 
     def refresh(self) -> Steps:
@@ -155,4 +183,5 @@ class HasBest(Protocol):
 
 
 def bests_of(populations: Sequence[HasBest]) -> Floats:
+    """The g of each, as the rows of a new matrix."""
     return np.array([each.g for each in populations], ndmin=2)

@@ -12,8 +12,8 @@ gi_pso      GI-AMP-PSO
 de          AMP-DE
 """
 
-from agents.amp.de import AMPDE
-from agents.amp.gi_pso import GIAMPPSO
-from agents.amp.pso import AMPPSO
+from agents.amp.de import AMPDE, AdaptiveDE
+from agents.amp.gi_pso import GIAMPPSO, ImprovedPSO
+from agents.amp.pso import AMPPSO, AdaptivePSO
 
-__all__ = ["AMPDE", "AMPPSO", "GIAMPPSO"]
+__all__ = ["AMPDE", "AMPPSO", "GIAMPPSO", "AdaptiveDE", "AdaptivePSO", "ImprovedPSO"]

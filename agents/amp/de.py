@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from agents._parts.algorithm import Steps, count, number
 from agents._parts.differential import LEAST_MEMBERS, draw_donors, mutant
 from agents._parts.random import uniform
 from agents._parts.stepping import SteppedAgent
 from agents._parts.swarm import offer
 from agents._parts.vectors import clamp, copy, lowest
+from agents.algorithm import Steps, option
 from agents.amp.cluster import Cluster
 from agents.amp.framework import CauchyJumps
 from dynopt_env._compiled.jit import NUMBER, ROWS, WHOLE, Handle, kernel
@@ -56,9 +56,12 @@ class EvolvingCluster(Cluster):
 
 @dataclass
 class AdaptiveDE(CauchyJumps[EvolvingCluster]):
-    tries: int = count(5, most=100)
-    f: float = number(0.5, most=2)
-    cr: float = number(0.6)  # A coordinate is the mutant's with chance cr + (1 − cr)/n.
+    """The algorithm of `amp-de`. Its `populations` are swarms."""
+
+    tries: int = option(5, low=1, high=100)
+    f: float = option(0.5, low=0, high=2)
+    # A coordinate is the mutant's with chance cr + (1 − cr)/n.
+    cr: float = option(0.6, low=0, high=1)
 
     kind = EvolvingCluster
     least_members = LEAST_MEMBERS

@@ -6,12 +6,11 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from agents._parts.algorithm import Algorithm, Steps, count, number
-from agents._parts.exclusion import close_pairs
-from agents._parts.swarm import bests_of
+from agents.algorithm import Algorithm, Steps, option
 from agents.amp.cluster import Cluster
 from agents.amp.clustering import clusters_of
 from agents.amp.sizing import Sizing
+from agents.swarm import bests_of, close_pairs
 from dynopt_env._support.checks import Floats
 
 Kind = TypeVar("Kind", bound=Cluster)
@@ -26,19 +25,20 @@ _MOST_CLUSTERED = 2000  # The time of clustering grows with the cube of this.
 class Framework(Algorithm, Generic[Kind]):
     """A subclass adds `kind`, `step`, `jump` and `members_to_overlap`."""
 
-    first_size: int = count(100, least=10, most=_MOST_CLUSTERED)
-    greatest_size: int = count(1000, least=10, most=_MOST_CLUSTERED)
-    tries: int = count(2, most=100)  # Of each leader, in each iteration.
-    converged_radius: float = number(0.005)  # ε is this times √n.
-    hibernation_radius: float = number(1e-7)
-    hibernation_territory: float = number(0.002)
+    first_size: int = option(100, low=10, high=_MOST_CLUSTERED)
+    greatest_size: int = option(1000, low=10, high=_MOST_CLUSTERED)
+    tries: int = option(2, low=1, high=100)  # Of each leader, in each iteration.
+    converged_radius: float = option(0.005, low=0, high=1)  # ε is this times √n.
+    hibernation_radius: float = option(1e-7, low=0, high=1)
+    hibernation_territory: float = option(0.002, low=0, high=1)
     # Populations that take steps 1 to 4 side by side, so that their single points share a batch.
-    abreast: int = count(5, most=1000)
+    abreast: int = option(5, low=1, high=1000)
 
     kind: ClassVar[type[Cluster]] = Cluster
     least_members: ClassVar[int] = 2
 
     def step(self, group: list[Kind]) -> Steps:
+        """One iteration of each of these populations."""
         raise NotImplementedError
 
     def jump(self, population: Kind, row: int) -> None:
@@ -46,6 +46,7 @@ class Framework(Algorithm, Generic[Kind]):
         raise NotImplementedError
 
     def members_to_overlap(self, size: int) -> int:
+        """How many of its members a population must have in another's territory to intrude."""
         raise NotImplementedError
 
     def start(self) -> Steps:
@@ -95,6 +96,10 @@ class Framework(Algorithm, Generic[Kind]):
         for each in self.populations:
             yield from each.refresh()
 
+    def metrics(self) -> dict[str, float]:
+        """The number of populations."""
+        return {"populations": len(self.populations)}
+
     def move_leaders(self, group: list[Kind]) -> Steps:
         """A stagnant one makes one jump. Any other tries points about itself."""
         batch, movers = self.batch, list(enumerate(group))
@@ -116,6 +121,7 @@ class Framework(Algorithm, Generic[Kind]):
                     return
 
     def remove_overlaps(self) -> None:
+        """Of two populations that intrude on each other, delete the worse."""
         populations, losers = self.populations, set()
         territories = np.array([each.territory for each in populations])
         for i, j in close_pairs(bests_of(populations), territories):
@@ -128,10 +134,12 @@ class Framework(Algorithm, Generic[Kind]):
             self.populations = [each for each in populations if each not in losers]
 
     def intrudes(self, guest: Kind, host: Kind) -> bool:
+        """Whether enough of the guest's members are in the host's territory."""
         inside = guest.count_within(host.centre, host.territory)
         return inside >= self.members_to_overlap(len(guest.x))
 
     def points_to_draw(self, wanted: int) -> int:
+        """How many new points to draw, if so many more members are wanted."""
         return max(wanted - len(self.reserve), 0)
 
     def add(self, fresh: int) -> Steps:
@@ -149,7 +157,7 @@ class Framework(Algorithm, Generic[Kind]):
 
 @dataclass
 class CauchyJumps(Framework[Kind]):
-    jump_scale: float = number(0.1)
+    jump_scale: float = option(0.1, low=0, high=1)
 
     def jump(self, population: Kind, row: int) -> None:
         step = self.jump_scale * self.rng.standard_cauchy(self.dimension)

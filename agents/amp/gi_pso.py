@@ -44,6 +44,8 @@ class ImprovedCluster(Cluster):
 
 @dataclass
 class ImprovedPSO(Swarming):
+    """The algorithm of `gi-amp-pso`. Its `populations` are swarms."""
+
     kind = ImprovedCluster
 
     def jump(self, population: Cluster, row: int) -> None:

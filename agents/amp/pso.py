@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from agents._parts.algorithm import Steps, number
 from agents._parts.stepping import SteppedAgent
+from agents.algorithm import Steps, option
 from agents.amp.cluster import Cluster
 from agents.amp.framework import CauchyJumps, Framework
 
 
 @dataclass
 class Swarming(Framework[Cluster]):
-    chi: float = number(0.7298)
-    acceleration: float = number(1.496, most=10)  # As in EDOLAB, χ multiplies it too.
-    restart_speed: float = number(0.01)  # The most, on each axis, after a change.
+    chi: float = option(0.7298, low=0, high=1)
+    acceleration: float = option(1.496, low=0, high=10)  # As in EDOLAB, χ multiplies it too.
+    restart_speed: float = option(0.01, low=0, high=1)  # The most, on each axis, after a change.
 
     def step(self, group: list[Cluster]) -> Steps:
         for swarm in group:
@@ -26,6 +26,8 @@ class Swarming(Framework[Cluster]):
 
 @dataclass
 class AdaptivePSO(Swarming, CauchyJumps[Cluster]):
+    """The algorithm of `amp-pso`. Its `populations` are swarms."""
+
     def jump(self, population: Cluster, row: int) -> None:
         """As in EDOLAB, the leader's old position is evaluated, and its new p gets that cost."""
         old = population.x[population.elect()].copy()

@@ -8,6 +8,7 @@ from typing import Literal
 
 from gymnasium.spaces import Box
 
+from agents import textbook
 from agents._parts.contract import CompiledAgent
 from agents.jde.generation import learn, propose
 from agents.jde.state import new_state
@@ -16,10 +17,15 @@ from agents.jde.state import new_state
 class JDE(CompiledAgent):
     """Self-adaptive differential evolution with subpopulations, aging and an archive.
 
+    It is compiled, so its steps cannot be changed. To read or change them, use
+    `agents.textbook.JDE`, which also has an option for each constant.
+
     Args:
         reevaluate: "on_change" re-evaluates the population when told of a change. "always" does
             so after every generation, and so needs no telling.
     """
+
+    in_numpy = textbook.JDE
 
     def __init__(
         self,

@@ -7,18 +7,21 @@ its decomposition. Its outer steps are in `_parts/free_population.py`, and one C
 
 from dataclasses import dataclass
 
-from agents._parts.algorithm import Steps, count, number
 from agents._parts.free_population import FreeAndTrackers
 from agents._parts.stepping import SteppedAgent
+from agents.algorithm import Steps, option
 from agents.mcma_es.strategy import Strategy
 
 
 @dataclass
 class MultiCMA(FreeAndTrackers[Strategy]):
-    first_peaks: int = count(10)
-    population_size: int = count(5, least=4)  # λ.
-    first_sigma: float = number(0.33)
-    tracking_sigma: float = number(0.005)  # Half the first estimate of the shift, for good.
+    """The algorithm of `mcma-es`. The last of its `populations` is the free one."""
+
+    first_peaks: int = option(10, low=1, high=10_000)
+    population_size: int = option(5, low=4, high=10_000)  # λ.
+    first_sigma: float = option(0.33, low=0, high=1)
+    # Half the first estimate of the shift, for good.
+    tracking_sigma: float = option(0.005, low=0, high=1)
 
     def new_population(self) -> Strategy:
         return Strategy(

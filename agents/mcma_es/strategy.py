@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents._parts.algebra import jacobi_sweep, turn_back, turn_to
-from agents._parts.algorithm import Steps
 from agents._parts.random import Stream, normal
 from agents._parts.vectors import clamp, diameter, dot
+from agents.algorithm import Steps
 from dynopt_env._compiled.jit import VECTOR, Binder, Handle, kernel, records
 from dynopt_env._support.checks import Floats
 
@@ -184,6 +184,7 @@ class Strategy:
 
     @property
     def g(self) -> Floats:
+        """Its mean."""
         return self.state.mean[0]
 
     def create(self) -> Steps:
@@ -193,12 +194,14 @@ class Strategy:
         self.cost = (yield self.state.mean).item()
 
     def reset(self, sigma: float) -> None:
+        """Keep the mean, and forget the rest."""
         s = self.state
         s.status[0] = max(sigma, _LEAST_SIGMA), 0, 0
         s.covariance[:] = s.axes[:] = np.eye(len(s.axes))
         s.variances[:], s.paths[:] = 1.0, 0.0
 
     def generation(self) -> Steps:
+        """Sample, adapt, and evaluate the new mean."""
         s = self.state
         self._sample()
         if self._adapt((yield s.samples)):

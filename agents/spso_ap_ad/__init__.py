@@ -10,33 +10,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents._parts.algorithm import Algorithm, Steps, count, number
 from agents._parts.arguments import check_population
-from agents._parts.exclusion import spacing
 from agents._parts.stepping import SteppedAgent
-from agents._parts.swarm import ACCELERATION, CHI
+from agents.algorithm import Algorithm, Steps, option
 from agents.spso_ap_ad.pool import Pool
+from agents.swarm import ACCELERATION, CHI, spacing
 
 
 @dataclass
 class Speciation(Algorithm):
-    """A species whose radius d is under the estimated shift is a tracker.
+    """The algorithm of `spso-ap-ad`. All its particles are in `pool`.
 
-    Trackers with d ≤ a rest. The threshold a starts at its highest, and falls when all rest.
+    A species whose radius d is under the estimated shift is a tracker. Trackers with d ≤ a rest.
+    The threshold a starts at its highest, and falls when all rest.
     """
 
-    species_size: int = count(5, least=2, most=100)
-    first_species: int = count(10, most=1000)
-    most_species: int = count(30, most=1000)
-    chi: float = number(CHI)
-    acceleration: float = number(ACCELERATION, most=10)
-    exclusion_factor: float = number(0.5, most=100)  # The radius R is this times r(S).
-    convergence_factor: float = number(0.3, most=100)  # Likewise, the d of a converged species.
-    first_peaks: int = count(10)  # Stands for S in the first iteration.
-    first_shift: float = number(0.01)
-    highest_rest: float = number(0.7, most=100)  # a_max, in shifts.
-    lowest_rest: float = number(0.002)  # a_min is this times √n.
-    rest_decay: float = number(0.1)  # Multiplies β.
+    species_size: int = option(5, low=2, high=100)
+    first_species: int = option(10, low=1, high=1000)
+    most_species: int = option(30, low=1, high=1000)
+    chi: float = option(CHI, low=0, high=1)
+    acceleration: float = option(ACCELERATION, low=0, high=10)
+    exclusion_factor: float = option(0.5, low=0, high=100)  # The radius R is this times r(S).
+    # Likewise, the d of a converged species.
+    convergence_factor: float = option(0.3, low=0, high=100)
+    first_peaks: int = option(10, low=1, high=10_000)  # Stands for S in the first iteration.
+    first_shift: float = option(0.01, low=0, high=1)
+    highest_rest: float = option(0.7, low=0, high=100)  # a_max, in shifts.
+    lowest_rest: float = option(0.002, low=0, high=1)  # a_min is this times √n.
+    rest_decay: float = option(0.1, low=0, high=1)  # Multiplies β.
 
     def start(self) -> Steps:
         room = max(self.first_species, self.most_species)
@@ -49,7 +50,12 @@ class Speciation(Algorithm):
             self.pool.append_species()
         yield from self.pool.refresh()
 
+    def metrics(self) -> dict[str, float]:
+        """The number of species."""
+        return {"populations": self.pool.count // self.species_size}
+
     def wake_all(self) -> None:
+        """Put the threshold for resting back at its highest."""
         self.rest_radius, self.beta = self.highest_rest * self.shift, 1.0
 
     def iterate(self) -> Steps:

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents._parts.algorithm import Steps
+from agents._parts.in_place import in_place
 from agents._parts.random import Stream, fill_unit_cube
 from agents._parts.swarm import fly_particle
 from agents._parts.vectors import copy, distance_squared
+from agents.algorithm import Steps
 from dynopt_env._compiled.jit import NUMBER, ROWS, VECTOR, WHOLE, Binder, Handle, kernel
 from dynopt_env._support.checks import Floats
 
@@ -105,6 +106,8 @@ def _remember(handle: Handle, k: int, first: int, costs: Floats) -> None:
 
 class Pool:
     """The arrays are those of `State`. Their first `count` rows are in use."""
+
+    x, v, p, p_costs, anchors, shifts, species = (in_place() for _ in range(7))
 
     def __init__(self, stream: Stream, most_species: int, size: int, n: int) -> None:
         room, self.count, self._size = most_species * size, 0, size

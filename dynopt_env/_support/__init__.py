@@ -6,6 +6,7 @@ progress       the progress bar
 processes      pools of worker processes
 discovery      finds agents by name, and builds them
 importing      imports the code that a name stands for
+tracebacks     shortens the traceback of a mistake in a user's algorithm
 release        tells one release from another
 ownership      makes copies and pickles independent
 global_random  the global random states of NumPy and Python

@@ -25,7 +25,7 @@ MAX_SEED = 2**192
 
 
 class InputError(ValueError):
-    """A user's mistake, which the command line reports without a traceback."""
+    """A `ValueError` for bad input, which the command line reports without a traceback."""
 
 
 def integer(name: str, value: object, low: int, high: int) -> int:

@@ -15,7 +15,7 @@ from dynopt_env._support.importing import import_attribute, is_ours, load_entry
 
 
 class Agent(Protocol):
-    """Any object with these two methods. `on_change()` and `close()` are optional."""
+    """Any object with these two methods. `on_change`, `metrics` and `close` are optional."""
 
     def ask(self) -> ArrayLike: ...
 
@@ -23,6 +23,15 @@ class Agent(Protocol):
 
 
 Factory = Callable[..., Agent]
+
+
+class _AlgorithmClass(Protocol):
+    """A subclass of `agents.Algorithm` is a factory too, which a type checker cannot see."""
+
+    def as_agent(self, action_space: gym.spaces.Box, /) -> Agent: ...
+
+
+AgentSource = str | Factory | _AlgorithmClass  # A name, or what builds an agent.
 
 
 @functools.cache
@@ -44,9 +53,9 @@ def agent_name(name: str) -> str:
     raise InputError(f"{error} Name your own as module:attribute.")
 
 
-def find_agent(agent: str | Factory) -> Factory:
+def find_agent(agent: AgentSource) -> Factory:
     if not isinstance(agent, str):
-        factory = agent
+        factory: Any = agent
     elif ":" in agent:
         factory = import_attribute(agent)
     else:
@@ -86,7 +95,7 @@ def option_defaults(factory: Factory, options: Mapping[str, Any]) -> dict[str, A
 
 
 def make_agent(
-    agent: str | Factory, space: gym.Space, seed: int | None, options: Mapping[str, Any]
+    agent: AgentSource, space: gym.Space, seed: int | None, options: Mapping[str, Any]
 ) -> Agent:
     """Build an agent on its own copy of the box, seeded like the agent."""
     factory = find_agent(agent)
@@ -104,6 +113,10 @@ def make_agent(
 
 def close_agent(agent: Agent) -> None:
     getattr(agent, "close", lambda: None)()
+
+
+def agent_metrics(agent: Agent) -> dict[str, float]:
+    return getattr(agent, "metrics", dict)()
 
 
 def notify_agent(agent: Agent) -> None:

@@ -19,7 +19,7 @@ from typing import Any, Self
 import cloudpickle
 
 from dynopt_env._support.checks import InputError
-from dynopt_env._support.release import PACKAGES, release
+from dynopt_env._support.release import is_our_module, release
 
 
 class CannotCopy(TypeError):
@@ -98,7 +98,7 @@ def _reduces_itself(kind: type) -> bool:
 @functools.cache
 def _our_attributes(kind: type) -> set[str]:
     """The names that our own methods of a class mention."""
-    ours = (base for base in kind.__mro__ if base.__module__.partition(".")[0] in PACKAGES)
+    ours = (base for base in kind.__mro__ if is_our_module(base.__module__))
     methods = (m for base in ours for m in vars(base).values() if isinstance(m, FunctionType))
     return {name for method in methods for name in method.__code__.co_names}
 

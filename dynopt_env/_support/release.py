@@ -9,6 +9,10 @@ INSTALL_FOLDER = Path(__file__).parents[2]
 PACKAGES = ("dynopt_env", "agents")
 
 
+def is_our_module(name: str) -> bool:
+    return name.partition(".")[0] in PACKAGES
+
+
 def source_digest(location: Path) -> str:
     """Of a module's file or a package's folder, wherever it lies and whatever its line endings."""
     files = sorted(location.rglob("*.py"), key=Path.as_posix) if location.is_dir() else [location]

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import traceback
 import warnings
 from typing import Annotated
 
@@ -9,6 +10,7 @@ import typer
 
 from dynopt_env import __version__
 from dynopt_env._support.checks import InputError
+from dynopt_env._support.tracebacks import explained, shorten
 from dynopt_env.cli import experiments, listing, single
 from dynopt_env.cli.terminal import notice_of_compiling
 
@@ -56,5 +58,10 @@ def main() -> None:
             warnings.showwarning = _show_warning
             app(prog_name="dynopt")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {explained(error)}", file=sys.stderr)
         sys.exit(2)
+    except Exception as error:
+        if not shorten(error):
+            raise
+        traceback.print_exception(error)
+        sys.exit(1)

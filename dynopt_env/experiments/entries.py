@@ -15,6 +15,7 @@ from dynopt_env._support.discovery import (
     make_agent,
     option_defaults,
 )
+from dynopt_env._support.tracebacks import explained
 from dynopt_env.experiments.code.codebook import Codebook
 from dynopt_env.experiments.configuration import (
     canonical,
@@ -110,7 +111,7 @@ def try_agent(
         with global_random.restored(), interrupted_after(timeout):
             close_agent(make_agent(agent, space, seed, options))
     except (ValueError, TypeError) as error:
-        raise InputError(f"The agent {variant}: {error}") from error
+        raise InputError(f"The agent {variant}: {explained(error)}") from error
     except KeyboardInterrupt:
         raise
     except BaseException as error:

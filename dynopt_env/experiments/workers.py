@@ -14,6 +14,7 @@ from dynopt_env._compiled.cache import cache_other_code_in
 from dynopt_env._support import global_random
 from dynopt_env._support.discovery import find_agent
 from dynopt_env._support.processes import process_pool
+from dynopt_env._support.tracebacks import shorten
 from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.configuration import Configuration
 from dynopt_env.experiments.factors import build_env
@@ -59,8 +60,9 @@ def execute(job: Job, log: Path | None, numba_cache: Path | None) -> Success | F
         with global_random.seeded(job.seed), watchdog(job.timeout, log):
             env = build_env(benchmark, keywords)
             result = run(env, factory, seed=job.seed, agent_options=options)
-    except BaseException:  # Ctrl-C does not reach a worker, so whatever it is, the run raised it.
-        return failure(job, traceback.format_exc())
+    except BaseException as error:  # Ctrl-C does not reach a worker, so the run raised it.
+        shorten(error)
+        return failure(job, "".join(traceback.format_exception(error)))
     return Success(job.number, job.seed, result, dynopt_env.__version__)
 
 

@@ -17,7 +17,7 @@ from PIL import Image
 from dynopt_env._episode.rendering import on_plane, optimal_position, sample_plane
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.discovery import Factory
+from dynopt_env._support.discovery import AgentSource
 from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.loop import run
 from dynopt_env.problems.protocol import Problem
@@ -171,7 +171,7 @@ class _Camera(gym.Wrapper):
 
 def animate(
     benchmark: Subject,
-    agent: str | Factory,
+    agent: AgentSource,
     out: str | os.PathLike[str],
     *,
     seed: int = 0,

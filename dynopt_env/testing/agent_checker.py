@@ -10,14 +10,22 @@ from gymnasium.spaces import Box
 
 from dynopt_env._support import checks, global_random
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.discovery import Factory, close_agent, find_agent, make_agent, notify_agent
+from dynopt_env._support.discovery import (
+    AgentSource,
+    Factory,
+    close_agent,
+    find_agent,
+    make_agent,
+    notify_agent,
+)
+from dynopt_env._support.tracebacks import ShortTraceback
 
 # Unlike on every axis and off centre, so that an agent which assumes a box is caught.
 _LOW, _HIGH = np.array([-3.0, 10.0, 0.25]), np.array([5.0, 40.0, 0.75])
 _PERIODS, _EVALUATIONS, _ROUNDS = 3, 60, 5
 
 
-def check_agent(factory: str | Factory, options: Mapping[str, Any] | None = None) -> None:
+def check_agent(factory: AgentSource, options: Mapping[str, Any] | None = None) -> None:
     """Raise ValueError, in plain words, at the first fault in an agent.
 
     The faults: a wrong shape, NaN or infinity, a point outside the box, use of the global random
@@ -25,7 +33,8 @@ def check_agent(factory: str | Factory, options: Mapping[str, Any] | None = None
     """
     factory = find_agent(factory)
     for seed in (0, 1):
-        first, second = (_asked_points(factory, seed, options or {}) for _ in range(2))
+        with ShortTraceback():
+            first, second = (_asked_points(factory, seed, options or {}) for _ in range(2))
         if not np.array_equal(first, second):
             raise InputError(
                 f"The agent does not repeat: two runs with seed={seed} asked for different points. "

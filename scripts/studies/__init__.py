@@ -7,6 +7,7 @@ from pathlib import Path
 from dynopt_env.experiments import Store, load_sweep, sweep
 from dynopt_env.experiments.plan import Source
 from dynopt_env.experiments.results import Results, read_results
+from dynopt_env.reports import write_report
 from dynopt_env.reports.markup import Table, markdown_grid
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -22,6 +23,15 @@ def measured(source: Source, store: Path = STORE, measure: str = "offline_error"
         raise SystemExit(failure.traceback)
     with Store(store) as opened:
         return read_results(opened, measure, plan)
+
+
+def main_table(source: Source, folder: Path) -> str:
+    """Run a sweep into a store beside the folder, and write its report into the folder."""
+    store = folder.with_suffix(".db")
+    measured(source, store)
+    write_report(store, folder)
+    page = (folder / "report.md").read_text(encoding="utf-8")
+    return page.split("## Main results\n\n")[1].split("\n## ")[0]
 
 
 def grid(header: list[str], rows: list[list[str]], text_columns: int = 1) -> str:

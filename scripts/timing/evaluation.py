@@ -75,6 +75,7 @@ def beside_deap() -> str:
     name, points = "Syringa-MPB2-10", np.random.default_rng(0).uniform(0, 100, (20_000, 5))
     probes = {
         "A whole levy-jde run": whole_run(name, "levy-jde"),
+        "A whole textbook-levy-jde run": whole_run(name, "textbook-levy-jde"),
         "DEAP's MovingPeaks, a bare call": calls(peer, points.tolist()),
         "step_batch of 1,000 points": stepping(name, 1000, 500_000),
         "env.step": stepping(name, None, 50_000),

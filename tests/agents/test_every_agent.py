@@ -1,4 +1,4 @@
-"""One table drives these tests, and it must hold every agent that we install."""
+"""These tests run on every agent that we install."""
 
 import functools
 import sys
@@ -9,39 +9,16 @@ import pytest
 from gymnasium.spaces import Box
 from support import TWINS
 
+import agents
 from agents import Detecting
 from dynopt_env import check_agent, run
 from dynopt_env._support.discovery import find_agent, installed_agents, make_agent, notify_agent
+from dynopt_env._support.importing import is_ours
 
-# The length of a period: a prime, and shorter for those that take longer over a point.
-AGENTS = {
-    "random": 4001,
-    "jde": 4001,
-    "levy-jde": 4001,
-    "mqso": 4001,
-    "dynde": 4001,
-    "spso-ap-ad": 4001,
-    "amp-pso": 4001,
-    "gi-amp-pso": 4001,
-    "amp-de": 4001,
-    "mcma-es": 4001,
-    "acfpso": 4001,
-    "mpso": 4001,
-    "amqso": 4001,
-    "mde": 4001,
-    "ftmpso": 4001,
-    "peak-tracker": 4001,
-    "drift-tracker": 1009,
-    "spsa": 4001,
-    "extremum-seeking": 4001,
-    "cma": 601,
-    "nevergrad": 601,
-    "optuna": 101,
-    "pymoo": 601,
-    "scipy-de": 2003,
-    "scipy-dual-annealing": 601,
-    "scipy-minimize": 601,
-}
+AGENTS = [name for name, entry in installed_agents().items() if is_ours(entry)]
+# The length of a period is the prime 4001, or a smaller one for agents that are slow.
+SLOW = {"drift-tracker": 1009, "optuna": 101, "scipy-de": 2003}
+SLOW |= dict.fromkeys(["cma", "nevergrad", "pymoo", "scipy-dual-annealing", "scipy-minimize"], 601)
 UNFIT = ("random", "spsa", "extremum-seeking")  # The last two need gains for each benchmark.
 BOX = Box(-1.0, 2.0, (3,), np.float64)
 every_agent = pytest.mark.parametrize("name", AGENTS)
@@ -49,9 +26,10 @@ WRAPPED = [(f"agents:{w}", {"agent": a}) for w in ("Reacting", "Detecting") for 
 every_build = pytest.mark.parametrize(("name", "options"), [*((n, {}) for n in AGENTS), *WRAPPED])
 
 
-def test_the_table_is_complete():
-    ours = {name for name, entry in installed_agents().items() if entry.dist.name == "dynopt-env"}
-    assert set(AGENTS) == ours
+def test_every_exported_agent_is_installed_and_so_is_tested_here():
+    classes = (getattr(agents, name) for name in agents.__all__)
+    with_ask = {each for each in classes if hasattr(each, "ask")}
+    assert with_ask - set(map(find_agent, AGENTS)) == {Detecting, agents.Reacting, agents.Tuner}
 
 
 @every_agent
@@ -76,7 +54,7 @@ def test_spends_the_exact_budget_silently_and_repeats(name, capfd, tmp_path, mon
 @pytest.mark.parametrize("name", [name for name in AGENTS if name not in UNFIT])
 @pytest.mark.parametrize("benchmark", ["MPB-Scenario2", "Syringa-DCBG-Sphere-T1"])
 def test_beats_random_search(name, benchmark):
-    settings = {"periods": 3, "period_length": AGENTS[name]}
+    settings = {"periods": 3, "period_length": SLOW.get(name, 4001)}
     ours, chance = (
         sum(run(benchmark, agent, seed=s, env_options=settings).offline_error for s in range(2))
         for agent in (name, "random")

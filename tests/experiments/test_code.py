@@ -19,6 +19,7 @@ from support import ROOT, exported, sweep_of
 from agents import JDE, RandomSearch
 from dynopt_env import run
 from dynopt_env._support.discovery import installed_agents
+from dynopt_env._support.importing import is_ours
 from dynopt_env.experiments import Store, entries, export_csv, load_sweep, sweep
 from dynopt_env.experiments.code.objects import ObjectReading
 from dynopt_env.experiments.code.revisions import REVISIONS, revision
@@ -411,11 +412,13 @@ def test_the_frame_has_a_column_for_everything(project):
 
 
 RESULTS = json.loads((ROOT / "tests/data/revisions.json").read_text())
-OUR_OWN = [name for name, entry in installed_agents().items() if entry.module == "agents"]
+OUR_OWN = [name for name, entry in installed_agents().items() if is_ours(entry)]
+OUR_OWN = [name for name in OUR_OWN if "adapters" not in installed_agents()[name].module]
 
 
 @pytest.mark.parametrize("name", OUR_OWN)
 def test_an_agent_whose_results_change_has_a_new_revision(name):
     """If this fails, raise the revision and add its result. The adapters' are the libraries'."""
     result = run("MPB-Scenario2", name, env_options={"periods": 3, "period_length": 200})
+    assert name in RESULTS, f'Add to revisions.json: "{name}": {{"1": {result.online_error:.8g}}},'
     assert result.online_error == pytest.approx(RESULTS[name][revision(name)], rel=1e-4)

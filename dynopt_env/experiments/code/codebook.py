@@ -96,7 +96,7 @@ class Codebook:
         module, attribute = split_reference(name) or ("", "")
         owner = self._owner(module)
         if owner == "ours":
-            return revision(attribute)
+            return revision(attribute, module)
         if owner == "installed":  # A library may be large, so its files are not parsed.
             return modules.installed_digest(module)
         return owner and self._fingerprint("", [(module, attribute)], set())

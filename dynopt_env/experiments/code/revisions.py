@@ -1,12 +1,15 @@
 """Raise an agent's revision whenever its results change: sweeps then repeat its stored runs."""
 
+from importlib.metadata import EntryPoint
+
 from dynopt_env._support.discovery import installed_agents
 from dynopt_env._support.importing import is_ours
 from dynopt_env._support.release import PACKAGES
 
 FIRST = "1"
 
-# By installed name, or else by the name that `agents` exports. All others are at the first.
+# By installed name, or else by the name of a class or function. All others are at the first.
+# Raise a modern baseline's algorithm class with it, so that users' variants are run again too.
 REVISIONS = {
     # 2: `x0` is for the first start only, and pycma's settings are in the units of the box.
     "Reacting": 2,
@@ -25,19 +28,24 @@ REVISIONS = {
 }
 
 
-def revision(name: str) -> str:
+def _entries(attribute: str) -> list[EntryPoint]:
+    """A textbook algorithm's class has the same name as its compiled twin's."""
+    return [e for e in installed_agents().values() if e.attr == attribute and is_ours(e)]
+
+
+def revision(name: str, module: str = "agents") -> str:
     """Of one of our agents, by its installed name or that of its class or function."""
-    installed = {entry.attr: entry.name for entry in installed_agents().values() if is_ours(entry)}
-    return str(REVISIONS.get(installed.get(name, name), FIRST))
+    within = [entry for entry in _entries(name) if module.startswith(entry.module)]
+    installed = max(within, key=lambda entry: entry.module).name if within else name
+    return str(REVISIONS.get(installed, FIRST))
 
 
 def revised_among(words: set[str]) -> list[str]:
     """Those of our agents that some code mentions, and that are past their first revision."""
     if words.isdisjoint(PACKAGES):
         return []
-    attributes = {entry.attr for entry in installed_agents().values()}
-    mentioned = sorted(words & (attributes | REVISIONS.keys()))
-    return [f"{word} {revision(word)}" for word in mentioned if revision(word) != FIRST]
+    names = {word: [entry.name for entry in _entries(word)] or [word] for word in sorted(words)}
+    return [f"{word} {REVISIONS[n]}" for word in names for n in names[word] if n in REVISIONS]
 
 
 def is_revision(version: str) -> bool:

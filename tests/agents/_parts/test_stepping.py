@@ -112,14 +112,9 @@ def test_a_beginners_mistake_is_named(methods, message):
         advance(agent_with(**methods)(BOX), 80)
 
 
-def test_an_algorithm_is_not_taken_for_an_agent():
-    with pytest.raises(ValueError, match="subclass of SteppedAgent that has `algorithm = Echo`"):
-        run("GMPB-F8", Echo)
-
-
 def test_a_list_is_a_batch_and_a_point_outside_the_cube_stays_outside_the_box():
-    agent = agent_with(start=yielding([[-0.5, 1.5], [1, np.inf]]))(BOX)
-    assert agent.ask().tolist() == [[-4, 12], [8, np.inf]]
+    agent = agent_with(start=yielding([[-0.5, 1.5], [1, 1e9]]))(BOX)
+    assert agent.ask().tolist() == [[-4, 12], [8, 8e9]]
 
 
 def test_state_that_cannot_be_saved_does_not_stop_a_run(monkeypatch):

@@ -1,0 +1,224 @@
+"""An algorithm of one's own, as docs/algorithms.md describes it."""
+
+import copy
+import dataclasses
+import pickle
+import shutil
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pytest
+from gymnasium.spaces import Box
+from support import ROOT, TWINS, make, stored, sweep_of
+
+import agents
+from agents import Algorithm, Detecting, Reacting, option, textbook
+from dynopt_env import check_agent, run, step_batch
+from dynopt_env._support.discovery import find_agent, option_defaults
+from dynopt_env.experiments import Store, load_sweep, sweep
+from dynopt_env.experiments.code.revisions import REVISIONS, revision
+
+BOX = Box(np.array([-1.0, 0.0]), np.array([1.0, 8.0]), dtype=np.float64)
+SMALL = {"periods": 2, "period_length": 100}
+BASELINES = [c for c in map(vars(agents).get, agents.__all__) if hasattr(c, "algorithm")]
+
+
+@dataclass
+class Climber(Algorithm):
+    step: float = option(0.01, low=0, high=1)
+
+    def start(self):
+        self.best, self.cost = self.rng.random((1, self.dimension)), np.inf
+        yield from self.react()
+
+    def iterate(self):
+        trials = np.clip(self.best + self.step * self.rng.normal(size=(10, self.dimension)), 0, 1)
+        costs = yield trials
+        if costs.min() < self.cost:
+            self.best, self.cost = trials[[costs.argmin()]], costs.min()
+
+    def react(self):
+        (self.cost,) = yield self.best
+
+    def metrics(self):
+        return {"cost": self.cost}
+
+
+def error_of(agent, **options):
+    return run("MPB-Scenario2", agent, env_options=SMALL, agent_options=options).offline_error
+
+
+def test_it_is_accepted_wherever_an_agent_is():
+    env = make("MPB-Scenario2", **SMALL)
+    agent = Climber.as_agent(env.action_space, seed=0, step=0.1)
+    while not (batch := step_batch(env, points := agent.ask())).done:
+        agent.tell(points, batch.costs)
+        if batch.changed:
+            agent.on_change()
+    forms = [
+        partial(Climber, step=0.1),
+        partial(Climber.as_agent, step=0.1),
+        lambda space, seed: Climber(action_space=space, seed=seed, step=0.1),
+    ]
+    assert {error_of(Climber, step=0.1), *map(error_of, forms)} == {env.offline_error}
+    assert env.offline_error != error_of(Climber)
+    for each in (Climber, partial(Reacting, agent=Climber), partial(Detecting, agent=Climber)):
+        check_agent(each, {"step": 0.1})
+
+
+def test_a_class_in_memory_is_swept_over_a_grid_and_resumes(tmp_path):
+    def study():
+        @dataclass
+        class Local(textbook.LevyJDE):
+            spread: float = option(0.01, low=0)
+
+            def move(self, rows):
+                return self.rng.normal(self.x[rows], self.spread)
+
+        return Local, sweep_of({"name": Local, "grid": {"spread": [0.01, 1]}}, runs=1)
+
+    local, form = study()
+    assert sweep(form, tmp_path / "r.db", jobs=1).finished == 2
+    assert sweep(study()[1], tmp_path / "r.db", jobs=1).skipped == 2
+    with Store(tmp_path / "r.db") as store:
+        errors = [each.offline_error for each in store.runs()]
+        assert store.configurations()[1].all_options["member_age"] == 25
+    assert errors == [error_of(local), error_of(local, spread=1)]
+
+
+def test_it_knows_the_widths_of_the_box_from_the_first_moment_and_may_keep_its_costs():
+    class Keeper(Climber):
+        def __post_init__(self):
+            super().__post_init__()
+            self.best = 0.5 / self.widths[None]
+
+        def start(self):
+            self.costs = yield self.best
+            self.costs[0] += 1
+            yield self.best * self.costs
+
+    agent = Keeper.as_agent(BOX)
+    assert agent.ask().tolist() == [[-0.5, 0.5]]
+    agent.tell(agent.ask(), told := np.ones(1))
+    assert agent.ask().tolist() == copy.copy(agent).ask().tolist() == [[0, 1]] and told == 1
+
+
+@pytest.mark.parametrize("how", TWINS)
+def test_asking_a_twin_for_its_metrics_changes_nothing(how, tmp_path):
+    agent = Climber.as_agent(BOX, 0)
+    for cost in (3.0, 2.0):
+        agent.tell(agent.ask(), np.full(len(agent.ask()), cost))
+    twin = TWINS[how](agent, tmp_path)
+    assert twin.metrics() == agent.metrics() == {"cost": 3}
+    for each in (agent, twin):
+        each.on_change()  # It must still spoil the last batch.
+    assert twin.ask().tolist() == agent.ask().tolist() and twin.metrics() == {"cost": 3}
+
+
+@pytest.mark.parametrize("factory", [*BASELINES, textbook.LevyJDE, textbook.MQSO])
+@pytest.mark.parametrize("wrapper", [Reacting, Detecting])
+def test_our_algorithms_have_finite_metrics_from_the_start_also_inside_a_wrapper(factory, wrapper):
+    found = wrapper(BOX, 0, agent=factory).metrics()
+    assert found == factory(BOX, 0).metrics() != {} and np.isfinite([*found.values()]).all()
+    assert wrapper(BOX, 0, agent="random").metrics() == {}
+
+
+@pytest.mark.parametrize("wrong", [None, [1], {"a": "b"}, {"a": np.zeros(2)}])
+def test_metrics_must_be_numbers(wrong):
+    with pytest.raises(ValueError, match="metrics must return a dict of numbers"):
+        type("Mine", (Climber,), {"metrics": lambda self: wrong}).as_agent(BOX).metrics()
+
+
+@dataclass
+class Kinds(Climber):
+    size: int = option(10, low=2, high=100)
+    positive: int = option(1, above=0)
+    rate: float = option(1, above=0, high=1)
+    quoted: "float" = option(1)
+    walls: str = option("clip", choices=["clip", "wrap"])
+    donors: int = option(3, choices=(3, 5))
+    greedy: bool = option(True)
+    radius: float | None = option(None, low=0)
+    step_size: float = option(1e9)
+    note: str = option("any")
+    plain: tuple = (1, 2)
+    step: float = 0.5
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "taken", "refused"),
+    [
+        ("size", 1e2, 100, [1, 101, 2.5, "3", True, None]),
+        ("positive", np.int8(1), 1, [0, np.inf]),
+        ("rate", 0.5, 0.5, [0, 1.5, np.nan, "0.5"]),
+        ("quoted", -0.5, -0.5, [np.nan, [1]]),
+        ("walls", "wrap", "wrap", ["Wrap", 1, None]),
+        ("donors", 5.0, 5, [4, "3"]),
+        ("greedy", np.False_, False, [0, "false"]),
+        ("radius", None, None, [-1]),
+        ("radius", 2, 2.0, ["2"]),
+        ("note", "other", "other", []),
+        ("plain", [3], [3], []),
+        ("step", 1, 1.0, [2]),
+    ],
+)
+def test_an_option_takes_its_declared_kind(name, given, taken, refused):
+    value = getattr(dataclasses.replace(Kinds(2, 0), **{name: given}), name)
+    assert value == taken and type(value) is type(taken)
+    for each in refused:
+        with pytest.raises(ValueError, match=name):
+            Kinds.as_agent(BOX, **{name: each})
+
+
+def test_the_options_are_known_without_building_it():
+    class Undecorated(Climber):
+        pass
+
+    assert option_defaults(Undecorated, {}) == {"step": 0.01}
+    assert option_defaults(Kinds, {})["step"] == 0.5
+    with pytest.raises(ValueError, match="Did you mean 'step'"):
+        Climber.as_agent(BOX, stpe=1)
+
+
+@pytest.mark.parametrize(
+    "limits", [{"choices": "ab"}, {"choices": (1,), "low": 0}, {"low": 0, "above": 0}]
+)
+def test_limits_that_make_no_sense_are_refused(limits):
+    with pytest.raises(ValueError, match="An option"):
+        option(1, **limits)
+
+
+@pytest.mark.parametrize("baseline", BASELINES)
+def test_a_baselines_algorithm_is_public_and_is_the_baseline(baseline):
+    algorithm = baseline.algorithm
+    module = ".".join(algorithm.__module__.split(".")[:2])
+    page = (ROOT / "docs/modern-baselines.md").read_text("utf-8")
+    assert f"`{module}.{algorithm.__name__}`" in page and algorithm.__doc__.startswith("The algo")
+    assert error_of(f"{module}:{algorithm.__name__}") == error_of(baseline)
+    assert revision(algorithm.__name__) == revision(baseline.__name__)
+    assert isinstance(pickle.loads(pickle.dumps(baseline(BOX))), baseline)
+
+
+@pytest.mark.parametrize(("raised", "follow"), [("jde", [0, 1]), ("textbook-jde", [2, 3, 4])])
+def test_twins_that_share_a_class_name_have_revisions_of_their_own(raised, follow, monkeypatch):
+    monkeypatch.setitem(REVISIONS, raised, 2)
+    names = [
+        "jde",
+        "agents.jde:JDE",
+        textbook.JDE,
+        "agents.textbook:JDE",
+        "agents.textbook.jde:JDE",
+    ]
+    for place, name in enumerate(names):
+        (configuration,) = load_sweep(sweep_of(name)).configurations
+        assert [*configuration.code.values()] == ["2" if place in follow else "1"]
+
+
+def test_the_example_of_release_0_2_gives_its_results_and_resumes_its_store(folder):
+    for name in ("my_swarms.py", "store-v2-swarms.db"):
+        shutil.copy(ROOT / "tests/data" / name, folder)
+    names, before = ["my_swarms:FavouringPSO", "mpso", "jde"], stored("store-v2-swarms.db")
+    assert sweep(sweep_of(*names, runs=1), "store-v2-swarms.db", jobs=1).skipped == 3
+    released = [numbers[0] for numbers, _ in before.values()]
+    assert [error_of(find_agent(name)) for name in names] == pytest.approx(released, rel=1e-6)

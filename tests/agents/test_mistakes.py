@@ -1,0 +1,154 @@
+"""What a student sees after an ordinary mistake in an algorithm."""
+
+import importlib
+import traceback
+import warnings
+
+import pytest
+from gymnasium.spaces import Box
+from support import sweep_of
+
+import agents
+from dynopt_env import check_agent, run
+from dynopt_env.experiments import sweep
+
+HEAD = """
+from dataclasses import dataclass
+import numpy as np
+from agents import option, textbook
+from agents.mpso import MultiSwarm
+
+@dataclass
+"""
+IN_OWN_LINE = {
+    "AttributeError": "yield self.xs",
+    "could not be broadcast": "yield self.x + np.zeros(7)",
+    "For one point x": "yield self.x[-1]",
+    "yielded NaN": "yield self.x * np.nan",
+    "yielded infinity": "yield self.x + np.inf",
+    "yielded None": "yield",
+    "write `yield from`": "yield self.react()",
+    "regular shape": "yield [[1], [2, 3]]",
+}
+
+
+@pytest.fixture
+def written(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+
+    def write(body, base="textbook.LevyJDE"):
+        indented = "".join(f"    {line}\n" for line in body.splitlines())
+        (folder / "mine.py").write_text(f"{HEAD}class Mine({base}):\n{indented}", "utf-8")
+        return "mine:Mine"
+
+    return write
+
+
+def by_hand(name):
+    agent = importlib.import_module("mine").Mine.as_agent(Box(0, 1, (3,)))
+    agent.tell(agent.ask(), agent.ask().sum(axis=1))
+    agent.ask()
+
+
+@pytest.mark.parametrize("call", [lambda name: run("GMPB-F8", name), check_agent, by_hand])
+@pytest.mark.parametrize("cause", IN_OWN_LINE)
+def test_the_traceback_is_short_and_ends_in_the_students_line(cause, call, written):
+    with pytest.raises((AttributeError, ValueError)) as raised:
+        call(written(f"def iterate(self):\n    {IN_OWN_LINE[cause]}"))
+    calls, text = traceback.extract_tb(raised.tb), "".join(traceback.format_exception(raised.value))
+    assert calls[-1].line == IN_OWN_LINE[cause] and calls[-1].filename.endswith("mine.py")
+    assert cause in text and text.count("Traceback") == 1 and len(calls) <= 4
+
+
+@pytest.mark.parametrize("method", ["start", "iterate"])
+@pytest.mark.parametrize("cause", ["AttributeError", "For one point x"])
+def test_so_it_is_on_the_command_line(cause, method, written, dynopt):
+    line = IN_OWN_LINE[cause]
+    name = written(f"def {method}(self):\n    yield from super().start()\n    {line}")
+    status, _, error = dynopt("run", "GMPB-F8", "--agent", name)
+    assert status != 0 and cause in error and line in error and error.count("File ") == 1
+
+
+def test_and_in_a_sweep_whether_the_trial_build_meets_it_or_a_run(written):
+    name = written("def start(self):\n    yield np.zeros(2) + np.zeros(3)")
+    with pytest.raises(ValueError, match=r'(?s)broadcast.*mine\.py", line 10, in start'):
+        load = sweep_of(name, runs=1)
+        sweep(load, "r.db", jobs=1)
+    written("def iterate(self):\n    yield self.xs")
+    (failure,) = sweep(load, "r.db", jobs=1).failures
+    assert failure.traceback.count("File ") == 1 and "yield self.xs" in failure.traceback
+
+
+def test_a_mistake_in_the_class_itself_is_short_too(written, dynopt):
+    status, _, error = dynopt("run", "GMPB-F8", "--agent", written("k: int = optoin(3)"))
+    assert status == 1 and "NameError" in error and error.count("File ") == 2
+
+
+@pytest.mark.parametrize("answer", ["None", "np.zeros((2, 7))"])
+def test_a_wrong_answer_that_fails_in_our_step_leads_back_to_its_method(answer, written, dynopt):
+    name = written(f"def move(self, rows):\n    return {answer}")
+    status, _, error = dynopt("run", "GMPB-F8", "--agent", name)
+    assert status != 0 and error.rstrip().endswith('mine.py", line 9, in move')
+    assert error.count("File ") <= 3
+
+
+@pytest.mark.parametrize(
+    ("body", "base", "message"),
+    [
+        ("alpha = 1.0", "textbook.LevyJDE", "no effect.* `alpha: float = 1.0`"),
+        ("step: float = option(0.1)", "MultiSwarm", "option 'step'.* a method of that name"),
+        ("def alpha(self): pass", "textbook.LevyJDE", "option 'alpha'.* a method of that name"),
+        ("def __post_init__(self): pass", "textbook.JDE", r"must begin with `super\(\)"),
+    ],
+)
+def test_what_python_would_silently_ignore_is_refused(body, base, message, written):
+    with pytest.raises(ValueError, match=message):
+        run("GMPB-F8", written(body, base), env_options={"periods": 1})
+
+
+def test_a_missing_dataclass_is_named_even_if_its_option_is_given():
+    class Mine(agents.textbook.JDE):
+        k: int = agents.option(3)
+
+    with pytest.raises(ValueError, match="Mine has options, so it needs @dataclass"):
+        run("GMPB-F8", Mine, agent_options={"k": 2})
+
+
+@pytest.mark.parametrize(
+    ("line", "warns"),
+    [
+        ("super().iterate()", True),
+        ("self.step(swarm)", True),
+        ("swarm.fly(0.7, 2)", True),
+        ("self.populations[0].refresh()", True),
+        ("swarm.scatter(0.1)", False),
+        ("self.has_converged(swarm)", False),
+        ("yield from swarm.fly(0.7, 2)", False),
+    ],
+)
+def test_a_forgotten_yield_from_is_pointed_out(line, warns, written):
+    body = f"def iterate(self):\n    swarm = self.populations[0]\n    {line}\n    yield swarm.x"
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        run("GMPB-F8", written(body, "MultiSwarm"), env_options={"periods": 1})
+    assert [(w.lineno, "Write `yield from`" in str(w.message)) for w in caught] == [
+        (11, True)
+    ] * warns
+
+
+@pytest.mark.parametrize(
+    ("agent", "name", "remedy"),
+    [
+        (agents.JDE, "mutate", "textbook.jde.JDE"),
+        (agents.JDE, "_learn", "textbook.jde.JDE"),
+        (agents.LevyJDE, "move", "textbook.levy_jde.LevyJDE"),
+        (agents.MQSO, "exclude", "textbook.mqso.MQSO"),
+        (agents.MPSO, "iterate", "mpso.MultiSwarm"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_step_on_an_agent_that_would_never_be_called_is_pointed_out(agent, name, remedy):
+    with pytest.warns(UserWarning, match=f"Mine.{name} is never used.*agents.{remedy}") as caught:
+        type("Mine", (agent,), {name: lambda self: None})
+    assert caught[0].filename == __file__
+    type("Mine", (agent,), {name: lambda self: None, "ask": eval(f"lambda self: self.{name}()")})
