@@ -67,11 +67,15 @@ OTHER |= {"anti_convergence": True, "archive_size": 0, "small_move": 5, "small_g
 OTHER |= {"crowding_distance": 1, "overlap_distance": 5, "subpopulation_size": 6}
 
 
-@pytest.mark.parametrize("name", ["textbook-levy-jde", "textbook-mqso"])
-def test_every_option_changes_the_search(name):
+@pytest.mark.parametrize(
+    ("name", "base"), [("textbook-levy-jde", {"member_age": 2}), ("textbook-mqso", {"swarms": 4})]
+)
+def test_every_option_changes_the_search(name, base):
+    """With these base options, even a short run has restarts and convergence."""
+
     def result(**options):
         sizes = {"periods": 10, "period_length": 1500, "dimension": 2}
-        options = {"swarms": 4} | options if "mqso" in name else options  # Ten never all converge.
+        options = base | options
         return run("Syringa-MPB2-10", name, agent_options=options, env_options=sizes).online_error
 
     usual = result()
