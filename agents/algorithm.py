@@ -1,7 +1,7 @@
 """The base of an algorithm of one's own. docs/algorithms.md is its manual."""
 
 from collections.abc import Collection, Generator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Number
 from typing import Any
 
@@ -12,7 +12,7 @@ from agents._parts.arguments import checked_seed
 from agents._parts.options import AgentSignature, Allowed, check_options
 from agents._parts.random import new_stream
 from agents._parts.stepping import AlgorithmAgent
-from dynopt_env._support.checks import Floats
+from dynopt_env._support.checks import Floats, InputError
 
 Steps = Generator[Floats, Floats, None]
 """The type of a method that evaluates points with `costs = yield points`."""
@@ -32,13 +32,12 @@ def option(
     `bool` is true or false. Any other value is refused before the run begins.
 
     Args:
-        default: The value if none is given. If it is None, then None is accepted too.
+        default: The value if none is given. If it or the annotation has None, that is accepted.
         low, high: The least and the greatest value that is accepted.
         above: A lower limit that is not itself accepted, to use in place of `low`.
         choices: All the values that are accepted.
     """
-    allowed = Allowed.from_arguments(low, high, above, choices)
-    return field(default=default, kw_only=True, metadata={"allowed": allowed})
+    return Allowed.from_arguments(low, high, above, choices).as_field(default)
 
 
 @dataclass
@@ -64,16 +63,25 @@ class Algorithm:
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
         # Every caller builds an agent as factory(action_space, seed=seed, **options).
-        first = arguments[0] if arguments else keywords.get("action_space", 0)
+        first = arguments[0] if arguments else keywords.get("dimension")
+        if not arguments and keywords.keys().isdisjoint({"dimension", "action_space"}):
+            raise InputError(
+                f"Pass the class {cls.__name__} itself, and give its options as `agent_options`. "
+                f"For a loop of your own, write {cls.__name__}.as_agent(action_space, seed)."
+            )
         if isinstance(first, Number):
             return super().__new__(cls)
         return cls.as_agent(*arguments, **keywords)
+
+    def __getnewargs__(self) -> tuple[int]:
+        return (0,)  # So that a copy is an algorithm too, and not an agent.
 
     def __post_init__(self) -> None:
         check_options(self)
         self.stream = new_stream(checked_seed(self.seed))
         self.rng = np.random.default_rng(self.seed)
-        self.widths: Floats = getattr(self, "widths", np.ones(self.dimension))
+        if not hasattr(self, "widths"):
+            self.widths: Floats = np.ones(self.dimension)
 
     @classmethod
     def as_agent(cls, action_space: Box, seed: int | None = None, **options: Any) -> AlgorithmAgent:

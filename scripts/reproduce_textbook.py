@@ -15,20 +15,27 @@ BENCHMARKS = {
 }
 
 
-def row(agent: str, benchmark: str) -> list[str]:
+def row(agent: str, benchmark: str, **environment: int) -> list[str]:
     is_strong = agent == "levy-jde" and ("DRPBG" in benchmark or "DCBG" in benchmark)
     options = {"strength": 0.6} if is_strong else {}  # The paper's value on those two families.
     agents = [{"name": name, "options": options} for name in (agent, f"textbook-{agent}")]
-    cells = measured({"benchmarks": benchmark, "runs": RUNS, "agents": agents}).cells
+    sweep = {"benchmarks": benchmark, "environment": environment, "runs": RUNS, "agents": agents}
+    cells = measured(sweep).cells
     compiled, textbook = (cell.summary for cell in cells)
     gap = (textbook.mean - compiled.mean) / math.hypot(
         compiled.standard_error, textbook.standard_error
     )
     ratio = textbook.mean / compiled.mean
-    return [agent, benchmark, *map(mean_and_error, cells), f"{ratio:.2f}", f"{gap:+.1f}"]
+    setting = str(environment.get("period_length", benchmark))
+    return [agent, setting, *map(mean_and_error, cells), f"{ratio:.2f}", f"{gap:+.1f}"]
 
 
 if __name__ == "__main__":
     rows = [row(agent, benchmark) for agent, names in BENCHMARKS.items() for benchmark in names]
-    header = ["Agent", "Benchmark", "Compiled", "Textbook", "Ratio", "Gap in standard errors"]
-    write_blocks(ROOT / "docs/algorithms.md", {"twins": grid(header, rows, 2)})
+    short = [row(a, "GMPB-F2", period_length=n) for a in ("jde", "mqso") for n in (500, 200, 100)]
+    header = ["Compiled", "Textbook", "Ratio", "Gap in standard errors"]
+    blocks = {
+        "twins": grid(["Agent", "Benchmark", *header], rows, 2),
+        "short": grid(["Agent", "Evaluations in a period", *header], short),
+    }
+    write_blocks(ROOT / "docs/algorithms.md", blocks)

@@ -14,7 +14,7 @@ An `Algorithm` is made of generators, `costs = yield points`, and these support 
 
 stepping         runs one as an agent
 options          checks its options
-uncalled         finds a user's code that would silently never run
+uncalled         warns of a user's code that would silently have no effect
 algorithm        the names of release 0.2, for programs that still use them
 
 The multi-population algorithms share these. `agents.swarm` exports the public ones.

@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from agents.algorithm import Algorithm, Steps, option
+from agents._parts.options import Allowed
+from agents.algorithm import Algorithm, Steps
 
 __all__ = ["Algorithm", "Steps", "count", "number"]
 
 
 def count(default: int, least: int = 1, most: int = 10_000) -> Any:
-    return option(default, low=least, high=most)
+    return Allowed(least, most, kind=int).as_field(default)
 
 
 def number(default: float, most: float = 1.0) -> Any:
-    return option(float(default), low=0, high=most)
+    return Allowed(0, most, kind=float).as_field(default)

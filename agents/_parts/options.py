@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import math
+import re
 from collections.abc import Collection
 from typing import Any, NamedTuple, Self
 
@@ -11,7 +12,8 @@ from gymnasium.spaces import Box
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 
-_KINDS = {"bool": bool, "int": int, "float": float}
+_KINDS = {"float": float, "int": int, "bool": bool}  # Of two in a union, the first decides.
+_UNIONS = {"typing", "Union", "Optional", "None", "NoneType"}
 
 
 class Allowed(NamedTuple):
@@ -21,6 +23,7 @@ class Allowed(NamedTuple):
     high: Any = math.inf
     excludes_low: bool = False
     choices: tuple[Any, ...] | None = None
+    kind: type | None = None  # If it is not the annotation's.
 
     @classmethod
     def from_arguments(cls, low: Any, high: Any, above: Any, choices: Any) -> Self:
@@ -35,14 +38,17 @@ class Allowed(NamedTuple):
         least = next(limit for limit in (low, above, -math.inf) if limit is not None)
         return cls(least, math.inf if high is None else high, above is not None)
 
+    def as_field(self, default: Any) -> Any:
+        return dataclasses.field(default=default, kw_only=True, metadata={"allowed": self})
+
     def checked(self, field: dataclasses.Field, value: Any) -> Any:
-        if value is None and field.default is None:
+        if value is None and (field.default is None or _words(field) & {"None", "Optional"}):
             return None
         if self.choices is not None:
             if value not in self.choices:
                 raise checks.unknown(field.name, value, map(str, self.choices))
             return self.choices[self.choices.index(value)]
-        kind = _kind(field)
+        kind = self.kind or _kind(field)
         if kind is bool:
             return checks.flag(field.name, value)
         if kind is int:
@@ -52,33 +58,54 @@ class Allowed(NamedTuple):
         return value
 
 
+def _words(field: dataclasses.Field) -> set[str]:
+    """Those of its annotation, which may be a string."""
+    annotation = field.type.__name__ if type(field.type) is type else str(field.type)
+    return set(re.findall(r"\w+", annotation))
+
+
 def _kind(field: dataclasses.Field) -> type:
-    """The annotation decides, so `rate: float = option(1)` accepts 0.5. It may be a string."""
-    annotation = str(getattr(field.type, "__name__", field.type)).removesuffix(" | None")
-    if isinstance(field.default, float) and annotation == "int":
-        return float
-    return _KINDS.get(annotation, type(field.default))
+    """The annotation decides, so `rate: float = option(1)` accepts 0.5."""
+    words = _words(field) - _UNIONS
+    kinds = (kind for name, kind in _KINDS.items() if name in words and words <= _KINDS.keys())
+    return next(kinds, object)
 
 
 def check_options(algorithm: Any) -> None:
     """Raise for a value that is not allowed, and give each of the others its declared type."""
     for field in dataclasses.fields(algorithm):
-        # A subclass that only gives a new default keeps the limits.
-        versions = (_own_fields(base).get(field.name) for base in type(algorithm).__mro__)
-        limits = (each.metadata.get("allowed") for each in versions if each)
-        if allowed := next(filter(None, limits), None):
+        if allowed := field.metadata.get("allowed") or _inherited(type(algorithm), field):
             setattr(algorithm, field.name, allowed.checked(field, getattr(algorithm, field.name)))
+
+
+def _inherited(kind: type, field: dataclasses.Field) -> Allowed | None:
+    """A subclass that only gives a new default keeps the limits, unless that is outside them."""
+    for base in kind.__mro__:
+        original = _own_fields(base).get(field.name)
+        if original and (allowed := original.metadata.get("allowed")):
+            try:
+                allowed.checked(field, field.default)
+            except InputError:
+                return None
+            return allowed
+    return None
 
 
 def _own_fields(kind: type) -> dict[str, dataclasses.Field]:
     return vars(kind).get("__dataclass_fields__", {})
 
 
-def require_sound_options(kind: type) -> None:
+def require_sound_options(kind: Any) -> None:
     """Raise for the ways of writing an option that Python would silently ignore."""
     for base in kind.__mro__:
         if any(isinstance(value, dataclasses.Field) for value in vars(base).values()):
             raise InputError(f"{base.__name__} has options, so it needs @dataclass above it")
+    first = list(inspect.signature(kind.__init__).parameters.values())[1:2]
+    if not first or first[0].default is not first[0].empty:
+        raise InputError(
+            f"{kind.__name__} should have no __init__. Declare its options as the fields of a "
+            "dataclass, and make its state in `start`."
+        )
     for field in dataclasses.fields(kind):
         name = field.name
         values = [(base, vars(base)[name]) for base in kind.__mro__ if name in vars(base)]
@@ -91,9 +118,10 @@ def require_sound_options(kind: type) -> None:
         for base, value in values[:1]:
             # A class that was sent to a worker has equal values, but not the same objects.
             if repr(value) != repr(field.default) and not inspect.ismemberdescriptor(value):
+                annotation = inspect.formatannotation(field.type).strip("'")
                 raise InputError(
                     f"`{name} = {value!r}` in {base.__name__} has no effect. To give the option a "
-                    f"new default, write `{name}: {_kind(field).__name__} = {value!r}` in "
+                    f"new default, write `{name}: {annotation} = {value!r}` in "
                     f"{kind.__name__}, and put @dataclass above that class."
                 )
 

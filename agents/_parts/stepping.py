@@ -7,6 +7,8 @@ present.
 
 import inspect
 import math
+import secrets
+import warnings
 from collections.abc import Generator, Mapping
 from numbers import Real
 from types import GeneratorType
@@ -19,7 +21,7 @@ from numpy import frombuffer, ndarray
 from agents._parts.arguments import bounds_of
 from agents._parts.contract import CheckedAgent
 from agents._parts.options import require_sound_options
-from agents._parts.uncalled import warn_of_missing_yield_from, warn_of_unused_steps
+from agents._parts.uncalled import warn_of_idle_code, warn_of_unused_steps
 from agents._parts.vectors import all_finite, from_unit_cube
 from dynopt_env._compiled.jit import MATRIX, ROWS, VECTOR, Binder, Handle, kernel
 from dynopt_env._support import checks
@@ -58,7 +60,7 @@ def _are_finite(handle: Handle, costs: Floats) -> bool:
 
 
 class _Record(NamedTuple):
-    algorithm: Snapshot
+    algorithm: Snapshot  # Before "start" it is the seed and the options, from which one is built.
     phase: str  # The method that began then.
     history: list[bytes | str]  # The costs of each batch since, or "react" if a change spoilt it.
 
@@ -77,7 +79,9 @@ class SteppedAgent(CheckedAgent):
         bind = Binder(_Box(self._low, self._high, self._high - self._low))
         self._to_box, self._are_finite = bind(_to_box), bind(_are_finite)
         self._batches: dict[tuple[int, ...], Floats] = {}
-        self._record = _Record(Snapshot(self._new_algorithm(seed, options)), "start", [])
+        warn_of_idle_code(self.algorithm)
+        seed = secrets.randbits(128) if seed is None else seed  # A replay needs the same one.
+        self._record = _Record(Snapshot((seed, options)), "start", [])
         self._changed = False
         self._unsaved = 0.0  # Evaluations since the record began.
         self._heard = 0  # How much of its history the algorithm has had.
@@ -121,16 +125,16 @@ class SteppedAgent(CheckedAgent):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_steps": None, "_running": None}
 
-    def _new_algorithm(self, seed: int | None, options: dict[str, Any]) -> Any:
-        warn_of_missing_yield_from(self.algorithm)
+    def _new_algorithm(self, seed: int, options: dict[str, Any]) -> Any:
         first = object.__new__(self.algorithm)
-        first.widths = self._high - self._low  # Before `__post_init__`, which may need it.
+        if not hasattr(first, "widths"):  # A class from release 0.2 may have its own.
+            first.widths = self._high - self._low  # Before `__post_init__`, which may need it.
         first.__init__(len(self._low), seed, **options)
         if not hasattr(first, "stream"):
-            raise InputError(
-                f"{self.algorithm.__name__}.__post_init__ must begin with "
-                "`super().__post_init__()`, which checks the options and makes `self.rng`. "
-                "Or leave that method out, and make the state in `start`."
+            warnings.warn(
+                f"{self.algorithm.__name__}.__post_init__ should begin with "
+                "`super().__post_init__()`, which checks the options and makes `self.rng`.",
+                stacklevel=1,
             )
         return first
 
@@ -163,7 +167,8 @@ class SteppedAgent(CheckedAgent):
     def _replay(self) -> None:
         """Return to the batch that was last asked."""
         record = self._record
-        self._running: Any = record.algorithm.restored()
+        saved = record.algorithm.restored()
+        self._running: Any = self._new_algorithm(*saved) if record.phase == "start" else saved
         self._heard = min(self._heard, len(record.history))  # Ctrl-C may follow a checkpoint.
         steps = None
         for told in (record.phase, *record.history[: self._heard]):

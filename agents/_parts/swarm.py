@@ -169,7 +169,7 @@ class Swarm:
         self._scatter(reach)
 
     def refresh(self) -> Steps:
-        """Evaluate the positions, and take p and g from these alone."""
+        """Evaluate the positions, and let them replace the old p and g."""
         self._remember((yield self.x), True)
 
     def width(self, by_axis: bool = False) -> float:

@@ -9,8 +9,8 @@ INSTALL_FOLDER = Path(__file__).parents[2]
 PACKAGES = ("dynopt_env", "agents")
 
 
-def is_our_module(name: str) -> bool:
-    return name.partition(".")[0] in PACKAGES
+def is_our_module(name: str | None) -> bool:
+    return (name or "").partition(".")[0] in PACKAGES
 
 
 def source_digest(location: Path) -> str:

@@ -22,6 +22,7 @@ from dynopt_env._support.tracebacks import ShortTraceback
 
 # Unlike on every axis and off centre, so that an agent which assumes a box is caught.
 _LOW, _HIGH = np.array([-3.0, 10.0, 0.25]), np.array([5.0, 40.0, 0.75])
+_CLIP = "Clip to action_space.low and action_space.high, or in an Algorithm to 0 and 1."
 _PERIODS, _EVALUATIONS, _ROUNDS = 3, 60, 5
 
 
@@ -39,7 +40,7 @@ def check_agent(factory: AgentSource, options: Mapping[str, Any] | None = None) 
             raise InputError(
                 f"The agent does not repeat: two runs with seed={seed} asked for different points. "
                 "Draw all random numbers from np.random.default_rng(seed), also when seed is 0, "
-                "and keep no state outside the agent."
+                "or in an Algorithm from self.rng. Keep no state outside the agent."
             )
 
 
@@ -64,7 +65,7 @@ def _asked_points(factory: Factory, seed: int, options: Mapping[str, Any]) -> Fl
 def _checked(answer: Any, call: int) -> Floats:
     try:
         points = checks.points(answer, len(_LOW))
-        checks.within(points, _LOW, _HIGH, "Clip to action_space.low and action_space.high.")
+        checks.within(points, _LOW, _HIGH, _CLIP)
     except InputError as error:
         raise InputError(f"Call {call} of ask returned something unusable. {error}") from None
     return points
@@ -82,5 +83,6 @@ def _global_random_state_watched() -> Iterator[None]:
         if old != new:
             raise InputError(
                 f"The agent uses or reseeds the global random state of {name}, so its runs depend "
-                "on other code. Give it its own: rng = np.random.default_rng(seed)."
+                "on other code. Give it its own: rng = np.random.default_rng(seed). In an "
+                "Algorithm, use self.rng."
             )

@@ -6,6 +6,7 @@ import pickle
 import shutil
 from dataclasses import dataclass
 from functools import partial
+from typing import Optional
 
 import numpy as np
 import pytest
@@ -140,6 +141,8 @@ class Kinds(Climber):
     donors: int = option(3, choices=(3, 5))
     greedy: bool = option(True)
     radius: float | None = option(None, low=0)
+    count: Optional[int] = option(None, low=1)  # noqa: UP045
+    either: "int | float | None" = option(1)
     step_size: float = option(1e9)
     note: str = option("any")
     plain: tuple = (1, 2)
@@ -158,6 +161,9 @@ class Kinds(Climber):
         ("greedy", np.False_, False, [0, "false"]),
         ("radius", None, None, [-1]),
         ("radius", 2, 2.0, ["2"]),
+        ("count", 4.0, 4, [4.5]),
+        ("either", 0.5, 0.5, ["1"]),
+        ("either", None, None, []),
         ("note", "other", "other", []),
         ("plain", [3], [3], []),
         ("step", 1, 1.0, [2]),
@@ -169,6 +175,29 @@ def test_an_option_takes_its_declared_kind(name, given, taken, refused):
     for each in refused:
         with pytest.raises(ValueError, match=name):
             Kinds.as_agent(BOX, **{name: each})
+
+
+def test_a_new_default_outside_the_inherited_limits_lifts_them():
+    @dataclass
+    class Bold(Climber):
+        step: float = 2.0
+
+    assert Bold(2, 0, step=3).step == 3
+
+
+def test_what_post_init_makes_is_what_runs_and_an_unseeded_agent_has_twins():
+    class Viewer(Climber):
+        def __post_init__(self):
+            super().__post_init__()
+            self.points, self.unsavable = np.zeros((2, 2)), (x for x in ())
+            self.view = self.points[:1]
+
+        def start(self):
+            self.points[:] = self.rng.random(2)
+            yield self.view
+
+    agent = Viewer.as_agent(Box(0, 1, (2,)))
+    assert copy.copy(agent).ask().tolist() == agent.ask().tolist() != [[0, 0]]
 
 
 def test_the_options_are_known_without_building_it():

@@ -98,12 +98,47 @@ def test_a_wrong_answer_that_fails_in_our_step_leads_back_to_its_method(answer, 
         ("alpha = 1.0", "textbook.LevyJDE", "no effect.* `alpha: float = 1.0`"),
         ("step: float = option(0.1)", "MultiSwarm", "option 'step'.* a method of that name"),
         ("def alpha(self): pass", "textbook.LevyJDE", "option 'alpha'.* a method of that name"),
-        ("def __post_init__(self): pass", "textbook.JDE", r"must begin with `super\(\)"),
+        ("def __init__(self, f=0.5): pass", "textbook.JDE", "should have no __init__"),
     ],
 )
 def test_what_python_would_silently_ignore_is_refused(body, base, message, written):
     with pytest.raises(ValueError, match=message):
         run("GMPB-F8", written(body, base), env_options={"periods": 1})
+
+
+@pytest.mark.parametrize(
+    ("body", "base", "message"),
+    [
+        ("radius: float = option(0.1)", "MultiSwarm", "'radius' of Mine is overwritten"),
+        ("F: float = 0.7", "textbook.JDE", "'F' of Mine is overwritten"),
+        ("def on_change(self): pass", "MultiSwarm", "on_change, line 9: this is never called"),
+        ("def select(self, *a): super().select(*a); yield", "textbook.JDE", "from running at all"),
+        (
+            "def __post_init__(self): self.rng = np.random.default_rng(self.seed)",
+            "textbook.JDE",
+            r"should begin with `super\(\)",
+        ),
+    ],
+)
+def test_code_that_has_no_effect_is_pointed_out(body, base, message, written):
+    with pytest.warns(UserWarning, match=message) as caught:
+        run("GMPB-F8", written(body, base), env_options={"periods": 1})
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_plain_method_is_not_taken_for_a_swarms_step_of_that_name(written, folder):
+    body = "def react(self):\n    Model().refresh()\n    yield from super().react()"
+    name = written(body, "MultiSwarm")
+    with (folder / "mine.py").open("a") as file:
+        file.write("class Model:\n    def refresh(self): pass\n")
+    assert run("GMPB-F8", name, env_options={"periods": 2}).evaluations == 1000
+
+
+@pytest.mark.parametrize("options", [{}, {"first_f": 0.7}])
+def test_an_instance_in_place_of_the_class_is_explained(options):
+    with pytest.raises(ValueError, match=r"Pass the class JDE itself.*agent_options"):
+        agents.textbook.JDE(**options)
 
 
 def test_a_missing_dataclass_is_named_even_if_its_option_is_given():
@@ -118,6 +153,8 @@ def test_a_missing_dataclass_is_named_even_if_its_option_is_given():
     ("line", "warns"),
     [
         ("super().iterate()", True),
+        ("MultiSwarm.iterate(self)", True),
+        ("if not swarm: return swarm.fly(0.7, 2)", True),
         ("self.step(swarm)", True),
         ("swarm.fly(0.7, 2)", True),
         ("self.populations[0].refresh()", True),

@@ -63,7 +63,13 @@ def test_its_file_is_short_and_a_copy_of_it_runs(name, folder):
 
 
 OTHER = {"strategy": "best/1", "reevaluate": "always", "scope": "population", "accept": "always"}
-OTHER |= {"anti_convergence": True, "archive_size": 0, "small_move": 5, "small_gain": 50}
+OTHER |= {
+    "anti_convergence": True,
+    "archive_size": 0,
+    "age_after_small_win": 0,
+    "small_move": 5,
+    "small_gain": 50,
+}
 OTHER |= {"crowding_distance": 1, "overlap_distance": 5, "subpopulation_size": 6}
 
 
