@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from numbers import Real
 
-import numpy as np
+from numpy import asarray
 from numpy.typing import ArrayLike
 
 from agents._parts.vectors import distance_squared, greatest_gap
@@ -53,24 +52,18 @@ def _next_neighbour(
     return -1
 
 
-def _array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    """Kernels check nothing. A float64 array stays itself, and a size of −1 stands for any."""
-    array = np.asarray(values, np.float64)
-    if array.ndim != len(shape) or shape[0] not in (-1, len(array)):
-        wanted = "a matrix" if len(shape) == 2 else f"{shape[0]} numbers"
-        raise InputError(f"{name} must be {wanted}, got shape {array.shape}")
-    return array
-
-
 def close_pairs(points: ArrayLike, radii: ArrayLike) -> Iterator[tuple[int, int]]:
     """The rows i < j that are closer than the radii of both, in order.
 
     `radii` has a number for each row, or is one number for all.
     This and `neighbours` look no further than they have yielded, so they see a row that is changed.
     """
-    following, points = _next_pair.alone, _array("points", points, (-1, -1))
-    radii = np.full(len(points), radii) if isinstance(radii, Real) else radii
-    radii = _array("radii", radii, (len(points),)) if points.size else np.zeros(0)
+    following, points, radii = _next_pair.alone, asarray(points, float), asarray(radii, float)
+    if not radii.ndim:
+        radii = radii.repeat(len(points))
+    if points.ndim != 2 or radii.shape != (len(points),):  # Kernels check nothing.
+        _refuse(points, "one radius, or one for each row", radii)
+        return
     pair = following(points, radii, 0, 0)
     while pair[0] >= 0:
         yield pair
@@ -81,9 +74,18 @@ def neighbours(
     points: ArrayLike, centre: ArrayLike, radius: float, *, by_axis: bool = False
 ) -> Iterator[int]:
     """The rows within `radius` of `centre`: in a ball, or with `by_axis` in a cube."""
-    following, row, points = _next_neighbour.alone, -1, _array("points", points, (-1, -1))
-    if not points.size:
+    following, row = _next_neighbour.alone, -1
+    points, centre = asarray(points, float), asarray(centre, float)
+    if centre.ndim != 1 or points.shape[1:] != centre.shape:
+        _refuse(points, "a centre like one row", centre)
         return
-    centre = _array("centre", centre, points.shape[1:])
     while (row := following(points, centre, radius, by_axis, row)) >= 0:
         yield row
+
+
+def _refuse(points: Floats, wanted: str, given: Floats) -> None:
+    """An empty matrix has no pairs and no neighbours, whatever its shape."""
+    if points.size:
+        raise InputError(
+            f"Expected a matrix of points and {wanted}; got shapes {points.shape} and {given.shape}"
+        )

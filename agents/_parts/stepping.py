@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from gymnasium.spaces import Box
-from numpy import frombuffer, ndarray
+from numpy import ndarray
 
 from agents._parts.arguments import bounds_of
 from agents._parts.contract import CheckedAgent
@@ -86,6 +86,7 @@ class SteppedAgent(CheckedAgent):
         self._unsaved = 0.0  # Evaluations since the record began.
         self._heard = 0  # How much of its history the algorithm has had.
         self._batch = np.zeros(0)
+        self._costs: Floats | str = np.zeros(0)  # The history's last entry, ready to send.
         self._steps: Any = None  # The paused generator, or None if it must be replayed.
         self._propose()
 
@@ -142,48 +143,54 @@ class SteppedAgent(CheckedAgent):
         if not self._are_finite(costs):
             return False
         self._asked = None
+        self._costs = costs.copy()
         self._record.history.append(costs.tobytes())
         return True
 
     def _propose(self) -> Floats:
         try:
-            if self._steps is None:
-                self._replay()
             steps, history = self._steps, self._record.history
+            if steps is None:
+                steps = self._replay()
             if len(history) > self._heard:
-                if self._changed:
-                    history[-1] = "react"
-                    self._changed = False
                 self._steps = None  # It stays so if Ctrl-C comes.
-                steps = self._resume(steps, history[-1], True)
+                if self._changed:
+                    history[-1], self._changed = "react", False
+                    steps = self._resume(steps, "react", True)
+                else:
+                    steps = self._resume(steps, self._costs, True)
                 self._heard = len(self._record.history)
                 self._steps = steps
+            else:
+                self._changed = False
         except Exception as error:
             shorten(error)
             raise
-        self._changed = False
         return self._batch
 
-    def _replay(self) -> None:
+    def _replay(self) -> Any:
         """Return to the batch that was last asked."""
         record = self._record
         saved = record.algorithm.restored()
         self._running: Any = self._new_algorithm(*saved) if record.phase == "start" else saved
         self._heard = min(self._heard, len(record.history))  # Ctrl-C may follow a checkpoint.
-        steps = None
-        for told in (record.phase, *record.history[: self._heard]):
-            steps = self._resume(steps, told, False)
+        steps = self._resume(None, record.phase, False)
+        for place, entry in enumerate(record.history):
+            self._costs = entry if isinstance(entry, str) else np.frombuffer(entry).copy()
+            if place < self._heard:
+                steps = self._resume(steps, self._costs, False)
         self._steps = steps
+        return steps
 
-    def _resume(self, steps: Any, told: bytes | str, may_save: bool) -> Any:
+    def _resume(self, steps: Any, told: Floats | str, may_save: bool) -> Any:
         """Go on to the next batch, after some costs or from the start of a named phase."""
-        if type(told) is bytes:
+        if type(told) is not str:
             try:
-                unit = steps.send(frombuffer(bytearray(told)))
+                unit = steps.send(told)
             except StopIteration:  # An error in this block would have that as its context.
                 told = "iterate"
-        if type(told) is not bytes:
-            steps, unit = self._begin(str(told), may_save)
+        if type(told) is str:
+            steps, unit = self._begin(told, may_save)
         usual = type(unit) is ndarray and unit.dtype is _FLOAT64
         if not usual or (batch := self._batches.get(unit.shape)) is None:
             unit = self._as_points(unit, steps)

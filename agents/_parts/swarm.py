@@ -116,7 +116,7 @@ class Swarm:
         g, g_cost: The best point of the swarm, and an array that holds its cost.
     """
 
-    x, v, p, p_costs, g, g_cost = (in_place() for _ in range(6))
+    x, v, p, p_costs, g, g_cost = map(in_place, ("x", "v", "p", "p_costs", "g", "g_cost"))
 
     def __init__(self, stream: Stream, size: int, dimension: int) -> None:
         if not isinstance(stream, Stream):
@@ -124,11 +124,11 @@ class Swarm:
         if min(size, dimension) < 1:
             raise InputError(f"A Swarm's size and dimension must be at least 1: {size, dimension}")
         check_population(size, dimension)
-        self.x, self.v, self.p = (np.zeros((size, dimension)) for _ in range(3))
-        self.p_costs, self.g_cost = np.full(size, math.inf), np.array([math.inf])
-        self.g = np.zeros(dimension)
+        self._x, self._v, self._p = (np.zeros((size, dimension)) for _ in range(3))
+        self._p_costs, self._g_cost = np.full(size, math.inf), np.array([math.inf])
+        self._g = np.zeros(dimension)
         self.bind_kernels(
-            Binder(Members(stream, self.x, self.v, self.p, self.p_costs, self.g, self.g_cost))
+            Binder(Members(stream, self._x, self._v, self._p, self._p_costs, self._g, self._g_cost))
         )
         self.forget()
 
@@ -145,23 +145,23 @@ class Swarm:
     @property
     def cost(self) -> float:
         """The cost of g."""
-        return self.g_cost.item()
+        return self._g_cost.item()
 
     def create(self) -> Steps:
         """Begin anew, at rest and uniform in the cube."""
         self.forget()
         self._spread_out()
-        self._remember((yield self.x), False)
+        self._remember((yield self._x), False)
 
     def fly(self, chi: float, acceleration: float) -> Steps:
         """The PSO step: v ← χ·(v + c·U·(p − x) + c·U·(g − x)), and x ← x + v. Walls stop it."""
         self._fly(chi, acceleration)
-        self.latest_costs = yield self.x
+        self.latest_costs = yield self._x
         self._remember(self.latest_costs, False)
 
     def evaluate(self) -> Steps:
         """Evaluate the positions after a move of your own, and update p and g where they gain."""
-        self.latest_costs = yield self.x
+        self.latest_costs = yield self._x
         self._remember(self.latest_costs, False)
 
     def scatter(self, reach: float) -> None:
@@ -170,7 +170,7 @@ class Swarm:
 
     def refresh(self) -> Steps:
         """Evaluate the positions, and let them replace the old p and g."""
-        self._remember((yield self.x), True)
+        self._remember((yield self._x), True)
 
     def width(self, by_axis: bool = False) -> float:
         """The greatest distance between two positions, or with `by_axis` on any one axis."""

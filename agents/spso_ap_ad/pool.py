@@ -107,17 +107,17 @@ def _remember(handle: Handle, k: int, first: int, costs: Floats) -> None:
 class Pool:
     """The arrays are those of `State`. Their first `count` rows are in use."""
 
-    x, v, p, p_costs, anchors, shifts, species = (in_place() for _ in range(7))
+    x, v, p, p_costs = map(in_place, ("x", "v", "p", "p_costs"))
 
     def __init__(self, stream: Stream, most_species: int, size: int, n: int) -> None:
         room, self.count, self._size = most_species * size, 0, size
-        self.x, self.v, self.p, self.anchors = (np.zeros((room, n)) for _ in range(4))
-        self.p_costs, self.shifts = np.zeros(room), np.zeros(room)
+        self._x, self._v, self._p, self.anchors = (np.zeros((room, n)) for _ in range(4))
+        self._p_costs, self.shifts = np.zeros(room), np.zeros(room)
         # The last row is for a new species, until species are formed again.
         self.species = np.zeros((most_species + 1, size), np.int64)
         self._radii = np.zeros(most_species)
         self._all, self._seed, self._others = (np.zeros((k, n)) for k in (size, 1, size - 1))
-        particles = self.x, self.v, self.p, self.p_costs, self.anchors, self.shifts
+        particles = self._x, self._v, self._p, self._p_costs, self.anchors, self.shifts
         scratch = np.zeros(room, np.int64), np.zeros(room)
         bind = Binder(State(stream, *particles, self.species, self._radii, *scratch))
         self._form_species, self._exclude = bind(_form_species), bind(_exclude)
@@ -158,10 +158,10 @@ class Pool:
 
     def place(self, particles: Any, positions: Floats) -> None:
         """Move some particles. As in the PSO step, a wall stops one along that axis."""
-        self.x[particles] = inside = positions.clip(0, 1)
-        self.v[particles] *= inside == positions
+        self._x[particles] = inside = positions.clip(0, 1)
+        self._v[particles] *= inside == positions
 
     def refresh(self) -> Steps:
         """Evaluate every position, and make it the particle's p."""
-        self.p_costs[: self.count] = yield self.x[: self.count]
-        self.p[: self.count] = self.x[: self.count]
+        self._p_costs[: self.count] = yield self._x[: self.count]
+        self._p[: self.count] = self._x[: self.count]
