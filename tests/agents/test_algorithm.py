@@ -68,6 +68,7 @@ def test_it_is_accepted_wherever_an_agent_is():
         check_agent(each, {"step": 0.1})
 
 
+@pytest.mark.smoke
 def test_a_class_in_memory_is_swept_over_a_grid_and_resumes(tmp_path):
     def study():
         @dataclass
