@@ -48,9 +48,10 @@ def explained(error: BaseException) -> str:
 
 
 def users_methods(kind: type) -> list[FunctionType]:
-    """Those of a class and of its bases that we did not write."""
-    bases = (base for base in kind.__mro__ if not is_our_module(base.__module__))
-    return [m for base in bases for m in vars(base).values() if isinstance(m, FunctionType)]
+    """Those of a class and of its bases that neither we nor `dataclass` supplied."""
+    members = (member for base in kind.__mro__ for member in vars(base).values())
+    methods = (member for member in members if isinstance(member, FunctionType))
+    return [m for m in methods if not is_our_module(m.__module__) and m.__module__ != "dataclasses"]
 
 
 def _is_algorithms(frame: FrameType) -> bool:
