@@ -77,15 +77,28 @@ class _Call:
         return self._point
 
     def tell(self, points: Floats, costs: Floats) -> None:
+        if not self._adopt():
+            raise InputError(
+                "This agent is paused inside its optimizer, so only the thread that built it can "
+                "use it. Build it in this thread."
+            )
         with self._may_pause:
             self._point = self._stack.switch(costs.item())
         self.stopped = self._stack.dead
+
+    def _adopt(self) -> bool:
+        """A greenlet pauses by switching to its parent, which must be whoever calls us now."""
+        try:
+            self._stack.parent = greenlet.getcurrent()
+        except ValueError:  # It belongs to another thread.
+            return False
+        return True
 
     def __getstate__(self) -> NoReturn:
         raise CannotCopy.paused_in("a call of an optimizer, such as SciPy's")
 
     def close(self) -> None:
-        if not self._stack.dead:
+        if not self._stack.dead and self._adopt():
             with contextlib.suppress(_Stop):
                 self._stack.throw(_Stop)
 

@@ -1,6 +1,5 @@
 """The Gymnasium environment: a problem and the clock that changes it."""
 
-import secrets
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -146,10 +145,10 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
         if seed is not None:
             seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
         super().reset(seed=seed)
-        if seed is None and self._seed is not None:
-            seed = self._seed + _NEXT_EPISODE
-        elif seed is None:  # Gymnasium gives −1 if its generator was assigned.
-            seed = self.np_random_seed if self.np_random_seed >= 0 else secrets.randbits(128)
+        if seed is None and self.np_random_seed < 0:  # So `np_random` has been assigned.
+            seed = int.from_bytes(self.np_random.bytes(16))
+        elif seed is None:
+            seed = self.np_random_seed if self._seed is None else self._seed + _NEXT_EPISODE
         self._seed = self._np_random_seed = seed
         episode, first_seed = divmod(seed, _NEXT_EPISODE)
         self.episode_clock.reset(first_seed, episode)

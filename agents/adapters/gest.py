@@ -4,6 +4,8 @@ import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from agents.tuner import Tuner
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
@@ -37,6 +39,7 @@ class TunerGenerator(_Generator):
             checks.choice("option of TunerGenerator", option, ("max_step", "explore", "seed"))
         self.vocs, self._time = vocs, time
         ((self._objective, direction),) = vocs.objectives.items()
+        self._as_built = _essence(vocs)
         defaults = {
             name: sum(each.domain) / 2 if each.default_value is None else each.default_value
             for name, each in vocs.variables.items()
@@ -60,8 +63,23 @@ class TunerGenerator(_Generator):
             continuous = isinstance(variable, _vocs.ContinuousVariable)
             if not continuous or isinstance(variable, _vocs.ContextualVariable):
                 raise InputError(f"The tuner needs a continuous range for the variable {name!r}")
+            if not _is_one_real_number(variable.dtype):
+                raise InputError(
+                    f"The tuner needs the variable {name!r} to be one real number, but its dtype "
+                    f"is {variable.dtype!r}"
+                )
+
+    def _require_same_vocs(self) -> None:
+        self._validate_vocs(self.vocs)
+        if _essence(self.vocs) != self._as_built:
+            raise InputError(
+                "The variables or the objective of this generator's VOCS have changed, and the "
+                "tuner cannot follow. Undo that, or build a new TunerGenerator, with "
+                "start=generator.tuner.best."
+            )
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        self._require_same_vocs()
         if num_points not in (None, 1):
             raise InputError(f"The tuner suggests one setting at a time, not {num_points!r}")
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
@@ -69,6 +87,7 @@ class TunerGenerator(_Generator):
 
     def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
         """Xopt leaves out the objective of an evaluation that raised: that is a failed reading."""
+        self._require_same_vocs()
         results = list(results)
         for result in results:
             for what, key in (("objective", self._objective), ("time", self._time)):
@@ -88,3 +107,16 @@ class TunerGenerator(_Generator):
         """How Xopt hands over a DataFrame of earlier results."""
         if data is not None:
             self.ingest(data.to_dict(orient="records"))
+
+
+def _essence(vocs: Any) -> tuple[dict[str, Any], ...]:
+    """What the tuner was built from. Constants are read anew for each suggestion."""
+    ranges = {name: tuple(variable.domain) for name, variable in vocs.variables.items()}
+    return ranges, {name: type(objective) for name, objective in vocs.objectives.items()}
+
+
+def _is_one_real_number(dtype: Any) -> bool:
+    try:
+        return np.dtype(dtype).kind == "f"  # None is float64, and an array's kind is "V".
+    except (TypeError, ValueError):
+        return False

@@ -44,6 +44,8 @@ def optuna(
     build = find_algorithm(algorithm, {name: getattr(library.samplers, name) for name in names})
     budget = checks.integer("budget", budget, 1, checks.MAX_PERIOD_LENGTH)
     given = checked_settings(settings)
+    if build is library.samplers.QMCSampler:
+        given = {"scramble": True, **given}  # Else it ignores its seed.
     axes = {
         f"x{axis}": library.distributions.FloatDistribution(low, high)
         for axis, (low, high) in enumerate(np.column_stack(bounds_of(action_space)).tolist())

@@ -85,6 +85,8 @@ class Tuner(OwnsItsState):
 def _as_reading(reading: Any) -> float:
     if type(reading) is float:
         return reading
+    if isinstance(reading, tuple) and len(reading) == 1:
+        (reading,) = reading
     if reading is None or np.ma.is_masked(reading) or type(reading).__name__ == "NAType":  # pandas
         return math.nan
     if hasattr(reading, "__array__") and np.size(reading) == 1:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from time import localtime
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from dynopt_env._support.checks import InputError
 from dynopt_env.problems.protocol import as_number
 
-_MEMORY = 1000
+_MEMORY, _HOUR = 1000, 3600
 _PAUSE = 10.0  # A longer interval, against the usual one, does not lengthen that any further.
 
 
@@ -19,18 +20,27 @@ class Timing:
     readings_since: int = 0  # With the one at `last`. It is 0 until a time has been given.
     usual: float = 0.0
     intervals: int = 0
+    has_just_loaded: bool = True  # Or has just been made. It is not saved.
 
     def elapsed(self, time: Any) -> float:
         """In usual intervals, since the reading before. If this raises, nothing has changed."""
         if time is None:
             self.readings_since += self.readings_since > 0
             return 1.0
-        now = _seconds_or_number(time)
-        if self.readings_since and now < self.last:
-            raise InputError(
-                f"time runs backwards: {now} is before {self.last}. Use a clock that does not "
-                "restart, or leave time out."
-            )
+        meanings = _meanings(time)
+        now = next((each for each in meanings if each >= self.last), meanings[0])
+        if not self.readings_since:
+            now = meanings[0]
+        elif now < self.last:
+            if not self._is_change_of_clock(time, now):
+                raise InputError(
+                    f"time runs backwards: {now} is before {self.last}. Use a clock that does not "
+                    "restart, or leave time out."
+                    + " A time with no zone counts as this machine's local time."
+                    * _is_naive(time)
+                )
+            self.readings_since = 0
+        self.has_just_loaded = False
         count, gap = self.readings_since, now - self.last
         self.last, self.readings_since = now, 1
         if not count:
@@ -44,10 +54,32 @@ class Timing:
             self.usual += (counted - self.usual) / self.intervals
         return interval / self.usual if self.usual > 0 else 1.0
 
+    def _is_change_of_clock(self, time: Any, now: float) -> bool:
+        if not _is_naive(time):
+            return False
+        offsets = [localtime(now + hours * _HOUR).tm_gmtoff for hours in (-2, 0, 2)]
+        # Release 0.2 took pandas' and NumPy's times as UTC, so a file of its may be ahead.
+        if self.has_just_loaded and type(time) is not datetime and now + offsets[1] >= self.last:
+            return True
+        # A log in UTC has times that do not exist here when summer time begins.
+        return self.last - now <= abs(offsets[2] - offsets[0])
 
-def _seconds_or_number(time: Any) -> float:
-    if isinstance(time, datetime | np.datetime64) and time != time:
+
+def _is_naive(time: Any) -> bool:
+    return isinstance(time, np.datetime64) or (isinstance(time, datetime) and not time.tzinfo)
+
+
+def _meanings(time: Any) -> list[float]:
+    """In seconds, or the number itself. When summer time ends, a local time occurs twice."""
+    if not isinstance(time, datetime | np.datetime64):
+        return [as_number("time", time)]
+    if time != time:
         raise InputError(f"time must be a number or a datetime, got {time!r}")
-    if isinstance(time, np.datetime64):
-        return float((time - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
-    return time.timestamp() if isinstance(time, datetime) else as_number("time", time)
+    moment: Any = time.astype("datetime64[us]").item() if isinstance(time, np.datetime64) else time
+    if not _is_naive(time):
+        return [moment.timestamp()]
+    try:
+        plain = datetime.combine(moment.date(), moment.time())  # pandas would take it as UTC.
+        return [plain.timestamp(), plain.replace(fold=1).timestamp()]
+    except (AttributeError, OSError, OverflowError, ValueError):
+        raise InputError(f"time is outside the years that this machine knows: {time!r}") from None

@@ -102,7 +102,7 @@ class HeldProblem:
         self._period = period
 
     def optimum(self) -> Optimum | None:
-        return checked_optimum(self.problem.optimum, len(self.scorer.low))
+        return checked_optimum(self.problem.optimum, self.scorer.low, self.scorer.high)
 
     def optimal_cost(self) -> float:
         """NaN if it is not known."""

@@ -30,7 +30,9 @@ class InputError(ValueError):
 
 def integer(name: str, value: object, low: int, high: int) -> int:
     """Accept a whole number in [low, high]; 1e4 counts as one."""
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    whole = isinstance(value, Integral) or (
+        isinstance(value, float | np.floating) and float(value).is_integer()
+    )
     if not whole or isinstance(value, bool) or not low <= int(value) <= high:  # type: ignore[call-overload]
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, got {value!r}")
     return int(value)  # type: ignore[call-overload]
@@ -41,7 +43,8 @@ def number(
 ) -> float:
     """Accept a number in [low, high], or in (low, high] with `above`."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        real: Any = value
+        # NumPy would compare a float32 in float32, where 1e100 is infinity.
+        real: Any = float(value) if isinstance(value, np.floating) else value
         if (low < real if above else low <= real) and real <= high:
             return float(real)
     interval = f"{'(' if above else '['}{low:g}, {high:g}]"

@@ -17,6 +17,7 @@ from dynopt_env.landscapes.control import Controller, Group, new_group
 from dynopt_env.landscapes.merging import Merger
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
 from dynopt_env.landscapes.table_scorer import COMBINATIONS, TableScorer
+from dynopt_env.problems.bounds import low_and_high
 from dynopt_env.problems.fixed import Fixed
 from dynopt_env.problems.protocol import Optimum
 
@@ -73,7 +74,7 @@ class Landscape(OwnsItsState):
         if not all(isinstance(component, Component) for component in components):
             raise InputError("components must be a list of Component(shape, controller)")
         self.components = copy.deepcopy(components)
-        self.low, self.high = checks.bounded_box(bounds, self.dimension)
+        self.low, self.high = checks.bounded_box(low_and_high(bounds), self.dimension)
         self.combine = checks.choice("combine", combine, COMBINATIONS)
         if maximize is None and combine == "sum":
             raise InputError('combine="sum" needs maximize=True or maximize=False')
@@ -93,7 +94,9 @@ class Landscape(OwnsItsState):
         regions = [everywhere if part.region is None else part.region for part in self.components]
         return TableScorer(
             [part.shape for part in self.components],
-            np.array([checks.box("region", region, self.dimension) for region in regions]),
+            np.array(
+                [checks.box("region", low_and_high(region), self.dimension) for region in regions]
+            ),
             (self.low.copy(), self.high.copy()),
             self.combine,
             self.maximize,

@@ -1,6 +1,7 @@
 """What an env can hold. Nothing here knows of Gymnasium or of the clock.
 
 protocol   what a problem must offer
+bounds     reads a box in the forms that people write it
 base       the base of our own problems
 compiled   what those with a kernel of their own share
 function   a problem made from a function

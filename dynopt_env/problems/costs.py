@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
+from dynopt_env.problems.bounds import checked_box
 from dynopt_env.problems.protocol import (
     Problem,
     as_number,
-    checked_box,
     has_member,
     lacking,
     require_methods,
@@ -81,7 +81,9 @@ def checked_fitness(who: str, evaluate: Callable[[Floats], Any], points: Floats)
     usual = type(answer) is np.ndarray and answer.dtype.kind == "f" and answer.shape == (count,)
     if usual and np.abs(fitness := answer.astype(np.float64)).max() <= MAX_FITNESS:
         return fitness
-    if hasattr(answer, "__array__") and np.shape(answer) == (count,):
+    if count == 1 and not isinstance(answer, list | tuple) and np.size(answer) == 1:
+        answer = [answer]  # SciPy's densities, for one, drop the axis of a batch of one.
+    elif hasattr(answer, "__array__") and np.shape(answer) == (count,):
         answer = list(np.asanyarray(answer))
     if not (isinstance(answer, list | tuple) and len(answer) == count):
         got = f"shape {np.shape(answer)}" if hasattr(answer, "shape") else f"{answer!r:.80}"

@@ -10,8 +10,9 @@ from dynopt_env._support import checks
 from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.problems.base import ScoredProblem
+from dynopt_env.problems.bounds import checked_box, low_and_high
 from dynopt_env.problems.costs import EvaluationError, Scorer, checked_fitness, checked_value
-from dynopt_env.problems.protocol import Optimum, checked_box, checked_optimum
+from dynopt_env.problems.protocol import Optimum, checked_optimum
 
 Function = Callable[[Floats, int], Any]
 
@@ -20,7 +21,9 @@ class FunctionProblem(ScoredProblem):
     """The fitness `function(x, period)` over the box `bounds`. Periods count from 0.
 
     Args:
-        bounds: (low, high), each with a number for every axis.
+        bounds: (low, high), each with a number for every axis. It may also be SciPy's `Bounds`,
+            a `Box`, or a list with a pair for each axis.
+        low, high: The two sides, in place of `bounds`.
         optimum: `optimum(period)` is the optimal value, or a pair (position, value). A number
             holds for all periods. Without it there are performances, but no errors.
         vectorized: The function takes a batch of shape (k, n), and returns k values.
@@ -31,8 +34,10 @@ class FunctionProblem(ScoredProblem):
     def __init__(
         self,
         function: Function,
-        bounds: tuple[ArrayLike, ArrayLike],
+        bounds: Any = None,
         *,
+        low: ArrayLike | None = None,
+        high: ArrayLike | None = None,
         maximize: bool = False,
         optimum: Callable[[int], Any] | float | None = None,
         vectorized: bool = False,
@@ -41,7 +46,10 @@ class FunctionProblem(ScoredProblem):
             raise InputError(f"FunctionProblem needs a function of (x, period), got {function!r}")
         if callable(optimum) and not checks.accepts(optimum, 1):
             raise InputError(f"optimum must be a number or a function of (period), got {optimum!r}")
-        box, maximize = checked_box(bounds), checks.flag("maximize", maximize)
+        if {low is None, high is None} != {bounds is not None}:
+            raise InputError("FunctionProblem needs either bounds, or both low and high")
+        box = checked_box((low, high) if bounds is None else low_and_high(bounds))
+        maximize = checks.flag("maximize", maximize)
         for side in box:
             side.flags.writeable = False
         kind = _BatchScorer if checks.flag("vectorized", vectorized) else _PointScorer
@@ -70,7 +78,7 @@ class FunctionProblem(ScoredProblem):
         stated = self._stated_optimum
         try:
             self._optimum = checked_optimum(
-                stated(period) if callable(stated) else stated, len(self.scorer.low)
+                stated(period) if callable(stated) else stated, self.scorer.low, self.scorer.high
             )
         except Exception as error:
             raise InputError(f"The optimum of period {period} is unusable: {error!r}") from error

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from abc import abstractmethod
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from dynopt_env._support import checks
 from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 
+_ROUNDING = 1e-6  # Of the box's width. It allows for float32.
 _METHODS = {"reset": ["seed"], "change": [], "evaluate": ["points"]}
 
 
@@ -75,21 +77,12 @@ def lacking(problem: object) -> InputError:
     )
 
 
-def checked_box(bounds: Any) -> tuple[Floats, Floats]:
-    """(low, high) as two new arrays. A single number on one side serves every axis."""
-    try:
-        low, high = bounds
-    except (TypeError, ValueError):
-        raise InputError(f"bounds must be (low, high), got {bounds!r:.200}") from None
-    sides = [np.atleast_1d(checks.real_array("The bounds", side)) for side in (low, high)]
-    dimension = checks.integer("dimension", max(map(len, sides)), 1, checks.MAX_DIMENSION)
-    return checks.bounded_box((low, high), dimension)
-
-
 def as_number(name: str, value: Any) -> float:
-    """One finite number, however it is wrapped: a float, an int, or an array of one."""
+    """One finite number, however it is wrapped: a float, an int, or a sequence of one."""
     if type(value) in (float, int) and -MAX_FITNESS <= value <= MAX_FITNESS:
         return float(value)
+    if isinstance(value, list | tuple) and len(value) == 1:  # As DEAP's functions return it.
+        (value,) = value
     if not isinstance(value, float) and hasattr(value, "__array__"):
         array = checks.real_array(name, value)
         if array.size != 1:
@@ -100,7 +93,7 @@ def as_number(name: str, value: Any) -> float:
     return checks.number(name, value, -MAX_FITNESS, MAX_FITNESS)
 
 
-def checked_optimum(stated: Any, dimension: int) -> Optimum | None:
+def checked_optimum(stated: Any, low: Floats, high: Floats) -> Optimum | None:
     """Any of the forms that `Problem.optimum` may take, as a new `Optimum`."""
     if stated is None:
         return None
@@ -113,5 +106,11 @@ def checked_optimum(stated: Any, dimension: int) -> Optimum | None:
     else:
         position, value = None, stated
     if position is not None:
-        position = checks.point(position, dimension, "The optimum's position").copy()
+        position = checks.point(position, len(low), "The optimum's position").copy()
+        if (np.maximum(low - position, position - high) > _ROUNDING * (high - low)).any():
+            warnings.warn(  # It names no period, so that Python says it only once.
+                "The stated optimum's position is outside the box. No agent can reach its value, "
+                "so the errors are too large. State the best point inside the box, or no optimum.",
+                stacklevel=1,
+            )
     return Optimum(position, as_number("The optimum's value", value))

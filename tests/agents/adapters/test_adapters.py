@@ -5,7 +5,9 @@ import subprocess
 import sys
 import threading
 import traceback
+from concurrent.futures import ThreadPoolExecutor
 
+import greenlet
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
@@ -258,3 +260,28 @@ def test_paused_agents_neither_block_each_other_nor_keep_python_alive():
     extra("nevergrad", "nevergrad")
     output = subprocess.check_output([sys.executable, "-c", NEVER_CLOSED], text=True, timeout=90)
     assert output == "True True\n"
+
+
+def test_a_paused_optimizer_serves_any_greenlet_and_refuses_another_thread_without_harm():
+    box = Box(-5.0, 5.0, (2,), np.float64)
+    agent, twin = (find_agent("scipy-minimize")(box, 0) for _ in range(2))
+
+    def step(each):
+        each.tell(points := each.ask(), (points**2).sum(axis=1))
+        return points.tolist()
+
+    assert greenlet.greenlet(step).switch(agent) == step(twin)
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ValueError, match="thread that built it"):
+        pool.submit(step, agent).result()
+    assert [step(agent) for _ in range(3)] == [step(twin) for _ in range(3)]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_seed_counts_for_optunas_quasi_random_sampler():
+    def asked(seed):
+        agent = find_agent("optuna")(Box(0, 1, (2,)), seed, algorithm="QMCSampler")
+        for _ in range(5):
+            agent.tell(points := agent.ask(), [0.0])
+            yield tuple(points[0])
+
+    assert [*asked(0)] == [*asked(0)] and {*asked(0)}.isdisjoint(asked(1))

@@ -63,3 +63,24 @@ def test_without_gest_api_the_error_gives_the_command(monkeypatch):
     monkeypatch.delitem(sys.modules, "agents.adapters.gest")
     with pytest.raises(ValueError, match=r"pip install .*\[xopt\]"):
         importlib.import_module("agents.adapters.gest")
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda vocs: vocs.variables.update(b=[0, 1]),
+        lambda vocs: vocs.variables["b"].domain.__setitem__(1, 4),
+        lambda vocs: vocs.variables.update(c=[0, 1]),
+        lambda vocs: vocs.objectives.update(f="MAXIMIZE"),
+        lambda vocs: vocs.constraints.update(g=["LESS_THAN", 1]),
+        lambda vocs: setattr(vocs.variables["b"], "dtype", "int"),
+        lambda vocs: setattr(vocs.variables["b"], "dtype", (float, (3,))),
+    ],
+)
+def test_an_edit_of_the_vocs_that_the_tuner_cannot_follow_is_refused(edit):
+    generator = TunerGenerator(VOCS(variables={"b": [0, 5]}, objectives={"f": "MINIMIZE"}))
+    (point,) = generator.suggest(1)
+    edit(generator.vocs)
+    for call in (generator.suggest, lambda: generator.ingest([point | {"f": 1.0}])):
+        with pytest.raises(ValueError, match="tuner"):
+            call()
