@@ -6,7 +6,6 @@ import hashlib
 import os
 import pickle
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ import numba
 from numba.core import caching
 from numba.core.registry import cpu_target
 
+from dynopt_env._compiled.constants import any_has_changed, frozen_digest
 from dynopt_env._support.overriding import Override
 from dynopt_env._support.release import PACKAGES
 
@@ -76,7 +76,10 @@ class _CheckedFiles(caching.IndexDataCacheFile):
 class HealingCache(caching.FunctionCache):
     """Whatever goes wrong with an entry, the function is compiled again."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Any) -> None:
+        # A constant may come from any file, or have been assigned in memory. This comes first, so
+        # that it is noted even for a function that cannot be cached.
+        self._function, self._frozen = function, frozen_digest(function)
         package = function.__module__.partition(".")[0]
         with _our_folder if package in PACKAGES else contextlib.nullcontext():
             super().__init__(function)
@@ -85,7 +88,7 @@ class HealingCache(caching.FunctionCache):
         sources = "".join(_source_digest(name)[:8] for name in ("dynopt_env", package))
         target = repr((numba.__version__, cpu_target.target_context.codegen().magic_tuple()))
         name = f"{self._impl.filename_base}.{sources}."
-        name += hashlib.sha256(target.encode()).hexdigest()[:12]
+        name += hashlib.sha256((target + self._frozen).encode()).hexdigest()[:12]
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(os.fspath(self.cache_path), name, stamp)
 
@@ -96,5 +99,7 @@ class HealingCache(caching.FunctionCache):
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        if frozen_digest(self._function) != self._frozen or any_has_changed():
+            return
         with contextlib.suppress(OSError):  # A full disk, or an entry that is someone else's.
             super().save_overload(signature, result)

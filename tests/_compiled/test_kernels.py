@@ -96,9 +96,9 @@ def answer():
 def answer(tmp_path):
     """Runs the package in a new process, and gives its answer and its hits in the cache."""
 
-    def run(**environment):
+    def run(first="", **environment):
         code = (
-            "from sample import *\n"
+            f"from sample import *\n{first}\n"
             "print(entry.bind(State(0))(), len(entry._dispatcher.stats.cache_hits))"
         )
         variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | environment
@@ -162,3 +162,27 @@ def test_a_damaged_entry_is_compiled_again(ending, damage, tmp_path, monkeypatch
     (file,) = tmp_path.rglob(f"*.{ending}")
     DAMAGE[damage](file)
     assert [was_cached(), was_cached()] == [False, damage != "unreadable"]
+
+
+CONSTANTS = {
+    "settings.py": "RATE = 1\nTABLE = (1, 2)",
+    "helper.py": """
+from dynopt_env._compiled.jit import inlined
+from sample import settings
+from sample.settings import TABLE
+@inlined
+def answer():
+    return settings.RATE * TABLE[0]
+""",
+}
+
+
+def test_cached_code_belongs_to_the_constants_at_hand(answer, tmp_path):
+    for name, text in CONSTANTS.items():
+        (tmp_path / "sample" / name).write_text(text)
+    assert answer("settings.RATE = 5") == "5 0"
+    assert [answer(), answer(), answer("helper.TABLE = (3, 2)")] == ["1 0", "1 1", "3 0"]
+    (tmp_path / "sample/settings.py").write_text("RATE = 7\nTABLE = (1, 2)")
+    # Another kernel compiles the helper with a value that is then put back.
+    other = "kernel()(lambda h: answer()).bind(State(0)); settings.RATE = 7"
+    assert [answer(f"settings.RATE = 9; {other}"), answer()] == ["9 0", "7 0"]
