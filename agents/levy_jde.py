@@ -10,7 +10,6 @@ from typing import Literal
 
 from gymnasium.spaces import Box
 
-from agents import textbook
 from agents._parts.contract import CompiledAgent
 from agents.jde.generation import learn, propose
 from agents.jde.state import Levy, new_state
@@ -31,7 +30,7 @@ class LevyJDE(CompiledAgent):
         accept: Whether a jump must be better than its parent, or is always taken.
     """
 
-    in_numpy = textbook.LevyJDE
+    in_numpy = "textbook-levy-jde"
 
     def __init__(
         self,

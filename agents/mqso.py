@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from agents import textbook
 from agents._parts.arguments import bounds_of, check_population
 from agents._parts.contract import CompiledAgent, hand_out, take_back
 from agents._parts.exclusion import exclude, exclusion_radius
@@ -156,7 +155,7 @@ class MQSO(CompiledAgent):
         anti_convergence: Restart the worst swarm whenever all have converged.
     """
 
-    in_numpy = textbook.MQSO
+    in_numpy = "textbook-mqso"
 
     def __init__(
         self,

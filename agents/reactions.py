@@ -19,6 +19,7 @@ from dynopt_env._support.discovery import (
     make_agent,
     option_defaults,
 )
+from dynopt_env._support.values import copied
 
 Reaction = Literal["ignore", "restart", "restart-from-best"]
 
@@ -79,7 +80,7 @@ class Reacting(CheckedAgent):
             start = self._seeds.uniform(self._low, self._high)
         seed = int(self._seeds.integers(2**63))
         extra = {"x0": start} if start is not None and self._takes_x0 else {}
-        self._agent = self._factory(self._space, seed=seed, **self._options | extra)
+        self._agent = self._factory(self._space, seed=seed, **copied(self._options) | extra)
         if start is not None and not self._takes_x0:
             self._agent = _Anchored(self._agent, start, self._low, self._high)
 

@@ -69,7 +69,7 @@ def test_a_worker_that_has_a_handle_of_its_parent_does_not_rely_on_its_id(monkey
     events = []
     parent = SimpleNamespace(sentinel=7, join=lambda: events.append("the parent ended"))
     monkeypatch.setattr(multiprocessing, "parent_process", lambda: parent)
-    monkeypatch.setattr(processes, "os", SimpleNamespace(_exit=events.append))
+    monkeypatch.setattr(processes, "_exit_with_children", lambda: events.append(1))
     processes._exit_after(os.getpid())
     assert events == ["the parent ended", 1]
 

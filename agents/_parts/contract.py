@@ -15,6 +15,7 @@ from dynopt_env._compiled.jit import Kernel, inlined
 from dynopt_env._episode.compiled_loop import AgentKernels
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.discovery import find_agent
 from dynopt_env._support.ownership import OwnsItsState
 
 _FLOAT64 = np.dtype(np.float64)
@@ -86,7 +87,11 @@ class CheckedAgent(OwnsItsState):
         if not (math.isfinite(sum(costs.tolist())) or np.isfinite(costs).all()):
             return False
         asked, self._asked = self._asked, None
-        self._learn(asked, costs)  # type: ignore[arg-type]
+        try:
+            self._learn(asked, costs)  # type: ignore[arg-type]
+        except InputError:  # The agent inside has refused, so the points still wait.
+            self._asked = asked
+            raise
         return True
 
     def _propose(self) -> Floats:
@@ -103,12 +108,12 @@ class CompiledAgent(CheckedAgent):
     `learn(costs)` is `_take`, and begins with `take_back`. The status has `changed` and `waiting`.
     """
 
-    in_numpy: ClassVar[type | None] = None  # The same algorithm in `agents.textbook`.
+    in_numpy: ClassVar[str] = ""  # The name of the same algorithm in `agents.textbook`.
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         if cls.in_numpy and "in_numpy" not in vars(cls):
-            warn_of_unused_steps(cls, cls.in_numpy)
+            warn_of_unused_steps(cls, find_agent(cls.in_numpy))
 
     def __init__(self, state: Any, propose: Kernel, learn: Kernel) -> None:
         super().__init__(state.low, state.high)

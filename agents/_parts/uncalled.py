@@ -11,12 +11,13 @@ import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
 from types import FunctionType
+from typing import Any
 
 from dynopt_env._support.release import is_our_module
 from dynopt_env._support.tracebacks import users_methods
 
 
-def warn_of_unused_steps(agent: type, algorithm: type) -> None:
+def warn_of_unused_steps(agent: type, algorithm: Any) -> None:
     """For a subclass of an agent, which has what belongs in a subclass of its algorithm."""
     steps = {method.__name__ for method in _methods(algorithm)} - {"metrics"}
     steps = {name for name in steps if not name.startswith("_")} | {"_learn"}

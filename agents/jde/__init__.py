@@ -8,7 +8,6 @@ from typing import Literal
 
 from gymnasium.spaces import Box
 
-from agents import textbook
 from agents._parts.contract import CompiledAgent
 from agents.jde.generation import learn, propose
 from agents.jde.state import new_state
@@ -25,7 +24,7 @@ class JDE(CompiledAgent):
             so after every generation, and so needs no telling.
     """
 
-    in_numpy = textbook.JDE
+    in_numpy = "textbook-jde"
 
     def __init__(
         self,

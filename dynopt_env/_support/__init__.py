@@ -1,6 +1,7 @@
 """Plumbing that knows nothing of landscapes.
 
 checks         checks of arguments, and the error that they raise
+values         walks and copies the values of options
 files          reading and writing text safely
 progress       the progress bar
 processes      pools of worker processes

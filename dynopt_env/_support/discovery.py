@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.importing import import_attribute, is_ours, load_entry
+from dynopt_env._support.values import copied
 
 
 class Agent(Protocol):
@@ -97,13 +98,13 @@ def option_defaults(factory: Factory, options: Mapping[str, Any]) -> dict[str, A
 def make_agent(
     agent: AgentSource, space: gym.Space, seed: int | None, options: Mapping[str, Any]
 ) -> Agent:
-    """Build an agent on its own copy of the box, seeded like the agent."""
+    """Build an agent on its own copies of the options and of the box, which has its seed."""
     factory = find_agent(agent)
     option_defaults(factory, options)
     if not isinstance(space, gym.spaces.Box):
         raise InputError(f"Agents need a Box as their action space, got {space!r}")
     box = gym.spaces.Box(space.low.copy(), space.high.copy(), dtype=space.dtype.type, seed=seed)
-    built = factory(box, seed=seed, **options)
+    built = factory(box, seed=seed, **copied(options))
     for method in ("ask", "tell"):
         if not callable(getattr(built, method, None)):
             close_agent(built)

@@ -76,7 +76,7 @@ def _on_standard_error(label: str) -> Iterator[Update]:
         if not bar.tasks:  # Starting here keeps work done earlier out of the estimate.
             bar.add_task(label, total=total, completed=done)
             bar.start()
-        bar.update(bar.task_ids[0], completed=done)
+        bar.update(bar.task_ids[0], completed=done, total=total)
         if not bar.console.is_terminal and time.monotonic() > logged + _LOG_SECONDS:
             logged = time.monotonic()
             bar.console.print(bar.get_renderable())

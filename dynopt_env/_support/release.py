@@ -2,6 +2,8 @@
 
 import functools
 import hashlib
+import importlib.metadata
+import platform
 import sys
 from pathlib import Path
 
@@ -27,3 +29,12 @@ def _our_digest() -> str:
 
 def release() -> str:
     return f"{sys.modules['dynopt_env'].__version__} (source {_our_digest()})"
+
+
+@functools.cache
+def platform_in_use() -> str:
+    """What else decides the last digits of a run."""
+    libraries = {"NumPy": "numpy", "SciPy": "scipy", "Numba": "numba"}
+    versions = (f"{name} {importlib.metadata.version(each)}" for name, each in libraries.items())
+    system = f"{platform.system()} on {platform.machine()}"
+    return f"Python {platform.python_version()}, {', '.join(versions)}, {system}"

@@ -25,11 +25,18 @@ def run_sweep(
         int | None, typer.Option(help="Local processes; one a core if not given.")
     ] = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check and count only.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what is stored and what is to do.")
+    ] = False,
+    no_spot_check: Annotated[
+        bool, typer.Option("--no-spot-check", help="Do not repeat a stored run of each agent.")
+    ] = False,
 ) -> None:
     """Run every benchmark, agent configuration and seed of a sweep file."""
     from dynopt_env.experiments import Store, load_sweep, sweep
+    from dynopt_env.experiments.forecast import forecast_at
     from dynopt_env.experiments.plan import warn_of_too_few_runs
+    from dynopt_env.experiments.runner import checked_jobs
 
     if out is None and not dry_run:
         raise InputError("Name the store with --out, such as --out results.db")
@@ -38,10 +45,21 @@ def run_sweep(
     if out is None or dry_run:
         warn_of_too_few_runs(plan)
         print(f"{plan.runs:,} runs, {plan.evaluations:,} evaluations")
+        if out is not None:
+            cores = checked_jobs(jobs, scheduler)
+            with file_errors():
+                print(forecast_at(out, plan).describe(None if scheduler else cores))
         return
     with file_errors(), prints_to_stderr():
         try:
-            tally = sweep(plan, out, jobs=jobs, scheduler=scheduler, progress=True)
+            tally = sweep(
+                plan,
+                out,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=True,
+                spot_check=not no_spot_check,
+            )
         except KeyboardInterrupt:
             print("Stopped. Finished runs are stored; the same command resumes.", file=sys.stderr)
             raise typer.Exit(130) from None
@@ -63,8 +81,13 @@ def report(
         str | None,
         typer.Option(help=f"One of {', '.join(REPORTABLE)}. The first by default."),
     ] = None,
-    baseline: Annotated[
-        str | None, typer.Option(help="The label or name of the agent under study; else the first.")
+    focus: Annotated[
+        str | None,
+        typer.Option(
+            "--focus",
+            "--baseline",
+            help="The label or name of the agent under study; else the first.",
+        ),
     ] = None,
     correction: Annotated[
         str, typer.Option(help="For many tests: holm, holm-per-benchmark or none.")
@@ -84,7 +107,7 @@ def report(
                 store,
                 out,
                 measure=measure,
-                baseline=baseline,
+                focus=focus,
                 correction=correction.lower(),
                 all_versions=all_versions,
                 leaderboard=leaderboard,

@@ -78,14 +78,15 @@ def _telling_measures(rows: list[dict], settings: dict) -> tuple[str, ...]:
 
 
 def _print_summary(rows: list[dict], measures: tuple[str, ...]) -> None:
-    from dynopt_env.experiments.summaries import summarise
+    from dynopt_env.experiments.summaries import digits_for, summarise
 
     if len(rows) > 1:
         print(f"mean ± standard error of {len(rows)} runs")
     for name in measures:
         summary = summarise([row[name] for row in rows])
         spread = f" ± {summary.standard_error:.3g}" if len(rows) > 1 else ""
-        print(f"{name.replace('_', ' '):26}{summary.mean:.6g}{spread}")
+        digits = digits_for(summary.mean, summary.standard_error, least=6)
+        print(f"{name.replace('_', ' '):26}{summary.mean:.{digits}g}{spread}")
     for name in ("evaluations", "clipped"):
         print(f"{name:26}{sum(row[name] for row in rows):,}")
     print(f"{'seconds':26}{sum(row['seconds'] for row in rows):.2f}")

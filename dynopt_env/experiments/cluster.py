@@ -24,8 +24,7 @@ from dynopt_env._support.checks import InputError, optional_module
 from dynopt_env._support.overriding import Override
 from dynopt_env._support.release import release
 from dynopt_env.experiments.code.bundle import Bundle
-from dynopt_env.experiments.code.modules import write_modules
-from dynopt_env.experiments.workers import Job, LocalWorkers, Outcome, failure
+from dynopt_env.experiments.workers import Death, Job, LocalWorkers, Outcome, failure
 
 _CONNECT_SECONDS, _ANSWER_SECONDS, _IDLE_SECONDS, _CHECK_SECONDS = 10, 60, 120, 2
 _MOST_JOBS, _MOST_BYTES_QUEUED = 10_000, 2_000_000_000  # Each job carries the user's code.
@@ -44,6 +43,14 @@ def _spare_folder(sweep: str, thread: int) -> Path:
     return Path(sys.modules["distributed"].get_worker().local_directory, f"dynopt-{sweep}-{thread}")
 
 
+def _write_modules(bundle: Bundle, folder: Path) -> None:
+    for name, module in bundle.modules.items():
+        if module.path:
+            stem = folder.joinpath(*name.split("."), *["__init__"] * module.is_package)
+            stem.parent.mkdir(parents=True, exist_ok=True)
+            stem.with_name(f"{stem.name}.py").write_bytes(module.text)
+
+
 def _allowed_children() -> Override:
     """A worker under a nanny is a daemon, and Python lets no daemon start a process."""
     worker = multiprocessing.current_process()
@@ -54,7 +61,7 @@ def _execute_apart(sweep: str, job: Job) -> Outcome:
     key = sweep, threading.get_ident()
     if key not in _processes:
         # Some libraries, such as Numba's cache, need a module to have a file on this machine.
-        write_modules(job.bundle.modules, folder := _spare_folder(*key))
+        _write_modules(job.bundle, folder := _spare_folder(*key))
         _processes[key] = LocalWorkers(1, _IDLE_SECONDS), folder
     process, folder = _processes[key]
     job = job._replace(bundle=replace(job.bundle, folders=(str(folder), *job.bundle.folders)))
@@ -62,14 +69,28 @@ def _execute_apart(sweep: str, job: Job) -> Outcome:
         future = process.submit(job)
         while not wait([future], _CHECK_SECONDS).done:
             process.check()
+            if _is_abandoned():
+                _end_process(key)
+                return Death("Its sweep has gone")
     return process.outcome(job, future)
+
+
+def _is_abandoned() -> bool:
+    """When a client goes, Dask marks its tasks as cancelled, but lets them run on."""
+    worker = sys.modules["distributed"].get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    return task is None or task.state == "cancelled"
+
+
+def _end_process(key: tuple[str, int]) -> None:
+    if found := _processes.pop(key, None):
+        found[0].close()
+        shutil.rmtree(found[1], ignore_errors=True)
 
 
 def _end_processes(sweep: str) -> None:
     for key in [key for key in list(_processes) if key[0] == sweep]:
-        process, folder = _processes.pop(key)
-        process.close()
-        shutil.rmtree(folder, ignore_errors=True)
+        _end_process(key)
 
 
 def _checking_the_release() -> Callable[[str, bytes], Any]:

@@ -75,5 +75,10 @@ def _offline_errors(
             raise InputError(
                 f"The competition asks for {RUNS} runs; {cell.benchmark} has {len(cell.scores)}"
             )
+        if skipped := [f.seed for f in cell.failures if f.seed < list(cell.scores)[RUNS - 1]]:
+            raise InputError(
+                f"The run with seed {skipped[0]} failed on {cell.benchmark}. Leaving it out could "
+                "flatter the agent, so mend the fault and sweep again."
+            )
         errors[cell.configuration.benchmark] = list(cell.scores.values())[:RUNS]
     return errors

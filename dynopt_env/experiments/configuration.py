@@ -1,26 +1,43 @@
 """Everything that decides a run's result, but for the seed."""
 
 import contextlib
+import copy
+import functools
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from dynopt_env._support.checks import InputError
+from dynopt_env._support.discovery import installed_agents
+from dynopt_env._support.importing import is_ours
+from dynopt_env._support.release import is_our_module
 
 # What a run had of each keyword that did not exist when it was stored.
 _BEFORE_THE_KEYWORD = {"noise": 0}
+_TOKENS = re.compile(r'"(?:\\.|[^"\\])*"|Infinity|NaN')
 
 
 def to_json(value: Any) -> str:
     """Raises TypeError or ValueError for what JSON cannot hold."""
-    return json.dumps(value, sort_keys=True, allow_nan=False, default=_from_numpy)
+    text = json.dumps(value, sort_keys=True, default=_as_plain)
+    return _TOKENS.sub(_in_strict_json, text) if "NaN" in text or "Infinity" in text else text
 
 
-def _from_numpy(value: Any) -> Any:
+def _in_strict_json(token: re.Match[str]) -> str:
+    if token[0] == "NaN":
+        raise ValueError("NaN is not equal to itself")
+    return "1e999" if token[0] == "Infinity" else token[0]  # JSON reads that as infinity.
+
+
+def _as_plain(value: Any) -> Any:
+    if isinstance(value, PurePath):
+        return value.as_posix()
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     raise TypeError(f"{value!r} is not a number, text, list or table")
@@ -29,8 +46,8 @@ def _from_numpy(value: Any) -> Any:
 def require_storable(where: str, values: dict[str, Any]) -> dict[str, Any]:
     for key in values.keys() - storable_only(values).keys():
         raise InputError(
-            f"In {where}, {key} must be a finite number, text, a list or a table; "
-            f"got {values[key]!r:.200}"
+            f"In {where}, {key} must be a finite number, infinity, text, a path, a list or a "
+            f"table; got {values[key]!r:.200}"
         )
     return values
 
@@ -40,7 +57,7 @@ def storable_only(values: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in values.items():
         with contextlib.suppress(TypeError, ValueError):
             to_json(value)
-            kept[key] = value
+            kept[key] = copy.deepcopy(value)  # A build may change a default in place.
     return kept
 
 
@@ -59,8 +76,22 @@ def canonical(settings: Mapping[str, Any]) -> str:
     return to_json(_whole_floats_as_integers(settings))
 
 
+def options_key(agent: str, options: Mapping[str, Any]) -> str:
+    """To our agents 1 and 1.0 are the same. To others, they may be a count and a share."""
+    inner = names_within(options.get("agent"))  # As `Detecting` passes its options on.
+    return canonical(options) if all(map(_is_our_agent, (agent, *inner))) else to_json(options)
+
+
+@functools.cache
+def _is_our_agent(name: str) -> bool:
+    entry = installed_agents().get(name.lower())
+    return is_ours(entry) if entry else is_our_module(name.partition(":")[0])
+
+
 def show(value: Any) -> str:
-    return value if isinstance(value, str) else to_json(value)
+    if isinstance(value, str | PurePath):
+        return value if isinstance(value, str) else value.as_posix()
+    return json.dumps(value, sort_keys=True, default=_as_plain)
 
 
 def describe(name: str, settings: Mapping[str, Any], *, quoted: bool = False) -> str:
@@ -106,13 +137,10 @@ class Configuration:
     @property
     def key(self) -> tuple[str, str, str, str]:
         """Runs are pooled only where this and the code are equal."""
-        earlier = {} if is_own_benchmark(self.benchmark) else _BEFORE_THE_KEYWORD
-        return (
-            self.benchmark,
-            canonical(earlier | self.all_environment),
-            self.agent,
-            canonical(self.all_options),
-        )
+        keywords = self.all_environment
+        is_own = is_own_benchmark(self.benchmark)
+        setting = to_json(keywords) if is_own else canonical(_BEFORE_THE_KEYWORD | keywords)
+        return self.benchmark, setting, self.agent, options_key(self.agent, self.all_options)
 
     @property
     def names(self) -> list[str]:

@@ -6,14 +6,23 @@ cluster's network disk. A reader's lock would then stall a sweep, so every read 
 
 import contextlib
 import sqlite3
+import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dynopt_env._support.checks import InputError
 from dynopt_env.experiments import schema
 
-_LOCK_SECONDS = 120
+_LOCK_SECONDS, _QUIET_SECONDS = 120, 5
+_ONE_WAIT = 0.2  # SQLite waits in C, where Ctrl-C is not heard.
+_HOLDER = (
+    "Another program has it locked, such as a notebook or a database browser with a query that is "
+    "only half read. Close that query or that program"
+)
 _INDEXES_AND_TRIGGERS = (
     "SELECT sql FROM sqlite_master WHERE type IN ('index', 'trigger') AND sql IS NOT NULL"
 )
@@ -77,11 +86,12 @@ def _require_known(path: Path, version: int) -> None:
 class Database:
     def __init__(self, path: Path, create: bool) -> None:
         self._path = path
+        self.patience: float = _LOCK_SECONDS  # With another program's lock.
         _require_store(path, create)
         uri = f"{_uri(path.resolve())}?mode={'rwc' if create else 'rw'}"
         with self._explained():
             self._connection = sqlite3.connect(
-                uri, timeout=_LOCK_SECONDS, isolation_level=None, uri=True
+                uri, timeout=_ONE_WAIT, isolation_level=None, uri=True
             )
         if create and self.query("PRAGMA user_version") == [(0,)]:
             self.upgrade()
@@ -103,7 +113,7 @@ class Database:
 
     def query(self, statement: str, *values: Any) -> list[Any]:
         with self._explained():
-            return self._connection.execute(statement, values).fetchall()
+            return self._execute(statement, values).fetchall()
 
     def rows_if_any(self, table: str, condition: str = "", *values: Any) -> list[Any]:
         """Of a table that the file may lack."""
@@ -115,22 +125,66 @@ class Database:
         verb = "REPLACE" if replacing else "INSERT"
         statement = f"{verb} INTO {table} VALUES ({', '.join('?' * len(row))})"
         with self._explained():
-            return self._connection.execute(statement, row).lastrowid or 0
+            return self._execute(statement, row).lastrowid or 0
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
-        with self._explained(), self._connection:
-            self._connection.execute("BEGIN IMMEDIATE")
+        try:
+            self.query("BEGIN IMMEDIATE")
             yield
+            self.query("COMMIT")
+        finally:
+            with self._explained():
+                self._connection.rollback()
+
+    def _execute(self, statement: str, values: tuple[Any, ...]) -> sqlite3.Cursor:
+        # SQLite would take a NumPy number for a BLOB, which matches nothing.
+        plain = [each.item() if isinstance(each, np.generic) else each for each in values]
+        start, has_warned = time.monotonic(), False
+        while True:
+            try:
+                return self._connection.execute(statement, plain)
+            except sqlite3.OperationalError as error:
+                waited = time.monotonic() - start
+                if _code(error) != sqlite3.SQLITE_BUSY or waited > self.patience:
+                    raise
+            if waited > _QUIET_SECONDS and not has_warned:
+                has_warned = True
+                message = f"Waiting for the store {self._path}. {_HOLDER}."
+                warnings.warn_explicit(message, UserWarning, "dynopt_env", 0)
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except sqlite3.OperationalError as error:
-            raise StoreError(
-                f"Cannot use {self._path}: {error}. The runs already stored are safe: check the "
-                "disk's space and permissions, and give the same command again."
-            ) from error
-        except sqlite3.DatabaseError as error:
-            raise InputError(f"The store {self._path} is damaged: {error}") from error
+        except sqlite3.Error as error:
+            raise _explanation(self._path, error) from error
+
+
+def _code(error: sqlite3.Error) -> int:
+    """Without its extended part. It is 0 for a misuse, which Python finds before SQLite does."""
+    return (getattr(error, "sqlite_errorcode", None) or 0) & 0xFF
+
+
+def _explanation(path: Path, error: sqlite3.Error) -> Exception:
+    match _code(error):
+        case sqlite3.SQLITE_CORRUPT | sqlite3.SQLITE_NOTADB:
+            return InputError(f"The store {path} is damaged: {error}")
+        case sqlite3.SQLITE_BUSY | sqlite3.SQLITE_LOCKED:
+            remedy = _HOLDER
+        case sqlite3.SQLITE_FULL | sqlite3.SQLITE_IOERR:
+            remedy = "Check the disk's space and its connection"
+        case sqlite3.SQLITE_READONLY | sqlite3.SQLITE_CANTOPEN | sqlite3.SQLITE_PERM:
+            remedy = "Check that the file is still there, and the permissions of it and its folder"
+        case sqlite3.SQLITE_CONSTRAINT | sqlite3.SQLITE_ERROR:
+            remedy = "If you have changed its tables, or added an index or a trigger, undo that"
+        case 0 if "thread" in str(error) or "closed" in str(error):
+            return InputError(
+                f"Cannot use {path}: {error} Use a Store in its `with` block, and in one thread."
+            )
+        case _:
+            return InputError(f"Cannot use {path}: {error}")
+    return StoreError(
+        f"Cannot use {path}: {error}. The runs already stored are safe. {remedy}, and give the "
+        "same command again."
+    )

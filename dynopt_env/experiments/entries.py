@@ -18,9 +18,9 @@ from dynopt_env._support.discovery import (
 from dynopt_env._support.tracebacks import explained
 from dynopt_env.experiments.code.codebook import Codebook
 from dynopt_env.experiments.configuration import (
-    canonical,
     default_label,
     describe,
+    options_key,
     require_storable,
     storable_only,
 )
@@ -40,7 +40,7 @@ class Variant(NamedTuple):
 
     @property
     def key(self) -> tuple[str, str]:
-        return self.agent, canonical(self.defaults | self.options)
+        return self.agent, options_key(self.agent, self.defaults | self.options)
 
     def __str__(self) -> str:
         return default_label(self.agent, self.options)

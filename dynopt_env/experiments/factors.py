@@ -12,6 +12,7 @@ import gymnasium as gym
 from dynopt_env._support import checks, global_random
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.importing import import_attribute
+from dynopt_env._support.values import copied
 from dynopt_env.env import base_env
 from dynopt_env.experiments.configuration import describe, is_own_benchmark, storable_only
 from dynopt_env.experiments.sweep_file import SweepFile
@@ -52,7 +53,7 @@ def settings_of(form: SweepFile) -> Iterator[dict[str, Any]]:
         yield form.environment | one | dict(zip(form.grid, values, strict=True))
 
 
-def _function_of(benchmark: Benchmark) -> Callable[..., Any]:
+def function_of(benchmark: Benchmark) -> Callable[..., Any]:
     function = import_attribute(benchmark) if isinstance(benchmark, str) else benchmark
     if not callable(function):
         raise InputError(f"A benchmark must be a function that returns an env, got {function!r}")
@@ -62,7 +63,7 @@ def _function_of(benchmark: Benchmark) -> Callable[..., Any]:
 def build_env(benchmark: Benchmark, keywords: Mapping[str, Any]) -> gym.Env:
     if isinstance(benchmark, str) and not is_own_benchmark(benchmark):
         return make_benchmark(benchmark, keywords)
-    env = _function_of(benchmark)(**keywords)
+    env = function_of(benchmark)(**copied(keywords))
     base_env(env)
     return env
 
@@ -75,7 +76,7 @@ def try_benchmark(
         defaults = benchmark_settings(name, keywords)
         del defaults["render_mode"]
         return build_env(name, keywords), defaults
-    function = _function_of(benchmark)
+    function = function_of(benchmark)
     defaults = _defaults_of(function, name, keywords)
     try:
         with global_random.restored(), interrupted_after(timeout):

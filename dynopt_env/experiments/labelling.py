@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from dynopt_env.experiments.code.revisions import show_version
+from dynopt_env.experiments.code.revisions import FIRST, show_version
 from dynopt_env.experiments.configuration import (
     Configuration,
     canonical,
     default_label,
     describe,
+    is_own_benchmark,
     names_within,
 )
 
@@ -24,7 +25,8 @@ class Shown(NamedTuple):
 
 def superseded(configuration: Configuration, latest: Mapping[str, str]) -> dict[str, str]:
     """The part of its code of which a later sweep had another version."""
-    return {n: v for n, v in configuration.code.items() if latest.get(n, v) != v}
+    ours = {} if is_own_benchmark(configuration.benchmark) else {configuration.benchmark: FIRST}
+    return {n: v for n, v in (ours | configuration.code).items() if latest.get(n, v) != v}
 
 
 def _edition(old: Mapping[str, str], *places: object) -> str:

@@ -1,5 +1,6 @@
 """Expands a sweep into configurations, and tries each before anything runs."""
 
+import contextlib
 import itertools
 import os
 import sys
@@ -38,6 +39,7 @@ class Plan:
     evaluations: int = 0
     timeout: float | None = None
     bundle: Bundle = field(default=Bundle(), repr=False)
+    budgets: dict[Any, int] = field(default_factory=dict, repr=False)  # By a configuration's key.
 
     @property
     def runs(self) -> int:
@@ -70,27 +72,35 @@ def _plan(form: SweepFile, folders: list[str]) -> Plan:
             for given in factors.settings_of(form)
         ]
         variants = [entries.variants_of(entry, book) for entry in form.agents]
-    with book.bundle.in_use():
+    reruns: dict[str, int] = {}
+    for entry, (first, *_) in zip(form.agents, variants, strict=True):
+        reruns[first.agent] = max(entry.rerun, reruns.get(first.agent, 0))
+    # The user's code may change the folder, as it is imported or tried.
+    with contextlib.ExitStack() as after, book.bundle.in_use(), contextlib.chdir(os.getcwd()):
+        after.callback(book.note_trial)
         variants = [entries.with_defaults(each, book) for each in variants]
-        builder = _Builder(form, book, entries.settle_labels(form.agents, variants))
+        builder = _Builder(form, book, entries.settle_labels(form.agents, variants), reruns)
         for benchmark, given in itertools.product(benchmarks, settings):
             agents = (
                 own for scope, own in zip(scopes, variants, strict=True) if benchmark in scope
             )
             builder.add(benchmark, given, itertools.chain(*agents))
-    seeds, evaluations = range(form.seed, form.seed + form.runs), builder.budgets * form.runs
-    return Plan(list(builder.found.values()), seeds, evaluations, form.timeout, book.bundle)
+    seeds, budgets = range(form.seed, form.seed + form.runs), builder.budgets
+    found = list(builder.found.values())
+    return Plan(found, seeds, sum(budgets.values()) * form.runs, form.timeout, book.bundle, budgets)
 
 
 class _Builder:
     """Collects the distinct configurations. It builds each env, and each agent once a box."""
 
-    def __init__(self, form: SweepFile, book: Codebook, labels: Mapping[Any, str]) -> None:
-        self._form, self._book, self._labels = form, book, labels
+    def __init__(
+        self, form: SweepFile, book: Codebook, labels: Mapping[Any, str], reruns: Mapping[str, int]
+    ) -> None:
+        self._form, self._book, self._labels, self._reruns = form, book, labels, reruns
         self._tried: set[tuple[str, ...]] = set()
         self._hanging: set[str] = set()
         self.found: dict[tuple[str, ...], Configuration] = {}
-        self.budgets = 0
+        self.budgets: dict[Any, int] = {}
 
     def add(self, benchmark: str, given: dict[str, Any], agents: Iterable[entries.Variant]) -> None:
         form, book = self._form, self._book
@@ -104,8 +114,10 @@ class _Builder:
             if (key := made.key) in self.found:
                 continue
             label, versions = self._labels.get(key[2:]), book.versions(made.names)
+            for name in (name for name in versions if self._reruns.get(name)):
+                versions[name] += f"+rerun{self._reruns[name]}"
             self.found[key] = replace(made, label=label, code=versions)
-            self.budgets += base_env(env).budget
+            self.budgets[key] = base_env(env).budget
             if (box, *key[2:]) not in self._tried and variant.agent not in self._hanging:
                 self._tried.add((box, *key[2:]))
                 if entries.try_agent(variant, book, env.action_space, form.seed, form.timeout):

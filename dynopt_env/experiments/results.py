@@ -28,6 +28,7 @@ class Cell:
     higher_is_better: bool = False
     edition: str = ""  # What ends the benchmark's label, if its code has since changed.
     seconds: list[float] = field(default_factory=list)
+    seeds: list[int] = field(default_factory=list)  # Of all its finished runs.
     is_shipped: bool = False  # It is the leaderboard's, and the store has nothing of it.
 
     @cached_property
@@ -55,6 +56,7 @@ class Results:
     agents: list[str]
     versions: list[str]
     superseded: int = 0  # Configurations that are left out, since their code has changed.
+    platforms: list[str] = field(default_factory=list)  # Older runs have no record of theirs.
 
     @property
     def cells(self) -> list[Cell]:
@@ -111,6 +113,7 @@ def read_results(
                 cell.higher_is_better = measure in PERFORMANCES and bool(run.maximize)
             versions.add(run.version)
             cell.seconds.append(run.seconds)
+            cell.seeds.append(run.seed)
     for failure in store.failures():
         if failure.configuration in cells:
             cells[failure.configuration].failures.append(failure)
@@ -118,4 +121,6 @@ def read_results(
     for cell in sorted(cells.values(), key=lambda cell: shown[cell.number].row):
         rows.setdefault(cell.benchmark, {})[cell.agent] = cell
     agents = list(dict.fromkeys(cell.agent for cell in cells.values()))
-    return Results(measure, rows, agents, sorted(versions), len(configurations) - len(shown))
+    platforms = sorted({p for n, its in store.platforms().items() if n in cells for p in its})
+    superseded = len(configurations) - len(shown)
+    return Results(measure, rows, agents, sorted(versions), superseded, platforms)

@@ -4,6 +4,7 @@ import contextlib
 import os
 import queue
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -14,7 +15,9 @@ import loky
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.progress import in_notebook, progress_bar
+from dynopt_env.experiments import spot_check as spot_checks
 from dynopt_env.experiments.cluster import ClusterError, DaskWorkers
+from dynopt_env.experiments.forecast import forecast
 from dynopt_env.experiments.plan import Plan, Source, load_sweep, warn_of_too_few_runs
 from dynopt_env.experiments.store import Failure
 from dynopt_env.experiments.workers import Death, Job, LocalWorkers, Workers, failure
@@ -41,6 +44,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[Tally], object] | bool | None = None,
+    spot_check: bool = True,
 ) -> Tally:
     """Run every benchmark × agent configuration × seed that the store `out` does not hold.
 
@@ -52,10 +56,9 @@ def sweep(
         scheduler: The address of a Dask scheduler to use instead.
         progress: Whether to show a bar, as it does by default in a notebook. Or a function, to
             be called at the start and whenever runs have been stored.
+        spot_check: Repeat one stored run of each agent, and warn if its result now differs.
     """
-    if scheduler is not None and jobs is not None:
-        raise InputError("Give jobs or a scheduler, not both: a cluster has its own workers")
-    jobs = loky.cpu_count() if jobs is None else checks.integer("jobs", jobs, 1, MAX_JOBS)
+    jobs, spot_check = checked_jobs(jobs, scheduler), checks.flag("spot_check", spot_check)
     plan = source if isinstance(source, Plan) else load_sweep(source)
     warn_of_too_few_runs(plan)
     with StoreWriter(out) as store, _reporting(progress) as report:
@@ -63,20 +66,45 @@ def sweep(
         stored = sum(seed in plan.seeds for n in numbers for seed in store.seeds_done(n))
         tally = Tally(plan.runs, stored)
         report(tally)
-        if stored < plan.runs:
+        checked = []
+        if spot_check:
+            seconds = forecast(store, plan).wall_seconds(jobs) if 0 < stored < plan.runs else 0
+            checked = spot_checks.choose(plan, numbers, store, seconds)
+        if stored == plan.runs and not checked:
+            return tally
+        try:
+            count = min(jobs, plan.runs - stored + len(checked))
             workers = (
-                LocalWorkers(jobs) if scheduler is None else DaskWorkers(scheduler, plan.bundle)
+                LocalWorkers(count) if scheduler is None else DaskWorkers(scheduler, plan.bundle)
             )
-            with contextlib.closing(workers):
-                _work_through(_missing(plan, numbers, store, tally), workers, store, tally, report)
+        except InputError as error:
+            if stored < plan.runs:
+                raise
+            warnings.warn(f"The stored runs could not be checked. {error}", stacklevel=2)
+            return tally
+        with contextlib.closing(workers):
+            if checked:
+                spot_checks.spot_check(checked, workers, store)
+            _work_through(_missing(plan, numbers, store, tally), workers, store, tally, report)
         return tally
+
+
+def checked_jobs(jobs: int | None, scheduler: str | None) -> int:
+    if scheduler is not None and jobs is not None:
+        raise InputError("Give jobs or a scheduler, not both: a cluster has its own workers")
+    return loky.cpu_count() if jobs is None else checks.integer("jobs", jobs, 1, MAX_JOBS)
 
 
 @contextlib.contextmanager
 def _reporting(progress: Any) -> Iterator[Callable[[Tally], object]]:
     if progress is True or (progress is None and in_notebook()):
         with progress_bar("runs") as update:
-            yield lambda t: update(t.skipped + t.finished + len(t.failures), t.planned)
+
+            def show(tally: Tally) -> None:
+                if to_do := tally.planned - tally.skipped:
+                    update(tally.finished + len(tally.failures), to_do)
+
+            yield show
     else:
         yield progress or (lambda tally: None)
 
@@ -115,9 +143,9 @@ def _work_through(
     def collect(future: Future) -> None:
         job = running[future]
         outcome = workers.outcome(job, future)
-        if not isinstance(outcome, Death):
+        if isinstance(outcome, Success | Failure):
             unsaved.append(outcome)
-        elif job.retried:
+        elif isinstance(outcome, Death) and job.retried:
             unsaved.append(failure(job, f"The worker died twice during this run: {outcome.cause}"))
         else:
             submit(job._replace(retried=True))
@@ -148,5 +176,5 @@ def _work_through(
             with contextlib.suppress(Exception):
                 if isinstance(outcome := workers.outcome(running[future], future), Success):
                     unsaved.append(outcome)
-        store.save(unsaved)
+        store.save_in_haste(unsaved)
         raise

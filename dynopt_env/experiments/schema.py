@@ -58,6 +58,10 @@ _WHERE_MISSING = (
         evaluations BLOB NOT NULL, error BLOB NOT NULL,
         PRIMARY KEY (configuration, seed))""",
 )
+# This one comes with the first run that is added, so that a spot check alone changes nothing.
+PLATFORMS = """CREATE TABLE IF NOT EXISTS platforms (
+    configuration INTEGER NOT NULL, platform TEXT NOT NULL,
+    PRIMARY KEY (configuration, platform))"""
 
 
 def upgrade(version: int, run_columns: int) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections import namedtuple
 from collections.abc import Iterator
 from pathlib import Path
@@ -42,6 +43,12 @@ class Failure(NamedTuple):
     seed: int
     traceback: str
     version: str
+
+    @property
+    def cause(self) -> str:
+        """The line of the traceback that names the error."""
+        named = re.findall(r"(?m)^[A-Za-z_][\w.]*(?:: .*)?$", self.traceback)
+        return (named[-1] if named else self.traceback.strip().rpartition("\n")[2])[:200]
 
 
 class Store:
@@ -113,6 +120,13 @@ class Store:
         return {
             row[1]: RecoveryCurve._make(map(np.frombuffer, row[2:], RECOVERY_TYPES)) for row in rows
         }
+
+    def platforms(self) -> dict[int, list[str]]:
+        """For each configuration, the versions of Python and of the libraries that ran it."""
+        found: dict[int, list[str]] = {}
+        for configuration, platform in self._database.rows_if_any("platforms"):
+            found.setdefault(configuration, []).append(platform)
+        return found
 
     def failures(self) -> list[Failure]:
         """The runs whose latest try failed."""

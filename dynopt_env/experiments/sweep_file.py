@@ -73,6 +73,7 @@ class AgentEntry(BaseModel):
     options: dict[str, Value] = {}
     grid: dict[str, Levels] = {}
     benchmarks: Benchmarks | None = None
+    rerun: Annotated[int, Field(ge=0, le=10**9), Number] = 0
 
 
 class SweepFile(BaseModel):

@@ -1,7 +1,9 @@
 """What executes a sweep's runs, and the local processes that do so by default."""
 
 import contextlib
+import re
 import tempfile
+import time
 import traceback
 from concurrent.futures import Future
 from pathlib import Path
@@ -11,13 +13,18 @@ import loky
 
 import dynopt_env
 from dynopt_env._compiled.cache import cache_other_code_in
+from dynopt_env._episode.ledger import ErrorCurve
+from dynopt_env._episode.measures import measures_of
 from dynopt_env._support import global_random
 from dynopt_env._support.discovery import find_agent
-from dynopt_env._support.processes import process_pool
+from dynopt_env._support.processes import process_pool, room_for_pools
+from dynopt_env._support.release import platform_in_use
 from dynopt_env._support.tracebacks import shorten
+from dynopt_env.env import base_env
+from dynopt_env.experiments.clean_start import UsersModules
 from dynopt_env.experiments.code.bundle import Bundle
-from dynopt_env.experiments.configuration import Configuration
-from dynopt_env.experiments.factors import build_env
+from dynopt_env.experiments.configuration import Configuration, is_own_benchmark
+from dynopt_env.experiments.factors import build_env, function_of
 from dynopt_env.experiments.store import Failure
 from dynopt_env.experiments.timeouts import watchdog, where_it_hung
 from dynopt_env.experiments.writer import Success
@@ -31,6 +38,7 @@ class Job(NamedTuple):
     bundle: Bundle = Bundle()
     timeout: float | None = None
     retried: bool = False
+    glance: float = 0.0  # For a spot check: the seconds after which the run may stop.
 
 
 class Death(NamedTuple):
@@ -39,31 +47,73 @@ class Death(NamedTuple):
     cause: str
 
 
-Outcome = Success | Failure | Death
+class Glimpse(NamedTuple):
+    """What a run gave when it was repeated, perhaps only in part."""
+
+    measures: dict[str, float]  # Empty if it was stopped before its end.
+    curve: ErrorCurve
+    platform: str
 
 
-# In a worker, which serves one sweep until it is killed.
-_bundle_in_use: list[contextlib.AbstractContextManager[None]] = []
+Outcome = Success | Failure | Death | Glimpse
+
+_modules: list[UsersModules] = []  # In a worker, there is one.
+_ONLY_IN_THE_SCRIPT = (
+    "A worker does not run your script or notebook. It gets only the classes and functions that "
+    "the sweep uses. If the script sets something up, such as DEAP's creator, move that set-up and "
+    "the code that needs it into a module, and import that module.\n"
+)
 
 
-def execute(job: Job, log: Path | None, numba_cache: Path | None) -> Success | Failure:
+def execute(job: Job, log: Path | None, numba_cache: Path | None) -> Outcome:
     c = job.configuration
     try:
-        if not _bundle_in_use:
+        if not _modules:
             if numba_cache:
                 cache_other_code_in(numba_cache)
-            _bundle_in_use.append(job.bundle.in_use())
-            _bundle_in_use[0].__enter__()
-        named = c.benchmark, c.environment, c.agent, c.options
-        benchmark, keywords, agent, options = job.bundle.resolve(named)
-        factory = find_agent(agent)  # Importing it does not count against the timeout.
-        with global_random.seeded(job.seed), watchdog(job.timeout, log):
+            _modules.append(UsersModules(job.bundle))
+        _modules[0].make_clean()
+        # Importing does not count against a sweep's timeout, but nothing may hang a spot check.
+        with watchdog(job.timeout if job.glance else None, log):
+            named = c.benchmark, c.environment, c.agent, c.options
+            benchmark, keywords, agent, options = job.bundle.resolve(named)
+            factory = find_agent(agent)
+            benchmark = function_of(benchmark) if is_own_benchmark(c.benchmark) else benchmark
+        with _modules[0].watched(), global_random.seeded(job.seed), watchdog(job.timeout, log):
             env = build_env(benchmark, keywords)
+            if job.glance:
+                return _glimpse(job, env, factory, options)
             result = run(env, factory, seed=job.seed, agent_options=options)
     except BaseException as error:  # Ctrl-C does not reach a worker, so the run raised it.
         shorten(error)
-        return failure(job, "".join(traceback.format_exception(error)))
-    return Success(job.number, job.seed, result, dynopt_env.__version__)
+        text = "".join(traceback.format_exception(error))
+        is_absent = re.search(
+            "(?m)^(Attribute|ModuleNotFound|Pickling)Error: .*module|NameNotFound", text
+        )
+        is_from_memory = any(name in job.bundle.pickles for name in c.names)
+        return failure(job, text + _ONLY_IN_THE_SCRIPT * bool(is_absent and is_from_memory))
+    return Success(job.number, job.seed, result, dynopt_env.__version__, platform_in_use())
+
+
+class _Enough(BaseException):
+    pass
+
+
+def _glimpse(job: Job, env: Any, factory: Any, options: dict[str, Any]) -> Glimpse:
+    ledger, start = base_env(env).episode_clock.ledger, None
+
+    def stop_in_time(evaluations: int, budget: int) -> None:
+        nonlocal start
+        start = start or time.monotonic()  # From the first batch, so that compiling does not count.
+        is_late = time.monotonic() > start + job.glance and evaluations < budget
+        if is_late and len(ledger.error_curve.evaluations):
+            raise _Enough
+
+    try:
+        run(env, factory, seed=job.seed, agent_options=options, progress=stop_in_time)
+    except _Enough:
+        return Glimpse({}, ledger.error_curve, platform_in_use())
+    return Glimpse(measures_of(ledger), ledger.error_curve, platform_in_use())
 
 
 def failure(job: Job, text: str) -> Failure:
@@ -89,7 +139,7 @@ class LocalWorkers:
     """A pool for each process, so that a worker's death costs its own run and no other."""
 
     def __init__(self, count: int, idle_seconds: float | None = None) -> None:
-        self.capacity = count
+        count = self.capacity = room_for_pools(count)
         self._idle_seconds = idle_seconds
         self._pools: list[Any] = [None] * count
         self._latest: list[Future | None] = [None] * count

@@ -1,4 +1,4 @@
-"""Writes the result store. Only a sweep does."""
+"""What a sweep reads from the result store, and writes to it."""
 
 import os
 import warnings
@@ -9,7 +9,8 @@ import numpy as np
 
 from dynopt_env.experiments import provenance
 from dynopt_env.experiments.configuration import Configuration, stored_numbers, to_json
-from dynopt_env.experiments.schema import RECOVERY_TYPES, TRACE_TYPES
+from dynopt_env.experiments.database import StoreError
+from dynopt_env.experiments.schema import PLATFORMS, RECOVERY_TYPES, TRACE_TYPES
 from dynopt_env.experiments.store import Failure, Run, Store
 from dynopt_env.loop import Result
 
@@ -19,18 +20,37 @@ class Success(NamedTuple):
     seed: int
     result: Result
     version: str
+    platform: str = ""
 
 
-class StoreWriter(Store):
+class StoreInspector(Store):
+    """It only reads."""
+
+    def seeds_done(self, configuration: int) -> set[int]:
+        rows = self._database.query("SELECT seed FROM runs WHERE configuration = ?", configuration)
+        return {seed for (seed,) in rows}
+
+    def run(self, configuration: int, seed: int) -> Run:
+        query = "SELECT * FROM runs WHERE configuration = ? AND seed = ?"
+        return Run(*self._database.query(query, configuration, seed)[0])
+
+    def cheapest_runs(self) -> dict[int, Run]:
+        """Of each configuration. SQLite takes the other columns from the row of the minimum."""
+        rows = self._database.query("SELECT *, min(seconds) FROM runs GROUP BY configuration")
+        return {row[0]: Run(*row[:-1]) for row in rows}
+
+    def mean_times(self) -> dict[int, tuple[float, float]]:
+        """The seconds and the evaluations of a run of each configuration."""
+        query = "SELECT configuration, avg(seconds), avg(evaluations) FROM runs GROUP BY 1"
+        return {row[0]: row[1:] for row in self._database.query(query)}
+
+
+class StoreWriter(StoreInspector):
     """Creates the store, or migrates one of an older format."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         super().__init__(path, create=True)
         self._database.upgrade()
-
-    def seeds_done(self, configuration: int) -> set[int]:
-        rows = self._database.query("SELECT seed FROM runs WHERE configuration = ?", configuration)
-        return {seed for (seed,) in rows}
 
     def has_run(self, configuration: int, seed: int) -> bool:
         query = "SELECT 1 FROM runs WHERE configuration = ? AND seed = ?"
@@ -41,8 +61,9 @@ class StoreWriter(Store):
 
         Their code is the latest from now on. This warns of any that has changed.
         """
-        database, versions = self._database, provenance.versions_in(configurations)
+        database = self._database
         with database.transaction():
+            versions = provenance.versions_in(configurations, self.latest_code())
             before = self.configurations()
             used = database.query(
                 "SELECT id FROM configurations WHERE id IN (SELECT configuration FROM runs)"
@@ -55,6 +76,8 @@ class StoreWriter(Store):
             numbers = [n or self._add(new) for n, new in zip(found, configurations, strict=True)]
             for number, now in (stored | dict(zip(numbers, configurations, strict=True))).items():
                 old = before.get(number)
+                if old and number in stored and old.names != stored[number].names:
+                    self._add(stored[number], number)
                 if not old or (old.label, old.code) != (now.label, now.code):
                     database.insert(
                         "provenance", number, now.label, to_json(now.code), replacing=True
@@ -77,15 +100,27 @@ class StoreWriter(Store):
                 else:
                     self._add_run(outcome)
 
-    def _add(self, new: Configuration) -> int:
+    def save_in_haste(self, outcomes: list[Success | Failure]) -> None:
+        """After Ctrl-C, this does not wait long for another program's lock."""
+        self._database.patience = 2
+        try:
+            if outcomes:
+                self.save(outcomes)
+        except StoreError as error:
+            warnings.warn(f"The last {len(outcomes)} runs were not stored. {error}", stacklevel=2)
+
+    def _add(self, new: Configuration, number: int | None = None) -> int:
         environment = (new.benchmark, to_json(new.environment), to_json(new.all_environment))
         agent = (new.agent, to_json(new.options), to_json(new.all_options))
-        return self._database.insert("configurations", None, *environment, *agent)
+        return self._database.insert("configurations", number, *environment, *agent, replacing=True)
 
     def _add_run(self, success: Success) -> None:
         result = success.result
         columns = vars(result) | success._asdict()
         self._database.insert("runs", *(columns[name] for name in Run._fields))  # NaN becomes NULL.
+        if success.platform:
+            self._database.query(PLATFORMS)
+            self._database.insert("platforms", success[0], success.platform, replacing=True)
         arrays = (result.period_offline_errors, result.period_best_errors, *result.error_curve)
         self._database.insert("traces", *success[:2], *_blobs(arrays, TRACE_TYPES))
         if np.isfinite(result.recovery_curve.error).any():

@@ -7,7 +7,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
@@ -51,10 +51,9 @@ def _environment(
 
 
 def _checked_path(out: str | os.PathLike[str], *endings: str) -> Path:
-    path = Path(out)
+    path = Path(out).absolute()  # The user's code may change the folder.
     if path.suffix.lower() not in endings:
         raise InputError(f"The file's name must end in {' or '.join(endings)}, got {path.name!r}")
-    path.parent.mkdir(parents=True, exist_ok=True)
     return path
 
 
@@ -93,6 +92,7 @@ def _telling_apart(values: Floats) -> str:
     return next((f for f in formats if len({f % v for v in values}) == len(values)), "%.17g")
 
 
+@style.context("default")  # Whatever the user's own style is.
 def plot_landscape(
     benchmark: Subject,
     out: str | os.PathLike[str],
@@ -106,8 +106,9 @@ def plot_landscape(
     A name gets `dimension=2`, if its components fit. More axes give a slice at the optimum, or else
     through the middle.
     """
-    env, title = _environment(benchmark, env_options, seed)
     path = _checked_path(out, ".png", ".svg", ".pdf", ".jpg")
+    env, title = _environment(benchmark, env_options, seed)
+    path.parent.mkdir(parents=True, exist_ok=True)
     env.reset(seed=seed)
     base = base_env(env)
     figure = Figure(figsize=(6.2, 5.2), layout="constrained")
@@ -160,7 +161,7 @@ class _Camera(gym.Wrapper):
             (self._dots,) = self._axes.plot([], [], "o", color="white", mec="black", markersize=4)
         self._dots.set_data(*np.transpose([on_plane(clock, x) for x in clock.latest_points]))
         if clock.ledger.optimum_known:
-            measure = f"error {clock.ledger.current_error:7.3f}"
+            measure = f"error {clock.ledger.current_error:7.4g}"
         else:
             measure = f"mean best {clock.ledger.mean_best_fitness:7.4g}"
         self._caption.set_text(f"period {self._period + 1}   {measure}")
@@ -169,6 +170,7 @@ class _Camera(gym.Wrapper):
         self.frames.append(frame.quantize(64, Image.Quantize.FASTOCTREE))
 
 
+@style.context("default")
 def animate(
     benchmark: Subject,
     agent: AgentSource,
@@ -183,8 +185,9 @@ def animate(
 
     A name or a problem gets `periods=5` and `period_length=600`, and a name `dimension=2`.
     """
-    env, title = _environment(benchmark, env_options, seed, **_SHORT_RUN)
     path = _checked_path(out, ".gif")
+    env, title = _environment(benchmark, env_options, seed, **_SHORT_RUN)
+    path.parent.mkdir(parents=True, exist_ok=True)
     if isinstance(agent, str):
         title = f"{agent} on {title}" if title else agent
     camera = _Camera(env, title, checks.integer("frames", frames, 1, _MOST_FRAMES))

@@ -1,16 +1,25 @@
 """Numbers as text."""
 
 import math
+from collections.abc import Iterable
 
 from dynopt_env.experiments.results import Cell
+from dynopt_env.experiments.summaries import digits_for
 
 NOTHING = "–"
+_MOST_WHOLE_DIGITS = 6
 
 
 def figure(value: float, digits: int = 4) -> str:
     if math.isnan(value):
         return NOTHING
+    if abs(value) >= 10 ** max(digits, _MOST_WHOLE_DIGITS):
+        return f"{value:.{digits - 1}e}".replace("e+0", "e").replace("e+", "e")
     return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:#.{digits}g}"
+
+
+def digits_of(cell: Cell) -> int:
+    return digits_for(*cell.summary[1:3]) if cell.scores else 4
 
 
 def _gap(cell: Cell) -> str:
@@ -20,7 +29,7 @@ def _gap(cell: Cell) -> str:
 def mean_and_error(cell: Cell) -> str:
     if not cell.scores:
         return _gap(cell)
-    text = figure(cell.summary.mean)
+    text = figure(cell.summary.mean, digits_of(cell))
     return text if len(cell.scores) == 1 else f"{text} ± {figure(cell.summary.standard_error, 2)}"
 
 
@@ -54,3 +63,15 @@ def _signed(text: str) -> str:
 
 def listed(items: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def spans(numbers: Iterable[int], most: int = 1000) -> str:
+    """Such as "0 to 9, 12"."""
+    found: list[list[int]] = []
+    for number in sorted(numbers):
+        if found and found[-1][1] == number - 1:
+            found[-1][1] = number
+        else:
+            found.append([number, number])
+    texts = [str(first) if first == last else f"{first} to {last}" for first, last in found[:most]]
+    return ", ".join(texts) + ", and more" * (len(found) > most)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from dynopt_env.reports.charts.gallery import Chart
 from dynopt_env.reports.latex import figure_float, to_floats, to_longtable
 from dynopt_env.reports.markup import Table, markdown_text, to_html, to_markdown
+from dynopt_env.reports.paper_tables import TOO_FEW
 from dynopt_env.reports.study import Study
 
 _STYLE = """
@@ -68,8 +69,10 @@ def _introduction(content: Content) -> str:
     runs = sum(len(cell.scores) + cell.missing for cell in results.cells if not cell.is_shipped)
     text = f"{runs:,} runs, computed by dynopt-env {' and '.join(results.versions)}."
     text = text if runs else "No run has finished."
-    if any("?" in row for table in tables if table.name == "pairs" for row in table.rows):
-        text += " Some tests of wins minus losses need more runs, or a milder --correction."
+    for table in (table for table in tables if table.name == "pairs"):
+        for note in (note for note in table.notes if note.startswith(TOO_FEW)):
+            text += f" {note.replace('this table', 'wins minus losses')}"
+            text += " They need more runs, or a milder --correction."
     if results.superseded:
         text += " Runs of code that has since changed are left out; --all-versions adds them."
     return text
@@ -132,7 +135,7 @@ def html_page(content: Content) -> str:
     study, sections = content.study, content.by_section()
     links = [(table.name, table.title) for table in content.tables]
     links += [("options", "Options")] * ("options" in sections)
-    links += [("charts", "Each setting"), ("appendix", "More tables")]
+    links += [("charts", "Each setting"), ("appendix", "More tables, and how to repeat this")]
     nav = " ".join(f'<a href="#{name}">{html.escape(title)}</a>' for name, title in links)
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>Results</title>',
@@ -149,7 +152,7 @@ def html_page(content: Content) -> str:
         if row in sections:
             is_open = row == first or len(study.labels) <= _MOST_OPEN
             parts.append(_folded(label, _figures(sections[row]), is_open=is_open))
-    parts.append('<h2 id="appendix">More tables</h2>')
+    parts.append('<h2 id="appendix">More tables, and how to repeat this</h2>')
     parts += [_folded(table.title, to_html(table, heading=False)) for table in content.appendix]
     for cell in (cell for cell in study.results.cells if cell.failures):
         failure = cell.failures[0]

@@ -16,11 +16,12 @@ from dynopt_env.reports.markup import Strong, Table
 from dynopt_env.reports.numbers import NOTHING, for_a_paper, listed, rounded
 from dynopt_env.reports.published import published_for
 from dynopt_env.reports.settings import shown_keyword, shown_value
-from dynopt_env.reports.study import MOST_COMPARED, Study, finished
+from dynopt_env.reports.study import MOST_COMPARED, Study, best_of
 
 # The tests are from the other agent's side, and the marks from the subject's.
 _MARKS = {"loss": "+", "tie": "≈", "win": "−", "too few runs": "?"}
 _MOST_NAMED = 6
+TOO_FEW = "There were too few runs for"
 
 
 def file_name(text: str) -> str:
@@ -33,14 +34,14 @@ def _runs(study: Study) -> int:
     return max(counts, key=lambda runs: (counts[runs], runs), default=0)
 
 
-def _entry(study: Study, cell: Cell | None, best: float | None, runs: int) -> str:
+def _entry(study: Study, cell: Cell | None, best: set[str], runs: int) -> str:
     if cell is None:
         return NOTHING
     text = for_a_paper(cell)
     if cell.scores and len(cell.scores) != runs:
         text += f" [{len(cell.scores)} run{'s' * (len(cell.scores) > 1)}]"
     text = f"{text} {_mark(study, cell)}".rstrip()
-    return Strong(text) if cell.scores and cell.mean_cost == best else text
+    return Strong(text) if cell.agent in best else text
 
 
 def _comparison(
@@ -59,7 +60,7 @@ def _comparison(
     )
     rows = []
     for (_, start), row in zip(starts, cells, strict=True):
-        best = next((cell.mean_cost for cell in finished(row) if len(row) > 1), None)
+        best = best_of(row)
         rows.append([*start, *(_entry(study, row.get(agent), best, runs) for agent in agents)])
     over = f"Mean {study.measure} over {runs} runs, with its standard error in parentheses."
     notes = [over if runs > 1 else f"The {study.measure} of one run." * runs]
@@ -133,7 +134,9 @@ def leaderboard_table(study: Study) -> Iterator[Table]:
         beside = Study(results, study.subject, study.correction)
         starts = [(row, [label]) for row, label in beside.labels.items()]
         title = "Beside the leaderboard"
-        yield _comparison(beside, "leaderboard", title, ["Benchmark"], starts, beside.shared)
+        table = _comparison(beside, "leaderboard", title, ["Benchmark"], starts, beside.shared)
+        table.notes += beside.caveats
+        yield table
 
 
 def factor_name(number: int, keyword: str) -> str:
@@ -165,7 +168,7 @@ def pairs_table(study: Study) -> Table:
             [row[a] for a in agents if a in row and row[a].scores], 2
         )
     ]
-    tests = study.compare(pairs)
+    tests = study.compare(pairs, fair=True)
     wins, met, decided = np.zeros((3, len(agents), len(agents)), int)
     for (one, other), test in zip(pairs, tests, strict=True):
         i, j = place[one.agent], place[other.agent]
@@ -198,7 +201,7 @@ def pairs_table(study: Study) -> Table:
     if len(set(met.sum(axis=1))) > 1:
         notes.append("Not every algorithm was run on every setting.")
     if undecided := sum(test.verdict == "too few runs" for test in tests):
-        notes.append(f"There were too few runs for {undecided:,} of the comparisons.")
+        notes.append(f"{TOO_FEW} {undecided:,} of the {len(tests):,} comparisons of this table.")
         notes += ["A ? marks a pair for which none could be decided."] * any("?" in r for r in rows)
     header = ["Algorithm", *columns, "Wins", "Losses", "Score"]
     return Table("pairs", "Wins minus losses", header, rows, notes)

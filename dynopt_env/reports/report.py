@@ -7,7 +7,7 @@ from pathlib import Path
 from dynopt_env._support.checks import InputError
 from dynopt_env.experiments.results import Results, read_results
 from dynopt_env.experiments.store import Store
-from dynopt_env.reports import pages, paper_tables, tables
+from dynopt_env.reports import pages, paper_tables, recipe, tables
 from dynopt_env.reports.charts.gallery import charts_of, save_all
 from dynopt_env.reports.leaderboard import MEASURE, with_leaderboard
 from dynopt_env.reports.markup import Table
@@ -29,23 +29,26 @@ def write_report(
     correction: str = "holm",
     all_versions: bool = False,
     leaderboard: bool = False,
+    focus: str | None = None,
 ) -> Path:
     """Write the tables and figures into `out`, as HTML, Markdown and LaTeX. Returns the HTML file.
 
     Args:
         measure: By default the offline error, or the offline performance if any run's optimum is
             unknown.
-        baseline: The agent under study, which is tested against each other one. By default it is
-            the first.
+        focus: The agent under study, which is tested against each other one. By default it is
+            the first. `baseline` is an older name for this.
         correction: For many tests: "holm", "holm-per-benchmark" or "none".
         all_versions: Show the runs of code that has since changed too, under labels of their own.
         leaderboard: Put the leaderboard's agents into every table and ranking. Otherwise they
             have one table of their own, if the store has any of the competition's instances.
     """
-    folder = Path(out)
+    if None not in (focus, baseline) and focus != baseline:
+        raise InputError("baseline is an older name for focus: give only one of them")
+    folder, focus = Path(out), baseline if focus is None else focus
     with Store(store) as opened:
         results = read_results(opened, measure, all_versions=all_versions)
-    study = Study(_with_rivals(results) if leaderboard else results, baseline, correction)
+    study = Study(_with_rivals(results) if leaderboard else results, focus, correction)
     for_a_paper, appendix = tables_of(study)
     for part in ("tables", "figures", "paper"):
         (folder / part).mkdir(parents=True, exist_ok=True)
@@ -84,4 +87,7 @@ def tables_of(study: Study) -> tuple[list[Table], list[Table]]:
         paper_tables.time_table(study),
     ]
     appendix = [tables.overview(study), tables.wins(study), tables.details(study)]
+    for table in (*for_a_paper, *appendix):
+        table.notes += [note for note in study.caveats if note not in table.notes]
+    appendix += recipe.tables(study)
     return [t for t in for_a_paper if t.rows], [t for t in appendix if t.rows]

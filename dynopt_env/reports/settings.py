@@ -1,6 +1,7 @@
 """What the settings of a report share, what sets each apart, and which keywords are factors."""
 
 import json
+import math
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator
 from typing import Any, NamedTuple
@@ -33,7 +34,9 @@ def value_of(key: str) -> Any:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    """Infinity has no place on an axis, so it counts as a name."""
+    is_real = isinstance(value, int | float) and not isinstance(value, bool)
+    return is_real and abs(value) != math.inf
 
 
 def in_order(keys: Iterable[str]) -> list[Any]:

@@ -1,8 +1,9 @@
 """Results, seen from the agent under study: the tests and ranks that tables and charts share."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,40 @@ from dynopt_env.reports.numbers import listed
 from dynopt_env.reports.settings import Settings
 
 CORRECTIONS = ("holm", "holm-per-benchmark", "none")
+_MOST_NAMED = 3
 MOST_COMPARED = 30  # Agents in one table. The work for all pairs grows with its square.
 
 
+def shared_seeds(cells: Iterable[Cell]) -> set[int] | None:
+    """The seeds that all of these cells have. None if none of them has any other."""
+    seeds = [cell.scores.keys() for cell in cells if cell.scores]
+    if all(each == seeds[0] for each in seeds):
+        return None
+    return set.intersection(*map(set, seeds))
+
+
+def fair_means(cells: Iterable[Cell]) -> dict[str, float]:
+    """By agent, signed so that lower is better.
+
+    An agent must not gain by failing on its hard seeds, so only those that all finished count.
+    """
+    cells = [cell for cell in cells if cell.scores]
+    if not (seeds := shared_seeds(cells)):
+        return {cell.agent: cell.mean_cost for cell in cells}
+    return {cell.agent: fmean(cell.costs[seed] for seed in seeds) for cell in cells}
+
+
 def finished(row: dict[str, Cell]) -> list[Cell]:
-    """The cells that have runs, the best mean first."""
-    return sorted((cell for cell in row.values() if cell.scores), key=lambda cell: cell.mean_cost)
+    """The cells that have runs, the best first."""
+    means = fair_means(row.values())
+    return sorted((row[agent] for agent in means), key=lambda cell: means[cell.agent])
+
+
+def best_of(row: dict[str, Cell]) -> set[str]:
+    """The agents whose entries are bold."""
+    means = fair_means(row.values()) if len(row) > 1 else {}
+    least = min(means.values(), default=None)
+    return {agent for agent, mean in means.items() if mean == least}
 
 
 class Block(NamedTuple):
@@ -60,16 +89,62 @@ class Study:
         ]
         return {c.number: test for (c, _), test in zip(pairs, self.compare(pairs), strict=True)}
 
-    def compare(self, pairs: list[tuple[Cell, Cell]]) -> list[Comparison]:
+    def compare(self, pairs: list[tuple[Cell, Cell]], *, fair: bool = False) -> list[Comparison]:
+        """With `fair`, no pair is tested on a seed on which some agent of its setting failed."""
+
+        def costs(cell: Cell) -> dict[int, float]:
+            failed = self._failed_seeds[cell.benchmark] if fair else ()
+            return (
+                {s: cost for s, cost in cell.costs.items() if s not in failed}
+                if failed
+                else cell.costs
+            )
+
         families = defaultdict(list)
         for place, (cell, _) in enumerate(pairs):
             family = {"holm": None, "holm-per-benchmark": cell.benchmark, "none": place}
             families[family[self.correction]].append(place)
         tests: dict[int, Comparison] = {}
         for places in families.values():
-            outcomes = compare([(pairs[p][0].costs, pairs[p][1].costs) for p in places])
+            outcomes = compare([(costs(pairs[p][0]), costs(pairs[p][1])) for p in places])
             tests |= zip(places, outcomes, strict=True)
         return [tests[place] for place in range(len(pairs))]
+
+    @cached_property
+    def _failed_seeds(self) -> dict[str, set[int]]:
+        """An agent that finished no run is compared with nobody, so it takes no seed away."""
+        return {
+            label: {each.seed for cell in row.values() if cell.scores for each in cell.failures}
+            for label, row in self.results.rows.items()
+        }
+
+    @cached_property
+    def caveats(self) -> list[str]:
+        """What every caption must say if runs have failed, or if agents have different seeds."""
+        failed: Counter[str] = Counter()
+        for cell in (cell for cell in self.results.cells if cell.failures):
+            failed[cell.agent] += len(cell.failures)
+        notes = []
+        if failed:
+            named = [f"{count:,} of {agent}" for agent, count in failed.most_common(_MOST_NAMED)]
+            named += ["more of others"] * (len(failed) > _MOST_NAMED)
+            notes.append(
+                f"Some runs of this study failed ({listed(named)}). A mean leaves those out, and "
+                "so may flatter its algorithm."
+            )
+        shared = [shared_seeds(row.values()) for row in self.results.rows.values()]
+        if any(shared):
+            notes.append(
+                "Bold type and ranks use only the seeds that all algorithms finished"
+                + ", and scores only those on which none failed" * bool(failed)
+                + "."
+            )
+        if set() in shared:
+            notes.append(
+                "On some settings no seed was finished by all algorithms. There, the means that "
+                "are compared are of different landscapes."
+            )
+        return notes
 
     def method(self, tests: Iterable[Comparison], where: str = "") -> str:
         """How they were made, for a caption."""
@@ -95,7 +170,10 @@ class Study:
         return "Higher is better." if upward else "Lower is better." if cells else ""
 
     def leading(self, count: int) -> list[str]:
-        """The subject and the best of the rest by rank, in the order of the sweep."""
+        """The subject, and then the user's best agents by rank before any shipped ones.
+
+        They are in the order of the sweep.
+        """
         kept = set(self._by_standing[:count])
         return [agent for agent in self.results.agents if agent in kept]
 
@@ -106,7 +184,8 @@ class Study:
             for place, cell in enumerate(cells := finished(row)):
                 places[cell.agent].append((place + 0.5) / len(cells))
         standing = {agent: np.mean(places.get(agent, 1)) for agent in self.results.agents}
-        return sorted(standing, key=lambda agent: (agent != self.subject, standing[agent]))
+        own = {cell.agent for cell in self.results.cells if not cell.is_shipped}
+        return sorted(standing, key=lambda a: (a != self.subject, a not in own, standing[a]))
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -124,7 +203,9 @@ class Study:
             if len(agents) > 1
         }
         for number, agents in enumerate(sorted(scopes, key=lambda a: -len(scopes[a])), start=1):
-            costs = np.array([[rows[row][a].mean_cost for a in agents] for row in scopes[agents]])
+            costs = np.array(
+                [[*fair_means(map(rows[r].__getitem__, agents)).values()] for r in scopes[agents]]
+            )
             ranks, p_value = friedman(costs)
             exact = exact_friedman(costs) if len(costs) > 1 else None
             name, is_exact = "ranks" if number == 1 else f"ranks-{number}", exact is not None

@@ -10,23 +10,30 @@ from dynopt_env._episode.measures import PERFORMANCES
 from dynopt_env.experiments.results import Cell
 from dynopt_env.experiments.statistics import count_made, runs_needed
 from dynopt_env.reports.markup import Strong, Table
-from dynopt_env.reports.numbers import NOTHING, figure, for_a_paper, mean_and_error
+from dynopt_env.reports.numbers import (
+    NOTHING,
+    digits_of,
+    figure,
+    for_a_paper,
+    mean_and_error,
+    spans,
+)
 from dynopt_env.reports.published import published_for
-from dynopt_env.reports.study import Study, finished
+from dynopt_env.reports.study import Study, best_of, finished
 
-_MOST_COLUMNS = 7
+_MOST_COLUMNS, _MOST_SPANS = 7, 50
 
 
 def _marked(row: dict[str, Cell], *, show_gaps: bool = False) -> dict[str, str]:
     """Each agent's mean and error, with the best in bold."""
-    best = [cell.mean_cost for cell in finished(row)[:1] if len(row) > 1]
+    best = best_of(row)
     most = max(len(cell.scores) + cell.missing + len(cell.failures) for cell in row.values())
     entries = {}
     for agent, cell in row.items():
         text = mean_and_error(cell)
         if show_gaps and 0 < len(cell.scores) < most:
             text += f" ({len(cell.scores)} of {most} runs)"
-        entries[agent] = Strong(text) if cell.scores and cell.mean_cost in best else text
+        entries[agent] = Strong(text) if agent in best else text
     return entries
 
 
@@ -68,7 +75,7 @@ def details(study: Study) -> Table:
             test = study.tests.get(cell.number)
             verdict = [figure(test.p_value, 2), test.verdict] if test else [NOTHING] * 2
             start = [cell.benchmark, cell.agent, runs, means[cell.agent]]
-            rows.append([*start, *map(figure, spread), *verdict])
+            rows.append([*start, *(figure(each, digits_of(cell)) for each in spread), *verdict])
     header = [
         "Benchmark",
         "Agent",
@@ -107,7 +114,7 @@ def wins(study: Study) -> Table:
 
 
 def ranks(study: Study) -> Iterator[Table]:
-    for name, agents, settings, means, p_value, is_exact in study.blocks:
+    for number, (name, agents, settings, means, p_value, is_exact) in enumerate(study.blocks, 1):
         over = "averaged over" if len(settings) > 1 else "on"
         notes = [f"Ranks by mean {study.measure}, {over} {study.scope(settings)}, with 1 the best."]
         if is_exact:
@@ -117,7 +124,8 @@ def ranks(study: Study) -> Iterator[Table]:
                 f"Friedman's test gives {_p_value(p_value)}, by the chi-squared approximation."
             )
         rows = [[agents[i], f"{means[i]:.2f}"] for i in np.argsort(means, kind="stable")]
-        yield Table(name, "Friedman ranks", ["Algorithm", "Mean rank"], rows, notes)
+        title = "Friedman ranks" + f", group {number}" * (len(study.blocks) > 1)
+        yield Table(name, title, ["Algorithm", "Mean rank"], rows, notes)
 
 
 def _p_value(p: float) -> str:
@@ -148,12 +156,13 @@ def failures(study: Study) -> Table:
         [
             study.labels[cell.benchmark],
             cell.agent,
-            cell.failures[0].traceback.strip().rpartition("\n")[2][:200],
+            cell.failures[0].cause,
+            spans([each.seed for each in cell.failures], most=_MOST_SPANS),
             str(len(cell.failures)),
         ]
         for cell in study.results.cells
         if cell.failures
     ]
-    header = ["Setting", "Algorithm", "First error", "Runs"]
+    header = ["Setting", "Algorithm", "First error", "Seeds", "Runs"]
     notes = ["These runs are left out of every mean and test."]
-    return Table("failures", "Failed runs", header, rows, notes, 3)
+    return Table("failures", "Failed runs", header, rows, notes, 4)

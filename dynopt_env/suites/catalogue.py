@@ -32,7 +32,7 @@ _SIZES = ("dimension", "components")
 def register(name: str, preset: Preset) -> None:
     PRESETS[name] = preset
     gym.register(
-        f"dynopt/{name}-v0",
+        full_id(name),
         entry_point=f"{__name__}:BenchmarkEnv",
         kwargs={"benchmark": name},
         # The env makes these checks itself, and the two wrappers would slow each step.
@@ -44,6 +44,16 @@ def register(name: str, preset: Preset) -> None:
 def benchmark_names() -> list[str]:
     """The bare names of all benchmarks. The ID of each is `dynopt/NAME-v0`."""
     return list(PRESETS)
+
+
+def defining_module(name: str) -> str | None:
+    """Of the benchmark with exactly this name, if there is one."""
+    build = PRESETS[name].build if name in PRESETS else None
+    return build and getattr(build, "func", build).__module__
+
+
+def full_id(name: str) -> str:
+    return f"dynopt/{name}-v0"
 
 
 def bare(name: str) -> str:

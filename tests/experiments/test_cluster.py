@@ -12,6 +12,7 @@ import pytest
 from support import (
     DYNOPT,
     alive,
+    execute,
     extra,
     kill_with_children,
     runs_in,
@@ -140,3 +141,27 @@ def test_a_worker_of_another_release_is_refused_whenever_it_joins(cluster, tmp_p
             sweep(sweep_of("jde"), "r.db", scheduler=cluster.address)
     with Store("r.db") as store:
         assert store.failures() == list(store.runs()) == []
+
+
+@pytest.mark.filterwarnings("ignore:.*has no workers")
+def test_a_run_ends_when_its_sweep_is_killed_and_a_spot_check_runs_on_the_cluster(cluster, folder):
+    (cluster.folder / "armed").touch()
+    cluster.add_worker()
+    agent = '{name = "awkward_agents:awkward", options = {fault = "hang"}}'
+    (folder / "s.toml").write_text(
+        f'benchmarks = "GMPB-F8"\nruns = 1\nseed = 1\nagents = [{agent}]'
+    )
+    sweeper = start(*DYNOPT, "sweep", "s.toml", "--out", "r.db", "--scheduler", cluster.address)
+    try:
+        wait_until(lambda: any("popen_loky" in " ".join(p.cmdline()) for p in children(cluster)))
+    finally:
+        sweeper.kill()
+    study = sweep_of("random", runs=1)
+    assert sweep(study, "other.db", scheduler=cluster.address).finished == 1  # Its thread is free.
+    execute("other.db", "UPDATE runs SET offline_error = 1")
+    with pytest.warns(UserWarning, match="no longer repeats"):
+        sweep(study, "other.db", scheduler=cluster.address)
+
+
+def children(cluster):
+    return [each for each in psutil.Process(cluster.processes[-1].pid).children() if alive(each)]

@@ -160,8 +160,10 @@ WITH_IT = """
 from support import FIXTURE_SWEEP, exported, make
 from dynopt_env import run
 from dynopt_env.experiments import Store, sweep
+from dynopt_env.experiments.edits import SHIPPED, OurSources
 from dynopt_env.experiments.results import read_results
 
+SHIPPED.write_text(OurSources().listing())
 sweep(FIXTURE_SWEEP | {"agents": ["random"]}, "store-v2.db", jobs=1)
 result = run(env := make("MPB-Scenario2", **FIXTURE_SWEEP["environment"]), "random")
 assert result.worst_error == env.worst_error == max(result.period_best_errors)

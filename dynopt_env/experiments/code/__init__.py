@@ -4,7 +4,7 @@ revisions   of our own agents
 modules     finds and reads a user's modules, and imports them as they were read
 syntax      what in a module's source can affect a result
 objects     the same, for classes and functions that exist only in memory
-packing     the names and pickles of those
+packing     the pickles of those
 codebook    a name and a version for everything that a sweep names
 bundle      what workers are sent
 """

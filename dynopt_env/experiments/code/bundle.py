@@ -4,11 +4,12 @@ import contextlib
 import functools
 import pickle
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from dynopt_env._support import global_random
+from dynopt_env._support.values import replace_leaves
 from dynopt_env.experiments.code.modules import Module, searching, serving
 
 
@@ -41,12 +42,3 @@ class Bundle:
             return name
         with global_random.restored():  # It may import a module that draws numbers.
             return pickle.loads(self.pickles[name])
-
-
-def replace_leaves(value: Any, replace: Callable[[Any], Any]) -> Any:
-    """Within lists, tuples and dicts."""
-    if isinstance(value, Mapping):
-        return {key: replace_leaves(entry, replace) for key, entry in value.items()}
-    if type(value) in (list, tuple):
-        return type(value)(replace_leaves(entry, replace) for entry in value)
-    return replace(value)

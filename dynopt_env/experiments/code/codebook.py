@@ -11,14 +11,20 @@ from typing import Any
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.discovery import installed_agents
 from dynopt_env._support.importing import import_attribute, is_ours, split_reference
+from dynopt_env._support.values import replace_leaves
 from dynopt_env.experiments.code import modules
-from dynopt_env.experiments.code.bundle import Bundle, replace_leaves
+from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.code.objects import ObjectReading
-from dynopt_env.experiments.code.packing import current, importable_name, name_in_memory, pickled
-from dynopt_env.experiments.code.revisions import revised_among, revision
+from dynopt_env.experiments.code.packing import current, importable_name, pickled
+from dynopt_env.experiments.code.revisions import FIRST, REVISIONS, revised_among, revision
 from dynopt_env.experiments.code.syntax import REGISTRIES, Reading, Reference, Source
+from dynopt_env.experiments.edits import OurSources
+from dynopt_env.experiments.naming import name_in_memory
+from dynopt_env.suites.catalogue import defining_module
 
 MAX_BUNDLE_BYTES = 200_000_000
+Packed = tuple[str, bytes, ObjectReading]
+_before_a_trial: dict[str, Packed] = {}  # By the digest that the code had after it.
 
 
 class Codebook:
@@ -34,6 +40,8 @@ class Codebook:
         self._local: dict[str, modules.Module] = {}
         self._pickles: dict[str, bytes] = {}
         self._in_memory: dict[str, Any] = {}
+        self._packed: list[tuple[Any, Packed]] = []
+        self._edits = OurSources().suffix
         self._read = functools.cache(modules.read_module)
         self._parse = functools.cache(Source)
         self._owner = functools.cache(modules.owner)
@@ -80,6 +88,12 @@ class Codebook:
 
         return replace_leaves(value, load)
 
+    def note_trial(self) -> None:
+        """A trial build may fill a memo in the user's code. That must not count as an edit."""
+        for code, packed in self._packed:
+            if (digest := ObjectReading(code).digest) != packed[2].digest:
+                _before_a_trial[digest] = packed
+
     def _enter(self, name: str) -> str | None:
         """Its version. A new name's modules join the bundle."""
         if name not in self._versions:
@@ -91,12 +105,17 @@ class Codebook:
         entries = installed_agents().items()
         for entry in (entry for known, entry in entries if known.lower() == name.lower()):
             if is_ours(entry):
-                return revision(entry.name)
+                return revision(entry.name) + self._edits([(entry.module, entry.attr)])
             return self._version_of(f"{entry.module}:{entry.attr}")
+        if module := defining_module(name):
+            edits = self._edits([(module, None), ("dynopt_env.loop", None)])
+            return FIRST + edits if edits else None
+        if name in REVISIONS:
+            return revision(name)
         module, attribute = split_reference(name) or ("", "")
         owner = self._owner(module)
         if owner == "ours":
-            return revision(attribute, module)
+            return revision(attribute, module) + self._edits([(module, attribute)])
         if owner == "installed":  # A library may be large, so its files are not parsed.
             return modules.installed_digest(module)
         return owner and self._fingerprint("", [(module, attribute)], set())
@@ -109,12 +128,14 @@ class Codebook:
         reference = importable_name(code)
         name = ":".join(reference) if reference else name_in_memory(code, label)
         try:
-            sent, reading = pickled(code), ObjectReading(code)
+            now = name, pickled(code), ObjectReading(code)
         except Exception as error:
             raise InputError(
                 f"{name} cannot be sent to the workers: {error}. Make that thing inside the "
                 "function or class that uses it, or move the code to a module."
             ) from error
+        name, sent, reading = packed = _before_a_trial.get(now[2].digest, now)
+        self._packed.append((code, packed))
         version = reference and self._version_of(name)
         version = version or self._fingerprint(reading.digest, reading.references, reading.words)
         names = itertools.chain([name], (f"{name} #{count}" for count in itertools.count(2)))
@@ -142,7 +163,8 @@ class Codebook:
             readings = everything
         parts = [digest, *sorted(f"{name} {r.digest}" for name, r in readings.items() if r.digest)]
         parts += revised_among(words.union(*(each.words for each in readings.values())))
-        return hashlib.sha256("\n".join(parts).encode(errors="backslashreplace")).hexdigest()[:12]
+        digest = hashlib.sha256("\n".join(parts).encode(errors="backslashreplace")).hexdigest()[:12]
+        return digest + self._edits(set(references).union(*(r.imports for r in readings.values())))
 
     def _followed(self, references: Iterable[Reference], *, whole: bool) -> dict[str, Reading]:
         used: dict[str, set[str | None]] = defaultdict(set)

@@ -83,14 +83,6 @@ def _read_file(path: str) -> bytes:
     return Path(path).read_bytes()
 
 
-def write_modules(modules: Mapping[str, Module], folder: Path) -> None:
-    for name, module in modules.items():
-        if module.path:
-            stem = folder.joinpath(*name.split("."), *["__init__"] * module.is_package)
-            stem.parent.mkdir(parents=True, exist_ok=True)
-            stem.with_name(f"{stem.name}.py").write_bytes(module.text)
-
-
 def require_no_import_under_way() -> None:
     if _executing:
         raise InputError(

@@ -1,6 +1,5 @@
-"""Names and pickles the classes and functions that a sweep is given as themselves."""
+"""Pickles the classes and functions that a sweep is given as themselves."""
 
-import contextlib
 import functools
 import io
 import sys
@@ -10,7 +9,6 @@ from typing import Any
 import cloudpickle
 
 from dynopt_env._support import global_random
-from dynopt_env.experiments.configuration import describe
 
 CACHED = type(functools.cache(id))
 
@@ -37,27 +35,14 @@ def current(thing: Any) -> Any:
     return found if isinstance(thing, type) and isinstance(found, type) else thing
 
 
-def name_in_memory(code: Any, label: str | None) -> str:
-    """A partial or a closure is told from its kin by its plain values, and a lambda by a label."""
-    named = code
-    values: dict[Any, Any] = {}
-    while not hasattr(named, "__qualname__"):
-        values |= dict(enumerate(getattr(named, "args", ()))) | getattr(named, "keywords", {})
-        named = getattr(named, "func", type(named))
-    if isinstance(named, FunctionType):
-        for name, cell in zip(named.__code__.co_freevars, named.__closure__ or (), strict=True):
-            with contextlib.suppress(ValueError):  # It is empty.
-                values[name] = cell.cell_contents
-    module = getattr(named, "__module__", None)  # `exec` may leave it with none of its own.
-    name = f"{'__main__' if module in (None, 'builtins') else module}:{named.__qualname__}"
-    name += f" {label}" if label and name.endswith("<lambda>") else ""
-    plain = {str(k): v for k, v in values.items() if type(v) in (int, float, str, bool)}
-    plain = {key: f"{value!s:.30}" for key, value in plain.items()}
-    return describe(name, plain) if plain or named is code else f"{name} ()"
-
-
 def _cached_again(function: FunctionType, options: dict[str, Any]) -> Any:
     return functools.lru_cache(**options)(function)
+
+
+def _property_again(function: FunctionType, name: str) -> Any:
+    again: Any = functools.cached_property(function)
+    again.attrname = name
+    return again
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -68,6 +53,8 @@ class _Pickler(cloudpickle.Pickler):
                 return global_random.generator, (place,)
         if isinstance(thing, CACHED) and not importable_name(thing):
             return _cached_again, (thing.__wrapped__, thing.cache_parameters())  # type: ignore
+        if type(thing) is functools.cached_property:  # In Python 3.11 it holds a lock.
+            return _property_again, (thing.func, thing.attrname)
         return super().reducer_override(thing)
 
 

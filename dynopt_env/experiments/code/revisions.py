@@ -25,6 +25,8 @@ REVISIONS = {
     "Detecting": 2,
     # 2: it fits bowls, allows for noise, and watches for changes.
     "peak-tracker": 2,
+    # 2: this value of an option of `optuna` now heeds the seed.
+    "QMCSampler": 2,
 }
 
 
@@ -49,8 +51,8 @@ def revised_among(words: set[str]) -> list[str]:
 
 
 def is_revision(version: str) -> bool:
-    """A fingerprint is longer."""
-    return len(version) < 6
+    """A fingerprint is longer. Either may go on with `+`, for an edit of ours or a rerun."""
+    return len(version.partition("+")[0]) < 6
 
 
 def show_version(version: str) -> str:

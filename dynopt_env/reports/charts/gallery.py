@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import loky
-import matplotlib
+import matplotlib.style
 from matplotlib.figure import Figure
 
 from dynopt_env._support.processes import process_pool
@@ -39,11 +39,11 @@ class Chart(NamedTuple):
 
 
 def charts_of(study: Study, store: Path) -> Iterator[Chart]:
-    yield from _of_factors(study)
-    yield from _of_options(study)
-    yield from _of_ranks(study)
+    charts = [*_of_factors(study), *_of_options(study), *_of_ranks(study)]
     for number, label in enumerate(study.results.rows, start=1):
-        yield from _of_setting(study, store, number, label)
+        charts += _of_setting(study, store, number, label)
+    for chart in charts:
+        yield chart._replace(caption=" ".join([chart.caption, *study.caveats]))
 
 
 def _styles(study: Study, agents: list[str]) -> list[Style]:
@@ -129,7 +129,8 @@ def _of_setting(study: Study, store: Path, number: int, label: str) -> Iterator[
     row = study.results.rows[label]
     if not (cells := finished(row)):
         return
-    best = {c.agent for c in sorted(cells, key=lambda c: c.agent != study.subject)[:MOST_AGENTS]}
+    in_turn = sorted(cells, key=lambda cell: (cell.agent != study.subject, cell.is_shipped))
+    best = {cell.agent for cell in in_turn[:MOST_AGENTS]}
     styles = _styles(study, [agent for agent in row if agent in best])
     drawn = [(row[style.label], style) for style in styles]
     title = study.settings.title(label, study.labels[label])
@@ -160,7 +161,8 @@ def _of_setting(study: Study, store: Path, number: int, label: str) -> Iterator[
 
 def _save(folder: Path, stem: str, draw: Callable[[], Figure | None], in_haste: bool) -> float:
     """Returns its width, or 0 if there was nothing to draw."""
-    with matplotlib.rc_context(SETTINGS | ({"pdf.fonttype": 3} if in_haste else {})):
+    # On Matplotlib's defaults, so that the user's own style has no effect.
+    with matplotlib.style.context(["default", SETTINGS, {"pdf.fonttype": 3} if in_haste else {}]):
         if (figure := draw()) is None:
             return 0.0
         figure.savefig(folder / f"{stem}.png", dpi=150, pil_kwargs={"compress_level": 2})

@@ -33,7 +33,8 @@ def shipped_errors() -> Errors:
 
 def is_instance(configuration: Configuration, shipped: Errors) -> bool:
     name = configuration.benchmark
-    return name in shipped and has_standard_settings(name, configuration.all_environment)
+    is_shipped = name in shipped and name not in configuration.code  # Else it has been edited.
+    return is_shipped and has_standard_settings(name, configuration.all_environment)
 
 
 def with_leaderboard(results: Results, only: str | None = None) -> Results | None:

@@ -42,7 +42,11 @@ def _all() -> Iterator[Published]:
     for name, row in table("gmpb-cec2025").items():
         value = float(row["best_offline_error"])
         yield Published(
-            name, {}, "offline_error", value, f"{row['best_algorithm']}, best entry of CEC 2025"
+            name,
+            {},
+            "offline_error",
+            value,
+            f"{row['best_algorithm']}, the lowest on this instance in CEC 2025",
         )
     for name, row in table("jde-cec2009").items():
         value = float(row["published_avg_mean"])
@@ -53,6 +57,8 @@ def _all() -> Iterator[Published]:
 
 def published_for(configuration: Configuration, measure: str) -> Published | None:
     """The figure for this benchmark, if it was measured at the same settings."""
+    if configuration.benchmark in configuration.code:  # The user has edited it.
+        return None
     for entry in _all():
         if (entry.benchmark, entry.measure) == (configuration.benchmark, measure) and (
             has_standard_settings(entry.benchmark, configuration.all_environment, **entry.keywords)

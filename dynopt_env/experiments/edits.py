@@ -1,0 +1,85 @@
+"""Notices edits to our own agents and benchmarks, such as a user makes in a clone.
+
+`shipped.txt` lists each module that can affect a result, with a digest of its bytes and one of its
+syntax. `scripts/record_sources.py` writes it. A module that differs from it has been edited.
+"""
+
+import functools
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+
+from dynopt_env._support.release import INSTALL_FOLDER
+from dynopt_env.experiments.code.syntax import Reference, Source
+
+SHIPPED = Path(__file__).with_name("shipped.txt")
+_PARTS = ("_compiled", "_episode", "problems", "landscapes", "suites")
+_PATTERNS = ("agents/**/*.py", "dynopt_env/*.py", *(f"dynopt_env/{p}/**/*.py" for p in _PARTS))
+# Whoever adds an agent or a benchmark edits these, which changes no other one.
+_LISTS = {"agents", "dynopt_env", "dynopt_env.suites"}
+
+
+class OurSources:
+    """The files as they are now."""
+
+    def __init__(self) -> None:
+        self._files = {
+            ".".join(file.relative_to(INSTALL_FOLDER).with_suffix("").parts): file
+            for pattern in _PATTERNS
+            for file in INSTALL_FOLDER.glob(pattern)
+            if file.stem.isidentifier()
+        }
+        self._packages = {
+            n.removesuffix(".__init__") for n in self._files if n.endswith("__init__")
+        }
+        self._files = {name.removesuffix(".__init__"): f for name, f in self._files.items()}
+        self._source = functools.cache(self._parse)
+
+    def listing(self) -> str:
+        """What `shipped.txt` would hold for these files."""
+        names = sorted(self._files.keys() - _LISTS)
+        return "".join(f"{name} {self._of_bytes(name)} {self._of_syntax(name)}\n" for name in names)
+
+    @functools.cached_property
+    def edited(self) -> set[str]:
+        """The modules that are new, or that differ in more than comments and layout."""
+        lines = map(str.split, SHIPPED.read_text(encoding="utf-8").splitlines())
+        shipped = {name: digests for name, *digests in lines}
+        return {
+            name
+            for name in self._files.keys() - _LISTS
+            if name not in shipped
+            or (
+                self._of_bytes(name) != shipped[name][0]
+                and self._of_syntax(name) != shipped[name][1]
+            )
+        }
+
+    def suffix(self, references: Iterable[Reference]) -> str:
+        """What to add to the version of code that uses these. It is empty if none is edited."""
+        pending, seen = set(references) if self.edited else set(), set()
+        while pending:
+            seen.add(reference := pending.pop())
+            name, attribute = reference
+            if name in self._files and attribute != "":
+                # A package gathers many things, of which only the one that is named is used.
+                used = attribute.partition(".")[0] if attribute and name in self._packages else None
+                pending |= self._source(name).read({used}).imports - seen
+        reached = sorted(self.edited & {name for name, attribute in seen if attribute != ""})
+        return f"+{_short(' '.join(map(self._of_syntax, reached)).encode())}" if reached else ""
+
+    def _text(self, name: str) -> bytes:
+        return self._files[name].read_bytes().replace(b"\r\n", b"\n")
+
+    def _parse(self, name: str) -> Source:
+        return Source(self._text(name), name if name in self._packages else name.rpartition(".")[0])
+
+    def _of_bytes(self, name: str) -> str:
+        return _short(self._text(name))
+
+    def _of_syntax(self, name: str) -> str:
+        return _short(self._source(name).read({None}).digest.encode())
+
+
+def _short(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:10]

@@ -1,0 +1,155 @@
+"""The repeat of a stored run, and the forecast of `--dry-run`."""
+
+import warnings
+from pathlib import Path
+
+import pytest
+from support import execute, sweep_of
+
+from dynopt_env.experiments import Store, spot_check, sweep
+
+MINE = """
+import json, os, pathlib, time, numpy as np
+from dynopt_env import DynamicEnv, FunctionProblem
+
+def setting(name):
+    return json.loads(pathlib.Path("data.json").read_text()).get(name, 0)
+
+class Reader:
+    def __init__(self, space, seed):
+        self.space, self.rng, self.pause = space, np.random.default_rng(seed), setting("pause")
+        self.scale = 1 - setting("shrink") - float(os.environ.get("SHRINK", 0))
+    def ask(self):
+        with open("asks", "a") as log:
+            log.write("x")
+        time.sleep(self.pause)
+        if setting("broken"):
+            raise RuntimeError("no licence")
+        return self.scale * self.rng.uniform(self.space.low, self.space.high, (5, 5))
+    def tell(self, points, costs): pass
+
+def unknown():
+    centre = setting("centre")
+    problem = FunctionProblem(lambda x, period: abs(x - centre).sum(), ([0], [1]))
+    return DynamicEnv(problem, period_length=10, periods=2)
+"""
+STUDY = sweep_of("mine:Reader", runs=2)
+
+
+@pytest.fixture
+def swept(folder):
+    (folder / "mine.py").write_text(MINE)
+    Path("data.json").write_text("{}")
+    sweep(STUDY, "r.db", jobs=1)
+
+
+def said(study=STUDY, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        tally = sweep(study, "r.db", jobs=1, **options)
+    assert not tally.failures
+    return [text for each in caught if not (text := str(each.message)).startswith("Too few")]
+
+
+@pytest.mark.parametrize(
+    ("data", "variable", "found"),
+    [
+        ('{"shrink": 0.001}', "0", "Its offline error was"),
+        ("{}", "0.1", "Its offline error was"),
+        ('{"broken": 1}', "0", "It now fails: RuntimeError: no licence"),
+        ('{"shrink": 1e-14}', "0", None),
+    ],
+)
+def test_a_change_that_no_fingerprint_sees_is_told_and_the_store_is_untouched(
+    data, variable, found, swept, monkeypatch
+):
+    before = Path("r.db").read_bytes()
+    Path("data.json").write_text(data)
+    monkeypatch.setenv("SHRINK", variable)
+    assert [found in text and "rerun = 1" in text for text in said()] == [True] * bool(found)
+    assert said(spot_check=False) == [] and Path("r.db").read_bytes() == before
+
+
+def test_rerun_computes_that_agent_again_and_keeps_its_old_runs(swept):
+    both = sweep_of("mine:Reader", "random", runs=2)
+    sweep(both, "r.db", jobs=1, spot_check=False)
+    Path("data.json").write_text('{"shrink": 0.5}')
+    both["agents"][0]["rerun"] = 1
+    assert ["has changed" in text for text in said(both)] == [True]
+    with Store("r.db") as store:
+        assert (len(store.to_frame()), len(store.to_frame(all_versions=True))) == (4, 6)
+    both["agents"][1]["rerun"] = 2
+    assert sweep(both, "r.db", jobs=1, spot_check=False).finished == 2
+
+
+def test_a_benchmark_of_ones_own_is_checked_too_even_with_no_optimum(swept):
+    study = {"benchmarks": ["mine:unknown"], "runs": 1, "agents": ["random"]}
+    assert said(study) == said(study) == []
+    Path("data.json").write_text('{"centre": 0.5}')
+    assert ["offline performance was" in text for text in said(study)] == [True]
+
+
+def test_of_a_long_run_only_the_first_part_is_repeated(swept):
+    Path("data.json").write_text('{"pause": 0.1}')
+    Path("asks").unlink()
+    assert said() == [] and len(Path("asks").read_text()) < 20  # The whole run has 40.
+    Path("data.json").write_text('{"pause": 0.1, "shrink": 0.1}')
+    assert ["mean error after" in text for text in said()] == [True]
+
+
+def test_a_run_that_hangs_does_not_hang_the_check_or_the_runs_after_it(swept, monkeypatch):
+    monkeypatch.setattr(spot_check, "_PATIENCE", 3)
+    Path("data.json").write_text('{"pause": 1000}')
+    (text,) = said(sweep_of("mine:Reader", "random", runs=2))
+    assert "could not be checked" in text
+
+
+def test_an_untouched_sweep_is_quiet_for_our_agents_the_adapters_and_a_class_in_memory(folder):
+    class InACell:
+        def __init__(self, space, seed):
+            self.ask = space.sample
+
+        def tell(self, points, costs):
+            pass
+
+    names = ["levy-jde", "mpso", "textbook-mqso", "cma", "nevergrad", "optuna", "pymoo", "scipy-de"]
+    study = sweep_of(*names, InACell, runs=1, environment={"periods": 2, "period_length": 30})
+    said(study)
+    assert said(study) == []
+    execute("r.db", "UPDATE runs SET online_error = online_error * 1.000001")
+    assert len(said(study)) == 9
+
+
+def test_a_dry_run_says_what_is_to_do_and_why_and_changes_nothing(swept, dynopt):
+    def dry_run(store="r.db"):
+        status, out, _ = dynopt("sweep", "s.toml", "--out", store, "--dry-run", "--jobs", 2)
+        assert status == 0
+        return out.splitlines()[1:]
+
+    Path("armed").touch()
+    broken = {"name": "awkward_agents:awkward", "options": {"fault": "raise"}}
+    sweep(sweep_of(broken, runs=2), "r.db", jobs=1)
+    execute("r.db", "UPDATE runs SET seconds = 600")
+    Path("mine.py").write_text(MINE.replace("(5,", "(6,"))
+    Path("s.toml").write_text(
+        'benchmarks = "MPB-Scenario2"\nruns = 4\n[environment]\nperiods = 2\nperiod_length = 100\n'
+        '[[agents]]\nname = "mine:Reader"\n[[agents]]\nname = "jde"\n'
+        '[[agents]]\nname = "awkward_agents:awkward"\noptions = {fault = "raise"}\n'
+    )
+    before = Path("r.db").read_bytes()
+    assert dry_run() == [
+        "1 already stored, 11 to do:",
+        "  4 because mine:Reader has changed",
+        "  4 of an agent or a setting that has no runs yet",
+        "  2 with seeds that are not yet stored",
+        "  1 that failed last time",
+        "7 of them will take about 35 minutes with 2 jobs.",
+        "The time of 4 is not known, since their agents have no stored run.",
+    ]
+    assert dry_run("new.db")[0] == "0 already stored, 12 to do:" and not Path("new.db").exists()
+    assert Path("r.db").read_bytes() == before
+
+
+def test_the_bar_counts_only_the_runs_to_do(swept, capsys):
+    sweep(STUDY | {"runs": 5}, "r.db", jobs=1, progress=True, spot_check=False)
+    assert " 3/3 " in capsys.readouterr().err
