@@ -100,12 +100,13 @@ class _Enough(BaseException):
 
 
 def _glimpse(job: Job, env: Any, factory: Any, options: dict[str, Any]) -> Glimpse:
-    ledger, start = base_env(env).episode_clock.ledger, None
+    ledger, begun, end = base_env(env).episode_clock.ledger, time.monotonic(), None
 
     def stop_in_time(evaluations: int, budget: int) -> None:
-        nonlocal start
-        start = start or time.monotonic()  # From the first batch, so that compiling does not count.
-        is_late = time.monotonic() > start + job.glance and evaluations < budget
+        nonlocal end
+        # The agent's imports and its compiling may take up most of the time, but not all.
+        end = end or max(begun + job.glance, time.monotonic() + job.glance / 4)
+        is_late = time.monotonic() > end and evaluations < budget
         if is_late and len(ledger.error_curve.evaluations):
             raise _Enough
 
