@@ -6,11 +6,13 @@ syntax. `scripts/record_sources.py` writes it. A module that differs from it has
 
 import functools
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from dynopt_env._support.discovery import installed_agents
 from dynopt_env._support.release import INSTALL_FOLDER
 from dynopt_env.experiments.code.syntax import Reference, Source
+from dynopt_env.suites.catalogue import bare, benchmark_names, defining_module
 
 SHIPPED = Path(__file__).with_name("shipped.txt")
 _PARTS = ("_compiled", "_episode", "problems", "landscapes", "suites")
@@ -55,9 +57,12 @@ class OurSources:
             )
         }
 
-    def suffix(self, references: Iterable[Reference]) -> str:
-        """What to add to the version of code that uses these. It is empty if none is edited."""
-        pending, seen = set(references) if self.edited else set(), set()
+    def suffix(self, references: Iterable[Reference], words: Iterable[str] = ()) -> str:
+        """What to add to the version of code that imports these, or names our agents or benchmarks.
+
+        It is empty if none of that is edited.
+        """
+        pending, seen = {*references, *_named_by(words)} if self.edited else set(), set()
         while pending:
             seen.add(reference := pending.pop())
             name, attribute = reference
@@ -79,6 +84,16 @@ class OurSources:
 
     def _of_syntax(self, name: str) -> str:
         return _short(self._source(name).read({None}).digest.encode())
+
+
+def _named_by(words: Iterable[str]) -> Iterator[Reference]:
+    lowered = {bare(word) for word in words}
+    for name, entry in installed_agents().items():
+        if name in lowered:
+            yield entry.module, entry.attr
+    for name in benchmark_names():
+        if name.lower() in lowered and (module := defining_module(name)):
+            yield from ((module, None), ("dynopt_env.loop", None))
 
 
 def _short(data: bytes) -> str:

@@ -82,8 +82,13 @@ def forecast(store: StoreInspector, plan: Plan) -> Forecast:
 
 
 def _changes(old: Configuration, new: Configuration) -> str:
-    names = (name for name in new.code | old.code if old.code.get(name) != new.code.get(name))
-    return f"because {' and '.join(default_label(name, {}) for name in names)} has changed"
+    versions = {n: (old.code.get(n, ""), new.code.get(n, "")) for n in new.code | old.code}
+    changes = (
+        f"{default_label(name, {})} has {provenance.change_between(*pair)}"
+        for name, pair in versions.items()
+        if pair[0] != pair[1]
+    )
+    return f"because {' and '.join(changes)}"
 
 
 def _span(seconds: float) -> str:

@@ -43,6 +43,7 @@ def stem(name: str) -> str:
 def _brief(value: Any) -> str:
     if isinstance(value, np.generic | np.ndarray) and value.size <= _LONGEST:
         value = value.tolist()
+    value = sorted(value, key=repr) if isinstance(value, set | frozenset) else value
     text = getattr(value, "__qualname__", None) or re.sub(r"( object)? at 0x\w+", "", str(value))
     if len(text) <= _LONGEST and not isinstance(value, np.ndarray):
         return text

@@ -50,6 +50,12 @@ def versions_in(configurations: list[Configuration], latest: Container[str] = ()
     return restored | {name: v for each in configurations for name, v in each.code.items()}
 
 
+def change_between(old: str, new: str) -> str:
+    """What follows "has"."""
+    is_same = old.partition("+rerun")[0] == new.partition("+rerun")[0]
+    return "changed its `rerun` number" if is_same else "changed"
+
+
 def notices(with_runs: Stored, latest: Mapping[str, str], now: Mapping[str, str]) -> Iterator[str]:
     """What a user must hear before the sweep starts."""
     versions: dict[str, set[str | None]] = defaultdict(set)
@@ -67,6 +73,7 @@ def notices(with_runs: Stored, latest: Mapping[str, str], now: Mapping[str, str]
             yield f"{shown} is back at {show_version(now[name])}, whose stored runs count again."
         elif before != now[name]:
             yield (
-                f"{shown} has changed, to {show_version(now[name])}, so its runs are computed "
-                "again. The old ones stay in the store, and out of reports unless you ask for them."
+                f"{shown} has {change_between(before, now[name])}, to "
+                f"{show_version(now[name])}, so its runs are computed again. The old ones stay in "
+                "the store, and out of reports unless you ask for them."
             )

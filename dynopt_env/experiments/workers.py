@@ -79,7 +79,11 @@ def execute(job: Job, log: Path | None, numba_cache: Path | None) -> Outcome:
             benchmark, keywords, agent, options = job.bundle.resolve(named)
             factory = find_agent(agent)
             benchmark = function_of(benchmark) if is_own_benchmark(c.benchmark) else benchmark
-        with _modules[0].watched(), global_random.seeded(job.seed), watchdog(job.timeout, log):
+        with (
+            _modules[0].watched(factory, benchmark),
+            global_random.seeded(job.seed),
+            watchdog(job.timeout, log),
+        ):
             env = build_env(benchmark, keywords)
             if job.glance:
                 return _glimpse(job, env, factory, options)

@@ -72,7 +72,7 @@ def _introduction(content: Content) -> str:
     for table in (table for table in tables if table.name == "pairs"):
         for note in (note for note in table.notes if note.startswith(TOO_FEW)):
             text += f" {note.replace('this table', 'wins minus losses')}"
-            text += " They need more runs, or a milder --correction."
+            text += " Add runs, or choose a milder --correction."
     if results.superseded:
         text += " Runs of code that has since changed are left out; --all-versions adds them."
     return text

@@ -88,6 +88,7 @@ def tables_of(study: Study) -> tuple[list[Table], list[Table]]:
     ]
     appendix = [tables.overview(study), tables.wins(study), tables.details(study)]
     for table in (*for_a_paper, *appendix):
-        table.notes += [note for note in study.caveats if note not in table.notes]
+        caveats = study.failure_note if table.name in ("failures", "time") else study.caveats
+        table.notes += [note for note in caveats if note not in table.notes]
     appendix += recipe.tables(study)
     return [t for t in for_a_paper if t.rows], [t for t in appendix if t.rows]

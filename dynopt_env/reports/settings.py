@@ -156,7 +156,10 @@ class Settings:
         groups: dict[Any, dict[str, str]] = defaultdict(dict)
         for row in (row for row in rows if keyword in self._keys[row]):
             rest = sorted(each for each in self._keys[row].items() if each[0] not in free)
-            groups[self._names[row], *rest][self._keys[row][keyword]] = row
+            group = groups[self._names[row], *rest]
+            # To a user's benchmark 1 and 1.0 may differ, but an axis has one place for both.
+            if group.setdefault(self._keys[row][keyword], row) != row:
+                return []
         return [[its[key_of(v)] for v in in_order(its)] for its in groups.values() if len(its) > 1]
 
     def _where_the_period_follows(self) -> list[list[str]]:

@@ -119,8 +119,8 @@ class Study:
         }
 
     @cached_property
-    def caveats(self) -> list[str]:
-        """What every caption must say if runs have failed, or if agents have different seeds."""
+    def failure_note(self) -> list[str]:
+        """What every caption must say if runs have failed."""
         failed: Counter[str] = Counter()
         for cell in (cell for cell in self.results.cells if cell.failures):
             failed[cell.agent] += len(cell.failures)
@@ -132,12 +132,19 @@ class Study:
                 f"Some runs of this study failed ({listed(named)}). A mean leaves those out, and "
                 "so may flatter its algorithm."
             )
+        return notes
+
+    @cached_property
+    def caveats(self) -> list[str]:
+        """That, and how agents that have different seeds are compared."""
+        notes = list(self.failure_note)
         shared = [shared_seeds(row.values()) for row in self.results.rows.values()]
-        if any(shared):
+        if counts := [len(seeds) for seeds in shared if seeds]:
             notes.append(
-                "Bold type and ranks use only the seeds that all algorithms finished"
-                + ", and scores only those on which none failed" * bool(failed)
-                + "."
+                "Bold type and ranks use only the seeds that all algorithms finished, which are "
+                f"as few as {min(counts)}."
+                + " Scores use only those on which none failed."
+                * bool(self.failure_note)
             )
         if set() in shared:
             notes.append(

@@ -118,7 +118,7 @@ def test_a_sweep_says_when_it_has_no_workers_and_when_it_loses_its_scheduler(clu
     )
     command = ["sweep", "s.toml", "--out", "r.db", "--scheduler", cluster.address]
     with start(*DYNOPT, *command) as process:
-        assert "has no workers" in process.stdout.readline()
+        assert "has no workers" in next(line for line in process.stdout if "Compiling" not in line)
         cluster.add_worker()
         wait_until(lambda: runs_in("r.db") >= 4)
         cluster.scheduler.kill()

@@ -75,7 +75,7 @@ def test_rerun_computes_that_agent_again_and_keeps_its_old_runs(swept):
     sweep(both, "r.db", jobs=1, spot_check=False)
     Path("data.json").write_text('{"shrink": 0.5}')
     both["agents"][0]["rerun"] = 1
-    assert ["has changed" in text for text in said(both)] == [True]
+    assert ["its `rerun` number" in text for text in said(both)] == [True]
     with Store("r.db") as store:
         assert (len(store.to_frame()), len(store.to_frame(all_versions=True))) == (4, 6)
     both["agents"][1]["rerun"] = 2

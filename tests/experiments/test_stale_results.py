@@ -51,7 +51,8 @@ def clone(tmp_path):
 VERSIONS = """
 import json
 from dynopt_env.experiments.code.codebook import Codebook
-names = "jde mpso amqso mde textbook-jde textbook-levy-jde mine:Mine MPB-Scenario2 GMPB-F1".split()
+names = "jde mpso amqso mde textbook-jde textbook-levy-jde mine:Mine".split()
+names += ["mine:named", "MPB-Scenario2", "GMPB-F1"]
 print(json.dumps([name for name, v in Codebook(["."]).versions(names).items() if "+" in v]))
 """
 
@@ -61,14 +62,16 @@ print(json.dumps([name for name, v in Codebook(["."]).versions(names).items() if
     [
         ("agents/mpso.py", '"""mPSO:', '# A comment.\n"""Another mPSO:', ""),
         ("agents/__init__.py", "\n__all__", "\nMINE = 1\n__all__", ""),
-        ("agents/amqso.py", "by_axis=True", "by_axis=False", "mpso amqso"),
-        ("agents/_parts/shift.py", "+= 1", "+= 2", "mpso amqso mde"),
+        ("agents/amqso.py", "by_axis=True", "by_axis=False", "mpso amqso mine:named"),
+        ("agents/_parts/shift.py", "+= 1", "+= 2", "mpso amqso mde mine:named"),
         ("agents/textbook/levy_jde.py", "strength / 2", "strength", "textbook-levy-jde mine:Mine"),
-        ("dynopt_env/suites/mpb.py", "floor=10", "floor=11", "MPB-Scenario2"),
+        ("dynopt_env/suites/mpb.py", "floor=10", "floor=11", "mine:named MPB-Scenario2"),
     ],
 )
 def test_an_edit_in_the_clone_changes_just_what_uses_it(file, old, new, changed, clone, tmp_path):
-    (tmp_path / "mine.py").write_text("from agents.textbook import LevyJDE as Mine")
+    (tmp_path / "mine.py").write_text(
+        "from agents.textbook import LevyJDE as Mine\ndef named(): f('mpso', 'MPB-Scenario1')"
+    )
     assert clone(VERSIONS, (file, old, new)) == changed.split()
 
 
@@ -84,11 +87,12 @@ print([tally.finished, *Store("r.db").to_frame().offline_error])
 
 
 STATEFUL = """
-import functools, multiprocessing, os, numpy as np
+import functools, multiprocessing, os, threading, types, numpy as np
 with open("imports", "a") as log:
     log.write("x" * bool(multiprocessing.parent_process()))
 os.chdir("data")
 TABLE, RNG, SEEN = np.zeros(3), np.random.default_rng(0), set()
+GUARDED = types.SimpleNamespace(lock=threading.Lock(), items=[])
 load = functools.cache(lambda: 0.0)
 def remember(memory=[]):
     memory.append(1)
@@ -114,6 +118,7 @@ class Agent:
         ("TABLE[0] += 1; moved = TABLE[0]", 2),
         ("moved = RNG.random()", 2),
         ("moved = remember()", 2),
+        ("GUARDED.items.append(1); moved = len(GUARDED.items)", 2),
         ("moved = COUNT = globals().get('COUNT', 0) + 1", 2),
     ],
 )
@@ -126,6 +131,28 @@ def test_each_run_starts_clean_and_a_module_is_imported_again_only_for_that(
     first, second = errors("r.db")
     assert first == second and len(Path("imports").read_text()) == imports
     assert Path.cwd() == folder
+
+
+def test_a_generator_or_a_new_attribute_of_a_class_in_memory_reaches_no_later_run(folder):
+    class Lazy(Plain):
+        def __init__(self, space, seed, unused=0):
+            Lazy.count = getattr(Lazy, "count", 0) + 1
+            super().__init__(space, seed, lambda points: points * 0 + Lazy.count)
+
+    (folder / "data").mkdir()
+    text = STATEFUL.format(statement="moved = next(NUMBERS)") + "NUMBERS = (k for k in range(9))"
+    (folder / "mine.py").write_text(text)
+    agents = [{"name": name, "grid": {"unused": [1, 2]}} for name in (Lazy, "mine:Agent")]
+    sweep(sweep_of(*agents, runs=1), "r.db", jobs=1)
+    assert errors("r.db")[::2] == errors("r.db")[1::2]
+
+
+def test_state_in_a_file_that_is_added_to_the_clone_is_warned_of(clone, tmp_path, capfd):
+    (tmp_path / "data").mkdir()
+    text = STATEFUL.format(statement="self.archive.append(1); moved = 0")
+    (tmp_path / "agents/mine.py").write_text(text)
+    assert clone(f"print(sweep({sweep_of('agents.mine:Agent', runs=1)}, 'r.db', jobs=1).finished)")
+    assert "depend on the order of the runs" in capfd.readouterr().err
 
 
 def spoiler(space, seed, given=None, default=np.ones(1)):  # noqa: B008

@@ -6,7 +6,7 @@ import re
 
 import matplotlib.style
 import pytest
-from support import sweep_of
+from support import make, sweep_of
 
 from dynopt_env import run
 from dynopt_env.experiments import Store, export_gmpb, load_sweep
@@ -142,3 +142,15 @@ def test_infinity_is_a_level_in_a_report(tmp_path):
     filled(tmp_path / "r.db", sweep_of(agent, runs=2), lambda agent, seed: 1.0 + seed)
     page = write_report(tmp_path / "r.db", tmp_path).read_text("utf-8")
     assert "small_gain=Infinity" in page and list(tmp_path.glob("figures/option-1-*.png"))
+
+
+def test_1_and_1_point_0_of_ones_own_are_never_drawn_as_one_level(folder):
+    def line(k):
+        return make("MPB-Scenario2", periods=1, period_length=9)
+
+    agent = {"name": "awkward_agents:awkward", "grid": {"pause": [0, 0.0, 1]}}
+    form = {"benchmarks": line, "vary": {"k": [1, 1.0, 2]}, "runs": 1, "agents": [agent]}
+    study = Study(filled("r.db", form, lambda agent, seed: 1.0), None)
+    main = tables_of(study)[0][0]
+    assert len({row[0] for row in main.rows[:3]}) == len(main.header[1:]) == 3
+    assert not study.factors and not [c for c in charts_of(study, "r.db") if "option" in c.stem]

@@ -20,7 +20,7 @@ from dynopt_env.experiments.code.revisions import FIRST, REVISIONS, revised_amon
 from dynopt_env.experiments.code.syntax import REGISTRIES, Reading, Reference, Source
 from dynopt_env.experiments.edits import OurSources
 from dynopt_env.experiments.naming import name_in_memory
-from dynopt_env.suites.catalogue import defining_module
+from dynopt_env.suites.catalogue import benchmark_names
 
 MAX_BUNDLE_BYTES = 200_000_000
 Packed = tuple[str, bytes, ObjectReading]
@@ -107,9 +107,8 @@ class Codebook:
             if is_ours(entry):
                 return revision(entry.name) + self._edits([(entry.module, entry.attr)])
             return self._version_of(f"{entry.module}:{entry.attr}")
-        if module := defining_module(name):
-            edits = self._edits([(module, None), ("dynopt_env.loop", None)])
-            return FIRST + edits if edits else None
+        if name in benchmark_names():
+            return FIRST + edits if (edits := self._edits([], [name])) else None
         if name in REVISIONS:
             return revision(name)
         module, attribute = split_reference(name) or ("", "")
@@ -162,9 +161,11 @@ class Codebook:
         if any(each.words & REGISTRIES for each in readings.values()):
             readings = everything
         parts = [digest, *sorted(f"{name} {r.digest}" for name, r in readings.items() if r.digest)]
-        parts += revised_among(words.union(*(each.words for each in readings.values())))
+        words = words.union(*(each.words for each in readings.values()))
+        parts += revised_among(words)
         digest = hashlib.sha256("\n".join(parts).encode(errors="backslashreplace")).hexdigest()[:12]
-        return digest + self._edits(set(references).union(*(r.imports for r in readings.values())))
+        imports = set(references).union(*(each.imports for each in readings.values()))
+        return digest + self._edits(imports, words)
 
     def _followed(self, references: Iterable[Reference], *, whole: bool) -> dict[str, Reading]:
         used: dict[str, set[str | None]] = defaultdict(set)

@@ -43,7 +43,9 @@ def charts_of(study: Study, store: Path) -> Iterator[Chart]:
     for number, label in enumerate(study.results.rows, start=1):
         charts += _of_setting(study, store, number, label)
     for chart in charts:
-        yield chart._replace(caption=" ".join([chart.caption, *study.caveats]))
+        is_ranked = chart.section in {block.name for block in study.blocks}
+        caveats = study.caveats if is_ranked else study.failure_note
+        yield chart._replace(caption=" ".join([chart.caption, *caveats]))
 
 
 def _styles(study: Study, agents: list[str]) -> list[Style]:

@@ -53,7 +53,8 @@ def _families(cells: list[Cell]) -> Iterator[_Family]:
         by_keys = {
             tuple(key_of(c.configuration.all_options[n]) for n in varied): c for c in members
         }
-        yield _Family(title, {name: values[name] for name in varied}, by_keys)
+        if len(by_keys) == len(members):  # Else it has both 1 and 1.0, for one place on an axis.
+            yield _Family(title, {name: values[name] for name in varied}, by_keys)
 
 
 def one_option_grids(cells: list[Cell]) -> Iterator[tuple[str, str, list[Any], list[Cell]]]:
