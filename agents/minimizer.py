@@ -77,7 +77,7 @@ class _Call:
         return self._point
 
     def tell(self, points: Floats, costs: Floats) -> None:
-        if not self._adopt():
+        if self._stack.parent is not greenlet.getcurrent() and not self._adopt():
             raise InputError(
                 "This agent is paused inside its optimizer, so only the thread that built it can "
                 "use it. Build it in this thread."

@@ -120,7 +120,8 @@ class StoreWriter(StoreInspector):
         self._database.insert("runs", *(columns[name] for name in Run._fields))  # NaN becomes NULL.
         if success.platform:
             self._database.query(PLATFORMS)
-            self._database.insert("platforms", success[0], success.platform, replacing=True)
+            row = success.configuration, success.platform
+            self._database.query("INSERT OR IGNORE INTO platforms VALUES (?, ?)", *row)
         arrays = (result.period_offline_errors, result.period_best_errors, *result.error_curve)
         self._database.insert("traces", *success[:2], *_blobs(arrays, TRACE_TYPES))
         if np.isfinite(result.recovery_curve.error).any():
