@@ -10,15 +10,15 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from dynopt_env._episode.measures import ERRORS, MEASURES
+from dynopt_env._episode.measures import ERRORS
+from dynopt_env.experiments.glimpse import Glimpse
 from dynopt_env.experiments.plan import Plan
 from dynopt_env.experiments.store import Failure, Run
-from dynopt_env.experiments.workers import Death, Glimpse, Job, Outcome, Workers
+from dynopt_env.experiments.workers import Death, Job, Outcome, Workers
 from dynopt_env.experiments.writer import StoreInspector
 
 _SECONDS_FOR_AN_AGENT, _SHARE_OF_A_SWEEP = 0.5, 0.05
 _PATIENCE = 20.0  # Further seconds, in which a worker may have to import and to compile.
-_LOOKS_IN_A_RUN = 200  # How often `run` reports its progress, which is when it can be stopped.
 _ROUNDING = 1e-9
 
 
@@ -36,9 +36,9 @@ def choose(
     covered: set[str] = set()
     for run, configuration in sorted(stored, key=lambda pair: pair[0].seconds):
         # The first part of a run can be compared only by its errors, which need an optimum.
-        parts = 1 if run.offline_error is None else _LOOKS_IN_A_RUN
+        is_possible = run.offline_error is not None or run.seconds <= 2 * in_all / agents
         names = {configuration.agent, *configuration.code}
-        if not names <= covered and run.seconds / parts <= 2 * in_all / agents:
+        if is_possible and not names <= covered:
             covered |= names
             chosen.append(Job(run.configuration, run.seed, configuration, plan.bundle))
     each = in_all / max(len(chosen), 1)
@@ -95,14 +95,12 @@ def _difference(now: Outcome, then: Run, store: StoreInspector) -> str:
     pairs = [
         (name.replace("_", " "), getattr(then, name), value, name in ERRORS)
         for name, value in now.measures.items()
-        if name in MEASURES and getattr(then, name) is not None
+        if getattr(then, name) is not None
     ]
     samples = zip(now.curve.evaluations, old, now.curve.mean_error, strict=False)
     pairs += [(f"mean error after {n:,} evaluations", a, b, True) for n, a, b in samples][::-1]
     # An error is a difference of two values, so it is rounded at their size and not at its own.
-    noise = 1e-4 * _ROUNDING * abs(then.online_performance or 0) + _ROUNDING * (
-        then.offline_error or 0
-    )
+    noise = _ROUNDING * (1e-4 * abs(then.online_performance or 0) + (then.offline_error or 0))
     for name, stored, found, is_error in pairs:
         if not np.isclose(found, stored, _ROUNDING, noise * is_error, equal_nan=True):
             digits = next(d for d in range(4, 18) if f"{stored:.{d}g}" != f"{found:.{d}g}")

@@ -3,7 +3,6 @@
 import contextlib
 import re
 import tempfile
-import time
 import traceback
 from concurrent.futures import Future
 from pathlib import Path
@@ -13,18 +12,16 @@ import loky
 
 import dynopt_env
 from dynopt_env._compiled.cache import cache_other_code_in
-from dynopt_env._episode.ledger import ErrorCurve
-from dynopt_env._episode.measures import measures_of
 from dynopt_env._support import global_random
 from dynopt_env._support.discovery import find_agent
 from dynopt_env._support.processes import process_pool, room_for_pools
 from dynopt_env._support.release import platform_in_use
 from dynopt_env._support.tracebacks import shorten
-from dynopt_env.env import base_env
 from dynopt_env.experiments.clean_start import UsersModules
 from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.configuration import Configuration, is_own_benchmark
 from dynopt_env.experiments.factors import build_env, function_of
+from dynopt_env.experiments.glimpse import Glimpse, glimpse
 from dynopt_env.experiments.store import Failure
 from dynopt_env.experiments.timeouts import watchdog, where_it_hung
 from dynopt_env.experiments.writer import Success
@@ -45,14 +42,6 @@ class Death(NamedTuple):
     """A run's process ended without an answer."""
 
     cause: str
-
-
-class Glimpse(NamedTuple):
-    """What a run gave when it was repeated, perhaps only in part."""
-
-    measures: dict[str, float]  # Empty if it was stopped before its end.
-    curve: ErrorCurve
-    platform: str
 
 
 Outcome = Success | Failure | Death | Glimpse
@@ -86,7 +75,7 @@ def execute(job: Job, log: Path | None, numba_cache: Path | None) -> Outcome:
         ):
             env = build_env(benchmark, keywords)
             if job.glance:
-                return _glimpse(job, env, factory, options)
+                return glimpse(env, factory, job.seed, options, job.glance)
             result = run(env, factory, seed=job.seed, agent_options=options)
     except BaseException as error:  # Ctrl-C does not reach a worker, so the run raised it.
         shorten(error)
@@ -97,28 +86,6 @@ def execute(job: Job, log: Path | None, numba_cache: Path | None) -> Outcome:
         is_from_memory = any(name in job.bundle.pickles for name in c.names)
         return failure(job, text + _ONLY_IN_THE_SCRIPT * bool(is_absent and is_from_memory))
     return Success(job.number, job.seed, result, dynopt_env.__version__, platform_in_use())
-
-
-class _Enough(BaseException):
-    pass
-
-
-def _glimpse(job: Job, env: Any, factory: Any, options: dict[str, Any]) -> Glimpse:
-    ledger, begun, end = base_env(env).episode_clock.ledger, time.monotonic(), None
-
-    def stop_in_time(evaluations: int, budget: int) -> None:
-        nonlocal end
-        # The agent's imports and its compiling may take up most of the time, but not all.
-        end = end or max(begun + job.glance, time.monotonic() + job.glance / 4)
-        is_late = time.monotonic() > end and evaluations < budget
-        if is_late and len(ledger.error_curve.evaluations):
-            raise _Enough
-
-    try:
-        run(env, factory, seed=job.seed, agent_options=options, progress=stop_in_time)
-    except _Enough:
-        return Glimpse({}, ledger.error_curve, platform_in_use())
-    return Glimpse(measures_of(ledger), ledger.error_curve, platform_in_use())
 
 
 def failure(job: Job, text: str) -> Failure:

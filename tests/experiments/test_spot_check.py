@@ -92,6 +92,7 @@ def test_a_benchmark_of_ones_own_is_checked_too_even_with_no_optimum(swept):
 def test_of_a_long_run_only_the_first_part_is_repeated(swept):
     Path("data.json").write_text('{"pause": 0.1}')
     Path("asks").unlink()
+    execute("r.db", "UPDATE runs SET seconds = 1e4")
     assert said() == [] and len(Path("asks").read_text()) < 20  # The whole run has 40.
     Path("data.json").write_text('{"pause": 0.1, "shrink": 0.1}')
     assert ["mean error after" in text for text in said()] == [True]
