@@ -13,13 +13,13 @@ from collections.abc import Iterable, Iterator
 from types import FunctionType
 from typing import Any
 
+from dynopt_env._support.inspecting import methods_of, users_methods
 from dynopt_env._support.release import is_our_module
-from dynopt_env._support.tracebacks import users_methods
 
 
 def warn_of_unused_steps(agent: type, algorithm: Any) -> None:
     """For a subclass of an agent, which has what belongs in a subclass of its algorithm."""
-    steps = {method.__name__ for method in _methods(algorithm)} - {"metrics"}
+    steps = {method.__name__ for method in methods_of(algorithm)} - {"metrics"}
     steps = {name for name in steps if not name.startswith("_")} | {"_learn"}
     steps |= set(inspect.signature(algorithm).parameters)
     steps |= {name for name, value in vars(agent).items() if "allowed" in _metadata(value)}
@@ -46,7 +46,7 @@ def warn_of_idle_code(algorithm: type) -> None:
 
 def _overwritten_options(algorithm: type) -> Iterator[str]:
     options = {field.name for field in dataclasses.fields(algorithm)}
-    for method in _methods(algorithm):
+    for method in methods_of(algorithm):
         if is_our_module(method.__module__) and options & _mentioned([method]):
             for node in _nodes(method):
                 match node:
@@ -60,7 +60,7 @@ def _overwritten_options(algorithm: type) -> Iterator[str]:
 
 def _uncalled_methods(algorithm: type) -> Iterator[tuple[FunctionType, int, str]]:
     theirs = users_methods(algorithm)
-    ours = [method for method in _methods(algorithm) if is_our_module(method.__module__)]
+    ours = [method for method in methods_of(algorithm) if is_our_module(method.__module__)]
     plain = {method.__name__ for method in ours} - _steps(ours)
     for method in theirs:
         name, line = method.__name__, method.__code__.co_firstlineno
@@ -75,11 +75,11 @@ def _uncalled_methods(algorithm: type) -> Iterator[tuple[FunctionType, int, str]
 
 def _dropped_steps(algorithm: type) -> Iterator[tuple[FunctionType, int, str]]:
     """A generator that is only called does nothing, and Python does not say so."""
-    methods, bases = _methods(algorithm), {base.__name__ for base in algorithm.__mro__}
+    methods, bases = methods_of(algorithm), {base.__name__ for base in algorithm.__mro__}
     # The classes of its populations are among the names that its code can see.
     seen = (value for method in methods for value in method.__globals__.values())
     kinds = {each for each in seen if isinstance(each, type) and not hasattr(each, "as_agent")}
-    of_parts = [method for kind in kinds for method in _methods(kind)]
+    of_parts = [method for kind in kinds for method in methods_of(kind)]
     part_steps = _steps(of_parts) - {each.__name__ for each in of_parts if not _steps([each])}
     for method in users_methods(algorithm):
         for line, owner, name in _dropped_calls(method):
@@ -104,10 +104,6 @@ def _nodes(method: FunctionType) -> Iterable[ast.AST]:
         return ast.walk(ast.parse(textwrap.dedent(inspect.getsource(method.__code__))))
     except (OSError, SyntaxError):  # It has no source, or is part of a longer line.
         return ()
-
-
-def _methods(kind: type) -> list[FunctionType]:
-    return [m for base in kind.__mro__ for m in vars(base).values() if isinstance(m, FunctionType)]
 
 
 def _mentioned(methods: Iterable[FunctionType]) -> set[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dynopt_env._support.inspecting import with_nested
 from dynopt_env._support.release import is_our_module
 
 _first_seen: dict[tuple[Any, str], str] = {}
@@ -20,7 +21,7 @@ def frozen_digest(kernel: FunctionType) -> str:
     waiting, seen = [kernel], {kernel}
     while waiting:
         function = waiting.pop()
-        parts += map(_text, _codes(function.__code__))
+        parts += map(_text, with_nested(function.__code__))
         for name, value in _used_by(function):
             called = getattr(value, "__wrapped__", value)
             if isinstance(called, FunctionType) and called not in seen and _is_compiled_in(value):
@@ -45,15 +46,8 @@ def _is_compiled_in(value: Any) -> bool:
     )
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _codes(constant)
-
-
 def _used_by(function: FunctionType) -> Iterator[tuple[str, Any]]:
-    names = dict.fromkeys(name for code in _codes(function.__code__) for name in code.co_names)
+    names = dict.fromkeys(name for code in with_nested(function.__code__) for name in code.co_names)
     for name in (name for name in names if name in function.__globals__):
         yield name, (value := function.__globals__[name])
         if isinstance(value, ModuleType) and not value.__name__.startswith(("numpy", "numba")):

@@ -7,6 +7,7 @@ progress       the progress bar
 processes      pools of worker processes
 discovery      finds agents by name, and builds them
 importing      imports the code that a name stands for
+inspecting     looks inside classes and functions
 tracebacks     shortens the traceback of a mistake in a user's algorithm
 release        tells one release from another
 ownership      makes copies and pickles independent

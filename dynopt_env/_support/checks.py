@@ -5,6 +5,7 @@ import importlib
 import inspect
 import math
 import sys
+import warnings
 from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -26,6 +27,11 @@ MAX_SEED = 2**192
 
 class InputError(ValueError):
     """A `ValueError` for bad input, which the command line reports without a traceback."""
+
+
+def warn_every_time(message: str) -> None:
+    """`warnings.warn` would say it only once, though a notebook may sweep again and again."""
+    warnings.warn_explicit(message, UserWarning, "dynopt_env", 0)
 
 
 def integer(name: str, value: object, low: int, high: int) -> int:

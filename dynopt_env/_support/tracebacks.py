@@ -1,9 +1,10 @@
 """Shortens the traceback of a mistake in an `Algorithm` to the part that its author can mend."""
 
 import traceback
-from types import FrameType, FunctionType, TracebackType
+from types import FrameType, TracebackType
 
 from dynopt_env._support.checks import InputError
+from dynopt_env._support.inspecting import users_methods
 from dynopt_env._support.release import is_our_module
 
 
@@ -45,13 +46,6 @@ def explained(error: BaseException) -> str:
     theirs = [call for call in calls if not (_is_ours(call[0]) or _is_building(call[0]))]
     place = traceback.StackSummary.extract(iter(theirs[-1:])).format()
     return "\n".join([str(error), *place, *getattr(error, "__notes__", ())]).rstrip()
-
-
-def users_methods(kind: type) -> list[FunctionType]:
-    """Those of a class and of its bases that neither we nor `dataclass` supplied."""
-    members = (member for base in kind.__mro__ for member in vars(base).values())
-    methods = (member for member in members if isinstance(member, FunctionType))
-    return [m for m in methods if not is_our_module(m.__module__) and m.__module__ != "dataclasses"]
 
 
 def _is_algorithms(frame: FrameType) -> bool:

@@ -13,14 +13,13 @@ import shutil
 import sys
 import threading
 import uuid
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dynopt_env._support.checks import InputError, optional_module
+from dynopt_env._support.checks import InputError, optional_module, warn_every_time
 from dynopt_env._support.overriding import Override
 from dynopt_env._support.release import release
 from dynopt_env.experiments.code.bundle import Bundle
@@ -173,7 +172,7 @@ class DaskWorkers:
                 f"The Dask scheduler at {self._address} has no workers. The sweep waits for one: "
                 f"dask worker {self._address}"
             )
-            warnings.warn_explicit(message, UserWarning, __name__, 0)  # `warn` says it just once.
+            warn_every_time(message)
         self._had_workers = bool(workers)
 
     def close(self) -> None:

@@ -7,14 +7,13 @@ cluster's network disk. A reader's lock would then stall a sweep, so every read 
 import contextlib
 import sqlite3
 import time
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dynopt_env._support.checks import InputError
+from dynopt_env._support.checks import InputError, warn_every_time
 from dynopt_env.experiments import schema
 
 _LOCK_SECONDS, _QUIET_SECONDS = 120, 5
@@ -151,7 +150,7 @@ class Database:
             if waited > _QUIET_SECONDS and not has_warned:
                 has_warned = True
                 message = f"Waiting for the store {self._path}. {_HOLDER}."
-                warnings.warn_explicit(message, UserWarning, "dynopt_env", 0)
+                warn_every_time(message)
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:

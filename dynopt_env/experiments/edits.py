@@ -10,11 +10,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from dynopt_env._support.discovery import installed_agents
-from dynopt_env._support.release import INSTALL_FOLDER
+from dynopt_env._support.release import INSTALL_FOLDER, source_digest
 from dynopt_env.experiments.code.syntax import Reference, Source
 from dynopt_env.suites.catalogue import bare, benchmark_names, defining_module
 
 SHIPPED = Path(__file__).with_name("shipped.txt")
+_DIGITS = 10
 _PARTS = ("_compiled", "_episode", "problems", "landscapes", "suites")
 _PATTERNS = ("agents/**/*.py", "dynopt_env/*.py", *(f"dynopt_env/{p}/**/*.py" for p in _PARTS))
 # Whoever adds an agent or a benchmark edits these, which changes no other one.
@@ -25,16 +26,8 @@ class OurSources:
     """The files as they are now."""
 
     def __init__(self) -> None:
-        self._files = {
-            ".".join(file.relative_to(INSTALL_FOLDER).with_suffix("").parts): file
-            for pattern in _PATTERNS
-            for file in INSTALL_FOLDER.glob(pattern)
-            if file.stem.isidentifier()
-        }
-        self._packages = {
-            n.removesuffix(".__init__") for n in self._files if n.endswith("__init__")
-        }
-        self._files = {name.removesuffix(".__init__"): f for name, f in self._files.items()}
+        files = (file for pattern in _PATTERNS for file in INSTALL_FOLDER.glob(pattern))
+        self._files = {_module_name(file): file for file in files if file.stem.isidentifier()}
         self._source = functools.cache(self._parse)
 
     def listing(self) -> str:
@@ -68,22 +61,28 @@ class OurSources:
             name, attribute = reference
             if name in self._files and attribute != "":
                 # A package gathers many things, of which only the one that is named is used.
-                used = attribute.partition(".")[0] if attribute and name in self._packages else None
+                used = attribute.partition(".")[0] if attribute and self._is_package(name) else None
                 pending |= self._source(name).read({used}).imports - seen
         reached = sorted(self.edited & {name for name, attribute in seen if attribute != ""})
         return f"+{_short(' '.join(map(self._of_syntax, reached)).encode())}" if reached else ""
 
-    def _text(self, name: str) -> bytes:
-        return self._files[name].read_bytes().replace(b"\r\n", b"\n")
+    def _is_package(self, name: str) -> bool:
+        return self._files[name].stem == "__init__"
 
     def _parse(self, name: str) -> Source:
-        return Source(self._text(name), name if name in self._packages else name.rpartition(".")[0])
+        package = name if self._is_package(name) else name.rpartition(".")[0]
+        return Source(self._files[name].read_bytes(), package)
 
     def _of_bytes(self, name: str) -> str:
-        return _short(self._text(name))
+        return source_digest(self._files[name])[:_DIGITS]
 
     def _of_syntax(self, name: str) -> str:
         return _short(self._source(name).read({None}).digest.encode())
+
+
+def _module_name(file: Path) -> str:
+    parts = file.relative_to(INSTALL_FOLDER).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
 
 
 def _named_by(words: Iterable[str]) -> Iterator[Reference]:
@@ -97,4 +96,4 @@ def _named_by(words: Iterable[str]) -> Iterator[Reference]:
 
 
 def _short(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:10]
+    return hashlib.sha256(data).hexdigest()[:_DIGITS]

@@ -4,13 +4,13 @@ import contextlib
 import math
 import queue
 import time
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future
 
 import numpy as np
 
 from dynopt_env._episode.measures import ERRORS
+from dynopt_env._support.checks import warn_every_time
 from dynopt_env.experiments.glimpse import Glimpse
 from dynopt_env.experiments.plan import Plan
 from dynopt_env.experiments.store import Failure, Run
@@ -57,13 +57,17 @@ def spot_check(jobs: list[Job], workers: Workers, store: StoreInspector) -> None
     for job, outcome in _outcomes(jobs, workers):
         del unanswered[job.number]
         if isinstance(outcome, Failure) and outcome.cause.startswith("Timeout"):
-            _warn(
+            warn_every_time(
                 f"The stored runs of {job.configuration} could not be checked in {job.timeout:g} s."
             )
         elif difference := _difference(outcome, store.run(job.number, job.seed), store):
-            _warn(_changed(job, difference, store.platforms().get(job.number, []), outcome))
+            warn_every_time(
+                _changed(job, difference, store.platforms().get(job.number, []), outcome)
+            )
     for job in unanswered.values():
-        _warn(f"The stored runs of {job.configuration} could not be checked: no worker answered.")
+        warn_every_time(
+            f"The stored runs of {job.configuration} could not be checked: no worker answered."
+        )
 
 
 def _outcomes(jobs: list[Job], workers: Workers) -> Iterator[tuple[Job, Outcome]]:
@@ -121,7 +125,3 @@ def _changed(job: Job, difference: str, platforms: list[str], now: Outcome) -> s
         "stay in the store, and out of reports. If the benchmark has changed, sweep into a new "
         "store. --no-spot-check skips this check."
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn_explicit(message, UserWarning, "dynopt_env", 0)  # `warn` says it just once.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dynopt_env._support.checks import warn_every_time
 from dynopt_env.experiments import provenance
 from dynopt_env.experiments.configuration import Configuration, stored_numbers, to_json
 from dynopt_env.experiments.database import StoreError
@@ -70,7 +71,7 @@ class StoreWriter(StoreInspector):
             )
             with_runs = {number: before[number] for (number,) in used}
             for notice in provenance.notices(with_runs, self.latest_code(), versions):
-                warnings.warn_explicit(notice, UserWarning, "dynopt_env", 0)  # `warn` says it once.
+                warn_every_time(notice)
             stored = provenance.brought_up_to_date(before, configurations)
             found = stored_numbers(stored, configurations)
             numbers = [n or self._add(new) for n, new in zip(found, configurations, strict=True)]

@@ -80,8 +80,8 @@ def draw_contours(axes: Any, env: DynamicEnv, resolution: int = 300) -> Any:
 
 def draw_surface(axes: Any, env: DynamicEnv, resolution: int = 160) -> None:
     xs, ys, fitness = sample_plane(env.episode_clock, resolution)
-    style = {"cmap": _colours(env), "linewidth": 0, "antialiased": False, "rasterized": True}
-    axes.plot_surface(*np.meshgrid(xs, ys), fitness, rstride=1, cstride=1, **style)
+    look = {"cmap": _colours(env), "linewidth": 0, "antialiased": False, "rasterized": True}
+    axes.plot_surface(*np.meshgrid(xs, ys), fitness, rstride=1, cstride=1, **look)
     axes.view_init(elev=38, azim=-55)
     axes.set_box_aspect(None, zoom=0.9)
 

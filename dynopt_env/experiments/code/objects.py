@@ -16,6 +16,7 @@ import cloudpickle
 import numpy as np
 
 from dynopt_env._support import global_random
+from dynopt_env._support.inspecting import with_nested
 from dynopt_env._support.release import PACKAGES
 from dynopt_env.experiments.code.packing import CACHED, importable_name
 from dynopt_env.experiments.code.syntax import Reference
@@ -87,7 +88,7 @@ class ObjectReading:
 
     def _parts_of_function(self, function: FunctionType) -> list[Any]:
         used = {}
-        for code in _with_nested(function.__code__):
+        for code in with_nested(function.__code__):
             for step in dis.get_instructions(code):
                 name = step.argval
                 if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__:
@@ -95,7 +96,7 @@ class ObjectReading:
                 elif step.opname == "IMPORT_NAME":
                     self._note_import(name, code, function.__globals__.get("__package__"))
         cells = function.__closure__ or ()
-        names = {name for code in _with_nested(function.__code__) for name in code.co_names}
+        names = {name for code in with_nested(function.__code__) for name in code.co_names}
         for held in (*used.values(), *(part for cell in cells for part in self._reduced(cell))):
             if isinstance(held, ModuleType):
                 self._note_submodules(held.__name__, names)
@@ -136,10 +137,3 @@ class ObjectReading:
         if isinstance(recipe, str):
             return [type(thing), recipe]
         return [list(part) if isinstance(part, Iterator) else part for part in recipe]
-
-
-def _with_nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _with_nested(constant)

@@ -36,10 +36,6 @@ SETTINGS: Any = {
     "axes.spines.right": False,
     "pdf.fonttype": 42,  # Publishers refuse Type 3.
     "pdf.compression": 2,
-    "text.usetex": False,
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
-    "savefig.bbox": "standard",
 }
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart, with a darker yellow.
