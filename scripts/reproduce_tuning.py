@@ -15,7 +15,7 @@ from studies import (
 SECTIONS = {
     "drift": tuning_drift.tables,
     "solar": lambda: {"solar": tuning_solar.table()},
-    "wakes": lambda: {"wakes": tuning_wakes.table()},
+    "wakes": lambda: {name: tuning_wakes.table(site) for name, site in tuning_wakes.SITES.items()},
     "xopt": lambda: {"xopt": tuning_xopt.at_their_defaults()},
     "generator": lambda: {"generator": tuning_xopt.under_xopt()},
     "time": lambda: {"time": tuning_xopt.timings()},

@@ -12,6 +12,7 @@ from dynopt_env._support.checks import InputError
 
 _Generator: Any = checks.optional_module("gest_api.generator", extra="xopt").Generator
 _vocs = checks.optional_module("gest_api.vocs", extra="xopt")
+_OPTIONS = "max_step", "explore", "seed", "delay", "lag", "settle", "backlash"
 
 
 class TunerGenerator(_Generator):
@@ -21,7 +22,7 @@ class TunerGenerator(_Generator):
         vocs: Continuous variables, one objective, any constants, and no constraints.
         start: By default each variable's `default_value`, or else the middle of its range.
         time: The key under which results hold their time, for uneven intervals.
-        options: `max_step`, `explore` and `seed`, as for Tuner.
+        options: Any of Tuner's keywords but `maximize` and `limits`.
     """
 
     name = "dynopt_tuner"
@@ -36,7 +37,7 @@ class TunerGenerator(_Generator):
     ) -> None:
         super().__init__(vocs)
         for option in options:
-            checks.choice("option of TunerGenerator", option, ("max_step", "explore", "seed"))
+            checks.choice("option of TunerGenerator", option, _OPTIONS)
         self.vocs, self._time = vocs, time
         ((self._objective, direction),) = vocs.objectives.items()
         self._as_built = _essence(vocs)

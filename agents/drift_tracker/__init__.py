@@ -6,6 +6,8 @@ bank        filters for many speeds of drift, and what they assume
 weighing    which of them to believe; the noise; jumps of the optimum
 steering    their pooled estimate, and the centre's move
 dither      where to read next
+fences      flat walls inside the box
+read_back   offsets, and knobs that are stuck
 core        the steps of one reading
 
 In Python:
@@ -15,7 +17,17 @@ response    whether the readings answer to the knobs
 follower    one optimum: readings, failures, checks and fresh starts
 sites       where another peak may be
 scout       trips to find a lost peak or a better one
-pilot       the user's units, the box and `max_step`
+lag/        late readings and slow knobs
+edge        a belief about a boundary
+limits      the boundaries that further readings set
+retries     whether a reading failed by chance
+trips       the boundaries of regions where readings fail
+guard       keeps inside all of those
+trust       the last place that can be trusted
+supervisor  when to go back there
+frame       the user's units, the box and `max_step`
+sender      the setting that takes the knobs to a target
+pilot       one reading through all the parts
 
 The constants were tuned on seeds from 1000 up. Lengths are in widths of the box, and costs enter
 only as ratios to what the tracker has learned.
@@ -26,7 +38,8 @@ from numpy.typing import ArrayLike
 
 from agents._parts.arguments import bounds_of, starting_point
 from agents._parts.contract import CheckedAgent
-from agents.drift_tracker.pilot import Pilot, step_limits
+from agents.drift_tracker.frame import step_limits
+from agents.drift_tracker.pilot import Pilot
 from dynopt_env._support.checks import Floats
 
 

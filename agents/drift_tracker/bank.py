@@ -64,8 +64,13 @@ def new_bank(dimension: int) -> Bank:
         moves=float,  # How many of those were jumps of the optimum.
         on_trial=bool,  # The challenger stems from one of them.
     )
-    status["unrest"], status["jumps"], status["moves"] = LEAST_UNREST, 2.0, 1.0
-    return Bank(models, model.new_curvature(dimension), status)
+    forget_the_drift(bank := Bank(models, model.new_curvature(dimension), status))
+    return bank
+
+
+def forget_the_drift(bank: Bank) -> None:
+    bank.status[["unrest", "jumps", "moves"]] = LEAST_UNREST, 2.0, 1.0
+    bank.models.filters["score"] = 0.0
 
 
 def open_bank(bank: Bank, slope: float, curvature: float, earlier_noise: float) -> None:

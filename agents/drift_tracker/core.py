@@ -1,4 +1,4 @@
-"""The three compiled steps of a reading: foretell it, learn from it, and steer."""
+"""The compiled steps of a reading: foretell it, learn from it, steer, and keep inside."""
 
 import math
 from typing import NamedTuple
@@ -8,11 +8,11 @@ from numba import types
 from agents._parts.algebra import clear, quadratic_form
 from agents._parts.vectors import clamp, dot
 from agents.drift_tracker import bank as banks
-from agents.drift_tracker import dither, steering, weighing
+from agents.drift_tracker import dither, fences, steering, weighing
 from agents.drift_tracker.bank import Bank, leader
 from agents.drift_tracker.model import LEVEL
 from agents.drift_tracker.steering import NARROWEST, Helm
-from dynopt_env._compiled.jit import VECTOR, Handle, kernel
+from dynopt_env._compiled.jit import OUTPUT, VECTOR, Handle, kernel
 from dynopt_env._support.checks import Floats
 
 KEEP, CHOOSE, CHECK = range(3)  # What `steer` does with the dither.
@@ -64,7 +64,10 @@ def steer(handle: Handle, may_move: bool, order: int) -> tuple[float, float, flo
     bank, helm = handle.state.bank, handle.state.helm
     status = helm.status[0]
     steering.pool(bank, helm)
-    if may_move:
+    fences.measure_by(helm.fences, bank.curvature.inverse)
+    if may_move and helm.fences.status[0].count:
+        steering.move_within_fences(bank, helm)
+    elif may_move:
         steering.move_centre(bank, helm)
     if order != KEEP:
         dither.choose(bank, helm)
@@ -74,3 +77,19 @@ def steer(handle: Handle, may_move: bool, order: int) -> tuple[float, float, flo
     sizes = dot(helm.mean, helm.mean) + dot(helm.dither, helm.dither) + 1 / status.size + noise
     is_sound = sizes < math.inf and not weighing.is_biased(bank)
     return helm.mean[LEVEL], noise, status.size, status.is_sure, is_sound
+
+
+@kernel()
+def return_inside(handle: Handle) -> None:
+    """Move the centre to the nearest point inside the fences."""
+    helm = handle.state.helm
+    fences.measure_by(helm.fences, handle.state.bank.curvature.inverse)
+    clear(helm.vectors[2])
+    steering.return_inside(helm, helm.vectors[2])
+
+
+@kernel(VECTOR, OUTPUT)
+def keep_inside(handle: Handle, origin: Floats, step: Floats) -> None:
+    helm = handle.state.helm
+    fences.measure_by(helm.fences, handle.state.bank.curvature.inverse)
+    fences.keep_inside(helm.fences, origin, step)

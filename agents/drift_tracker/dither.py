@@ -5,7 +5,7 @@ import math
 from agents._parts import algebra
 from agents._parts.algebra import quadratic_form, total
 from agents._parts.vectors import clamp, copy, dot
-from agents.drift_tracker import model
+from agents.drift_tracker import fences, model
 from agents.drift_tracker.bank import Bank, leader
 from agents.drift_tracker.model import LEVEL, SLOPE
 from agents.drift_tracker.steering import (
@@ -24,6 +24,7 @@ _DITHER_SHARE = 0.55  # Of the covariance of the optimum's position.
 _LENGTH_SPREAD = 0.25  # If lengths did not vary, the curvature could not be told from the level.
 _GROWTH = 1.5  # The most in one reading, unless the optimum may have jumped.
 _SELDOM, _WALL_STEP = 2.0, 0.02  # A normal variate passes the first at one reading in 44.
+_STEPS_IN, _RISE_IN = 0.08, 1.5  # Their share for each fence, and their cost in units of the noise.
 
 
 @outlined
@@ -34,10 +35,11 @@ def choose(bank: Bank, helm: Helm) -> None:
     """
     models, curvature, n = bank.models, bank.curvature, bank.models.dimension
     scales, turned, trial, calm = helm.vectors[1], helm.vectors[2], helm.vectors[3], helm.vectors[4]
+    is_fenced = helm.fences.status[0].count > 0
     for axis in range(n):  # Against a wall, all that matters is the slope's sign.
         slope = helm.mean[SLOPE + axis]
         certainty = slope**2 / helm.spread[axis, axis] if is_pressed(helm, axis, slope) else 0.0
-        calm[axis] = max(1 - certainty / KNOWN**2, 0.0)
+        calm[axis] = 1.0 if is_fenced else max(1 - certainty / KNOWN**2, 0.0)
     algebra.turn_to(curvature.axes, helm.spread, helm.square)
     for i in range(n):
         deviation = math.sqrt(_DITHER_SHARE * max(helm.spread[i, i], 1e-300))
@@ -53,6 +55,7 @@ def choose(bank: Bank, helm: Helm) -> None:
     mirror, mean_rise = helm.vectors[5], 0.0
     for axis in range(n):
         mirror[axis] = helm.dither[axis] * (calm[axis] == 1.0)
+    fences.keep_along(helm.fences, mirror)
     for candidate in range(CANDIDATES + 1):
         if candidate < CANDIDATES:
             normal = helm.normals[candidate]
@@ -62,6 +65,7 @@ def choose(bank: Bank, helm: Helm) -> None:
             algebra.turn_back(curvature.axes, turned, trial)
             for axis in range(n):
                 trial[axis] *= calm[axis]
+            fences.keep_along(helm.fences, trial)
             radius = math.sqrt(dot(trial, trial)) + 1e-300
             stretch = length * clamp(radius, NARROWEST, widest) / radius
         else:
@@ -79,7 +83,10 @@ def choose(bank: Bank, helm: Helm) -> None:
         if worth > best:
             best = worth
             copy(trial, helm.dither)
-    _try_walls(bank, helm)
+    if is_fenced:
+        _try_fences(bank, helm)
+    else:
+        _try_walls(bank, helm)
 
 
 @inlined
@@ -91,6 +98,28 @@ def _try_walls(bank: Bank, helm: Helm) -> None:
         if is_pressed(helm, axis, slope) and helm.normals[CANDIDATES, axis] > _SELDOM:
             reach = clamp(CHECK_RISE * noise / (abs(slope) + 1e-300), NARROWEST, _WALL_STEP)
             helm.dither[axis] = math.copysign(max(reach, abs(helm.dither[axis])), slope)
+
+
+@outlined
+def _try_fences(bank: Bank, helm: Helm) -> None:
+    """Now and then, step inside, or else the slopes across a fence would be forgotten."""
+    rows, sides, n = helm.fences.rows, helm.fences.sides, len(helm.dither)
+    pressed = 0
+    for row in range(helm.fences.status[0].count):
+        pressed += sides[row].is_pressed and sides[row].low < sides[row].high
+    turn = int(math.erfc(helm.normals[CANDIDATES, 0] / math.sqrt(2)) / 2 / _STEPS_IN)
+    if turn >= pressed:
+        return
+    for row in range(helm.fences.status[0].count):
+        turn -= sides[row].is_pressed and sides[row].low < sides[row].high
+        if turn < 0:
+            slope = dot(rows[row], helm.mean[SLOPE:])
+            length = _RISE_IN * math.sqrt(bank.status[0].usual_variance) / (abs(slope) + 1e-300)
+            length = clamp(max(length, sides[row].step_in), NARROWEST, _WALL_STEP)
+            is_low_wall = row < n and helm.centre[row] < 0.5
+            for axis in range(n):
+                helm.dither[axis] += rows[row, axis] * (length if is_low_wall else -length)
+            return
 
 
 @inlined

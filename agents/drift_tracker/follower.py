@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from agents.drift_tracker import core
-from agents.drift_tracker.bank import new_bank, open_bank
+from agents.drift_tracker.bank import forget_the_drift, new_bank, open_bank
+from agents.drift_tracker.model import SLOPE
 from agents.drift_tracker.opening import PRECISION, Finding, Opening
 from agents.drift_tracker.response import Response
 from agents.drift_tracker.steering import WIDEST, new_helm
 from agents.drift_tracker.surprises import Surprises, Verdict
+from dynopt_env._compiled.jit import Binder
 from dynopt_env._support.checks import Floats
 
 _FIRST_REACH = 0.04
@@ -17,7 +19,9 @@ _LARGEST = 1e60  # Of a cost, in units of the opening's spread.
 _MOST_NOISE = 2.0  # In the same units. Past it, the opening was calm by luck and taught too much.
 _COLLAPSE = 5.0  # A curvature that shrinks by this factor just after a jump needs a new model.
 _FADED, _FORGETTING = 5.0, 0.99  # A peak so much flatter than the one known must prove itself.
+_STRONG = 16.0  # How far a peak falls at the widest dither, in units of the noise.
 # In readings:
+_ENDURANCE, _MOST_ENDURANCE = 40, 2560  # Dullness before a weak peak counts as lost.
 _WATCH = 30  # How long "just after" lasts.
 _PATIENCE = 10  # Doubt before a check.
 _SETTLED = 8  # Sureness before the peak counts as found.
@@ -35,21 +39,25 @@ class Follower:
     knowing: int
     check_phase: int
 
-    def __init__(self, centre: Floats, longest_move: Floats, rng: np.random.Generator) -> None:
+    def __init__(
+        self, centre: Floats, longest_move: Floats, most_fences: int, rng: np.random.Generator
+    ) -> None:
         self.bank = new_bank(len(centre))
-        self.helm = new_helm(self.bank, centre, longest_move)
+        self.helm = new_helm(self.bank, centre, longest_move, most_fences)
         self.opening, self.surprises, self._rng = Opening(len(centre)), Surprises(), rng
         self.response = Response()
-        state = core.Core(self.bank, self.helm)
-        self._foretell, self._learn, self._steer = (
-            step.bind(state) for step in (core.foretell, core.learn, core.steer)
-        )
+        bind = Binder(core.Core(self.bank, self.helm))
+        steps = core.foretell, core.learn, core.steer
+        self._foretell, self._learn, self._steer = map(bind, steps)
+        self.return_inside, self.keep_inside = bind(core.return_inside), bind(core.keep_inside)
         self._first_reach = min(_FIRST_REACH, 2 * math.hypot(*longest_move))
         self.origin, self.unit, self.level, self.noise = 0.0, 1.0, 0.0, 0.0
         self.waited, self.jumps = 0.0, 0
+        self.age = 0  # Good readings since it started afresh.
         self.has_read, self.last_good, self.failures = False, centre.copy(), 0
         # Where a clear peak last was, and its curvature.
         self.last_known, self.known_size, self.lost = centre.copy(), 0.0, False
+        self.dull_for, self.endurance = 0, _ENDURANCE
         self._reopen(self._first_reach)
 
     @property
@@ -59,6 +67,20 @@ class Follower:
     @property
     def target(self) -> Floats:
         return self.helm.centre + self.helm.dither
+
+    @property
+    def reach(self) -> float:
+        """How far from the centre it has been reading."""
+        return self.helm.status["reach"].item() if self.opening.is_complete else self.opening.radius
+
+    @property
+    def downhill(self) -> Floats:
+        slope = self.helm.mean[SLOPE:][: len(self.centre)]
+        return -slope * self.opening.is_complete
+
+    @property
+    def knew_a_strong_peak(self) -> bool:
+        return self.known_size * WIDEST**2 / 2 > _STRONG * self.noise
 
     @property
     def is_at_ease(self) -> bool:
@@ -73,6 +95,19 @@ class Follower:
         self.helm.centre[:], self.lost = centre, False
         self._reopen(self._first_reach)
 
+    def start_afresh(self, centre: Floats) -> None:
+        """Also forget the noise and the drift, which were learned from misread readings."""
+        forget_the_drift(self.bank)
+        self.surprises, self.response = Surprises(), Response()
+        self.lost, self.noise, self.age, self.dull_for = False, 0.0, 0, 0
+        self.restart_at(centre)
+
+    def stay(self) -> None:
+        """The search found worse readings nearby, so this is a flat top and no plateau."""
+        self.lost, self.dull_for = False, 0
+        self.known_size *= not self.knew_a_strong_peak
+        self.endurance = min(4 * self.endurance, _MOST_ENDURANCE)
+
     def wait(self, elapsed: float) -> None:
         self.waited = min(self.waited + elapsed, _LONGEST_WAIT)
 
@@ -86,14 +121,14 @@ class Follower:
             self._return_to(np.clip(self.last_good, 0, 1))
         if self.has_read:
             widening = 1.01 ** min(self.failures, 3000) if self.failures % 4 == 0 else 1.0
-            self._draw(min(self._reach() * widening, WIDEST))
+            self._draw(min(self.reach * widening, WIDEST))
         else:
-            self._draw(min(self._reach() * 1.1 ** min(self.failures, 300), 1.0))
+            self._draw(min(self.reach * 1.1 ** min(self.failures, 300), 1.0))
 
     def observe(self, point: Floats, cost: float, elapsed: float, arrived: bool) -> None:
         """`arrived` is false for a reading on the way to the target."""
         is_far = self.failures >= _FAILURES and not self.has_read
-        self.failures, self.has_read = 0, True
+        self.failures, self.has_read, self.age = 0, True, self.age + 1
         self.last_good[:] = point
         if is_far:  # The machine may only have been late, so try the start once more.
             return self._reopen(self._first_reach)
@@ -112,7 +147,7 @@ class Follower:
             return
         elif verdict is Verdict.BROKEN or self.lost:
             self.jumps += 1
-            return self._reopen(self._reach())
+            return self._reopen(self.reach)
         else:
             self._learn(True, verdict is Verdict.RETURN, miss)
             self.origin = cost
@@ -137,18 +172,26 @@ class Follower:
         level, noise, self.size, is_sure, is_sound = self._steer(not self.lost, order)
         collapsed = self.surprises.since_jump < _WATCH and self.size * _COLLAPSE < self.size_at_jump
         if collapsed or noise > _MOST_NOISE or not is_sound:
-            return self._reopen(self._reach())
+            return self._reopen(self.reach)
         self.level, self.noise = self.origin + level * self.unit, noise * self.unit
         self.knowing = self.knowing + 1 if is_sure else 0
         # On a long slope the model may be unsure for a while, but this is no plateau.
         is_dull = not (is_sure or self.response.is_plain)
         self.doubting = max(0, min(self.doubting + (1 if is_dull else -1), 2 * _PATIENCE))
+        self.dull_for = self.dull_for + 1 if is_dull else self.dull_for * 9 // 10
         if self.knowing >= _SETTLED:
             self.lost = False
             self._remember_the_peak()
         elif order == core.CHECK and is_dull and helm.status["check_length"] > 2 * WIDEST:
+            self._consider_lost()
+
+    def _consider_lost(self) -> None:
+        """A weak peak often fades into the noise for a while, and is then still the best place."""
+        if self.knew_a_strong_peak:
             self.lost = True
             self._return_to(self.last_known)
+        elif self.dull_for >= self.endurance:
+            self.lost = True
 
     def _has_faded(self) -> bool:
         """Noise on a plateau can pass for a faint peak, but not through several checks."""
@@ -164,9 +207,6 @@ class Follower:
         if not (self._has_faded() or self.helm.status["is_faint"][0]):
             self.last_known[:] = self.helm.centre
             self.known_size = max(self.known_size, self.size * self.unit)
-
-    def _reach(self) -> float:
-        return self.helm.status["reach"].item() if self.opening.is_complete else self.opening.radius
 
     def _return_to(self, centre: Floats) -> None:
         self.helm.move[:] += centre - self.helm.centre

@@ -1,30 +1,36 @@
-"""One reading after another, in the user's units and within the user's limits."""
+"""One reading after another: it passes each through all the parts, and gives the next setting."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from agents._parts.arguments import checked_seed
 from agents.drift_tracker.follower import Follower
+from agents.drift_tracker.frame import Frame
+from agents.drift_tracker.guard import LONGEST_MOVE, Guard, most_fences
+from agents.drift_tracker.lag.pacer import Pacer
+from agents.drift_tracker.lag.review import Told
+from agents.drift_tracker.read_back import ReadBack
 from agents.drift_tracker.scout import Scout
+from agents.drift_tracker.sender import Sender
+from agents.drift_tracker.supervisor import Supervisor
 from dynopt_env._support import checks
-from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
+from dynopt_env._support.checks import MAX_FITNESS, Floats
 
 MAX_AXES = 200
-_LEAST_STEP = 1e-9  # In widths of the box.
+_NO_OUTPUTS = np.zeros(0)
 
 
-def step_limits(max_step: ArrayLike | None, dimension: int) -> Floats:
-    """A positive limit for each axis; infinity for none."""
-    if max_step is None:
-        return np.full(dimension, np.inf)
-    limits = checks.real_array("max_step", max_step).astype(np.float64)
-    if limits.shape not in ((), (dimension,)) or not (limits > 0).all():
-        raise InputError(
-            f"max_step must be one positive number, or {dimension} of them; got {max_step!r:.200}"
-        )
-    return np.full(dimension, limits)
+class Machine(NamedTuple):
+    """What the user has said of the machine, in the user's units."""
+
+    told: Told = Told()
+    backlash: Floats | float = 0.0
+    ranges: Floats = np.zeros((0, 2))  # A row (low, high) for each output.
+
+
+_UNKNOWN = Machine()
 
 
 class Pilot:
@@ -37,58 +43,92 @@ class Pilot:
         max_step: Floats,
         explore: float,
         seed: int | None,
+        machine: Machine = _UNKNOWN,
     ) -> None:
         checks.integer("The number of axes to tune", len(start), 1, MAX_AXES)
-        self._low, self._high = box
-        self._width = self._high - self._low
-        self._max_step, self._is_limited = max_step, bool(np.isfinite(max_step).any())
-        longest_move = np.minimum(max_step, self._width) / self._width
-        if longest_move.min() < _LEAST_STEP:
-            raise InputError(f"max_step must be at least {_LEAST_STEP:g} of each axis's range")
+        self.frame = frame = Frame(box, max_step)
         self.rng = np.random.default_rng(checked_seed(seed))
-        self.follower = Follower((start - self._low) / self._width, longest_move, self.rng)
+        centre, longest_move = frame.in_cube(start), frame.longest_move
+        pace = np.minimum(longest_move, LONGEST_MOVE) if len(machine.ranges) else longest_move
+        self.follower = Follower(centre, pace, most_fences(machine.ranges), self.rng)
         explore = checks.number("explore", explore, 0, 1)
         self.scout = Scout(self.follower, explore, longest_move, self.rng)
-        self._start, self._first_centre = start.copy(), self.follower.centre.copy()
-        self.next = start.copy()
-        self.arrives = True  # `next` is where we want to be, and not just a step towards it.
+        self.read_back = ReadBack(len(start))
+        self.pacer = Pacer(centre, longest_move, machine.backlash / frame.width, machine.told)
+        self.guard = Guard(self.follower, self.pacer, self.read_back, machine.ranges)
+        self.supervisor = Supervisor(self.follower, self.pacer)
+        self._sender = Sender(frame, self.pacer, self.read_back)
+        self._start, self._first_centre = start.copy(), centre
+        self.next, self.target = start.copy(), centre.copy()
+        self.arrives = True  # `next` takes the knobs to the target, and not just towards it.
 
     @property
     def best(self) -> Floats:
-        centre = self.follower.centre
-        return np.where(centre == self._first_centre, self._start, self._in_box(centre))
+        centre = self.guard.best()
+        return np.where(centre == self._first_centre, self._start, self.frame.in_box(centre))
 
-    def tell(self, point: Floats, cost: float, elapsed: float = 1.0) -> None:
+    @property
+    def lags(self) -> Floats:
+        """Each knob's time constant, whether its read-back shows it or not."""
+        seen = -1 / np.log(np.maximum(self.read_back.memories, 1e-300))
+        return np.maximum(self.pacer.review.dynamics.lags, seen.round(1))
+
+    def tell(
+        self, point: Floats, cost: float, elapsed: float = 1.0, outputs: Floats = _NO_OUTPUTS
+    ) -> None:
         """A cost that is not finite is a failed reading. `elapsed` is in usual intervals."""
-        follower, scout, unit = self.follower, self.scout, (point - self._low) / self._width
-        failed = not math.isfinite(cost)
-        cost = math.inf if failed else max(-MAX_FITNESS, min(cost, MAX_FITNESS))
+        frame, pacer, guard = self.frame, self.pacer, self.guard
+        cost = max(-MAX_FITNESS, min(cost, MAX_FITNESS)) if math.isfinite(cost) else math.inf
         # A machine that does not go where it is sent might never arrive.
-        arrived = self.arrives or bool((np.abs(point - self.next) > self._max_step / 2).any())
+        arrived = self.arrives or bool((np.abs(point - self.next) > frame.max_step / 2).any())
+        setting = self.read_back.setting(frame.in_cube(self.next), frame.in_cube(point))
+        pacer.allow_for(self.read_back, setting)
+        place = pacer.record(setting, cost, arrived)
+        guard.observe(place, cost == math.inf, outputs, elapsed)
+        # While it only dithers, it need not wait for one target's reading before it sets the next.
+        if pacer.settle > 1 or not (self.scout.is_home and self.follower.opening.is_complete):
+            arrived = pacer.has_read_target
+        arrived &= not guard.trips.retries.is_unsure
+        if self.supervisor.has_taken_over:
+            self.follower.wait(elapsed)
+            arrived = True
+        elif pacer.settle > 1 and not arrived:
+            self.follower.wait(elapsed)
+        else:
+            self._learn(place, pacer.final_cost(cost), elapsed, arrived)
+        if self.supervisor.must_go_back():
+            self.follower.start_afresh(self.supervisor.trust.place)
+            self.scout.come_home()
+            guard.put_up_fences()
+            pacer.next_target(is_far=True)
+        elif arrived:
+            pacer.next_target()
+        self.next, self.arrives = self._sender.setting_for(self._aim(), point, self.follower.reach)
+
+    def _learn(self, place: Floats, cost: float, elapsed: float, arrived: bool) -> None:
+        follower, scout, failed = self.follower, self.scout, cost == math.inf
         if scout.is_away(arrived):
             follower.wait(elapsed)
-            scout.observe(unit, cost, arrived)
+            scout.observe(place, cost, arrived)
+            return
+        if follower.lost:
+            scout.note(place, cost)
+        if failed:
+            follower.fail(elapsed, arrived)
         else:
-            if follower.lost:
-                scout.note(unit, cost)
-            if failed:
-                follower.fail(elapsed, arrived)
-            else:
-                follower.observe(unit, cost, elapsed, arrived)
-            scout.consider_leaving(arrived and not failed)
-        wanted = self._in_box(scout.goal if scout.is_out else follower.target)
-        self.next = self._towards(point, wanted) if self._is_limited else wanted
-        self.arrives = self.next is wanted
+            follower.observe(place, cost, elapsed, arrived)
+        scout.consider_leaving(arrived and not failed)
 
-    def _in_box(self, unit: Floats) -> Floats:
-        return np.minimum(np.maximum(self._low + self._width * unit, self._low), self._high)
-
-    def _towards(self, last: Floats, wanted: Floats) -> Floats:
-        """As far along the straight line as `max_step` allows. In a conflict, the box wins."""
-        steps = (np.abs(wanted - last) / self._max_step).max()
-        if steps < 1:
-            return wanted
-        point = last + (wanted - last) / steps
-        while (over := np.abs(point - last) > self._max_step).any():  # By rounding.
-            point[over] = np.nextafter(point, last)[over]
-        return np.minimum(np.maximum(point, self._low), self._high)
+    def _aim(self) -> Floats:
+        follower, scout, guard = self.follower, self.scout, self.guard
+        if guard.trips.retries.is_unsure:
+            return guard.trips.again(self.target)
+        if self.pacer.step_test.is_running:
+            self.target = guard.safe(self.pacer.step_test.target)
+        elif self.pacer.is_holding:
+            self.target = guard.still_safe(self.target)
+        else:
+            if guard.is_active:
+                follower.return_inside()
+            self.target = guard.safe(scout.goal if scout.is_out else follower.target)
+        return guard.trips.way_out(self.target, self.supervisor.trust.place)

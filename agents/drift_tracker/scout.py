@@ -14,6 +14,8 @@ from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.walls import reflect
 
 _LEAD, _PROOF = 3.0, 2.0  # How far below the level each must be, in units of the noise.
+_RIM, _ROUNDING = 3.5, 1e-10  # A rim is so far above the level, in the noise or in its rounding.
+_RIMS, _SELDOM = 2, 20  # So many readings of one end a search, and one more for each 20 probes.
 _NEAREST, _WIDENING = 0.1, 1.04  # Of the search for a lost peak.
 _SEARCH_PROBES, _SEARCH_REST = 6, 3
 _SAVED_TRIPS = 8  # Kept for just after a jump, when another peak is most likely to have won.
@@ -32,7 +34,7 @@ class Scout:
         self._follower, self._explore, self._longest_move = follower, explore, longest_move
         self._rng = rng
         self.sites = Sites(len(longest_move), rng)
-        self.stage, self.rested, self.searched = _HOME, 0, 0
+        self.stage, self.rested, self.searched, self.rims = _HOME, 0, 0, 0
         self.goal, self.has_goal = np.zeros(len(longest_move)), False
         self.lead, self.lead_cost = np.zeros(len(longest_move)), math.inf
         self.credit, self.jumps, self.alert = 0.0, 0, 0
@@ -41,6 +43,13 @@ class Scout:
     @property
     def is_out(self) -> bool:
         return self.stage in (_PROBING, _CONFIRMING)
+
+    @property
+    def is_home(self) -> bool:
+        return self.stage == _HOME
+
+    def come_home(self) -> None:
+        self.stage, self.lead_cost = _HOME, math.inf
 
     def is_away(self, arrived: bool) -> bool:
         """Whether the reading in hand belongs to a trip."""
@@ -63,6 +72,7 @@ class Scout:
         if self.stage != _CONFIRMING:
             self.note(point, cost)
         if self.stage == _PROBING and arrived:
+            self.rims += follower.lost and self._is_rim(cost)
             if follower.lost and self.searched % _SEARCH_PROBES and self.lead_cost == math.inf:
                 self._search()
             else:
@@ -79,11 +89,11 @@ class Scout:
         self.rested += is_fresh
         self.alert -= 1
         if follower.jumps != self.jumps:
-            self.jumps, self.alert = follower.jumps, _ALERT
+            self.jumps, self.alert, self.rims = follower.jumps, _ALERT, 0
             self.sites.stale[:] = True
         if not follower.lost:
             self.credit += self._explore
-            self.searched = 0
+            self.searched = self.rims = 0
         if not (is_fresh and follower.is_at_ease):
             return
         if self.lead_cost < math.inf:
@@ -92,13 +102,20 @@ class Scout:
             else:
                 self.lead_cost = math.inf
         elif follower.lost:
-            if self.rested >= _SEARCH_REST:
+            if self.rested >= _SEARCH_REST and self.rims >= _RIMS + self.searched // _SELDOM:
+                follower.stay()
+            elif self.rested >= _SEARCH_REST:
                 self._search()
         elif self.credit >= 1 and self.rested >= min(_REST, 1 / self._explore - 1):
             self._probe()
 
     def _beats_level(self, cost: float, deviations: float) -> bool:
         return cost < self._follower.level - deviations * self._follower.noise
+
+    def _is_rim(self, cost: float) -> bool:
+        follower = self._follower
+        rim = _RIM * (2 if follower.knew_a_strong_peak else 1)
+        return follower.level + rim * max(follower.noise, _ROUNDING * abs(cost)) < cost
 
     def _probe(self) -> None:
         centre = self._follower.centre
@@ -111,7 +128,7 @@ class Scout:
 
     def _search(self) -> None:
         """Probe ever further from where the peak was, and in the end anywhere."""
-        rng, centre = self._rng, self._follower.centre
+        rng, centre = self._rng, self._follower.last_known
         widest = math.sqrt(len(centre))
         furthest = min(2 * _NEAREST * _WIDENING ** min(self.searched, 1000), widest)
         direction = rng.standard_normal(len(centre))

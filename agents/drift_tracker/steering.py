@@ -8,8 +8,9 @@ import numpy as np
 from agents._parts import algebra
 from agents._parts.algebra import add_scaled, apply, clear, quadratic_form, total
 from agents._parts.vectors import clamp, dot
-from agents.drift_tracker import model
+from agents.drift_tracker import fences, model
 from agents.drift_tracker.bank import Bank, leader
+from agents.drift_tracker.fences import Fences, new_fences
 from agents.drift_tracker.model import SLOPE
 from dynopt_env._compiled.jit import inlined, outlined, records
 from dynopt_env._support.checks import Floats
@@ -30,6 +31,7 @@ class Helm(NamedTuple):
     dither: Floats
     longest_move: Floats  # On each axis.
     status: Any
+    fences: Fences
     # Scratch:
     normals: Floats  # A row for each candidate, for the walls and for the length.
     weights: Floats
@@ -39,7 +41,7 @@ class Helm(NamedTuple):
     vectors: Floats
 
 
-def new_helm(bank: Bank, centre: Floats, longest_move: Floats) -> Helm:
+def new_helm(bank: Bank, centre: Floats, longest_move: Floats, most_fences: int) -> Helm:
     n, (count, size) = len(centre), bank.models.means.shape
     status = records(
         1,
@@ -51,9 +53,8 @@ def new_helm(bank: Bank, centre: Floats, longest_move: Floats) -> Helm:
         check_length=float,
     )
     scratch = (CANDIDATES + 2, n), count, size, (n, n), (n, n), (6, n)
-    return Helm(
-        centre.copy(), np.zeros(n), np.zeros(n), longest_move, status, *map(np.zeros, scratch)
-    )
+    vectors = centre.copy(), np.zeros(n), np.zeros(n), longest_move
+    return Helm(*vectors, status, new_fences(n, most_fences), *map(np.zeros, scratch))
 
 
 @outlined
@@ -149,7 +150,44 @@ def move_centre(bank: Bank, helm: Helm) -> None:
     share = min(1.0, fall / quadratic_form(curvature.matrix, step), trust / length)
     for axis in range(n):
         share = min(share, helm.longest_move[axis] / (abs(step[axis]) + 1e-300))
+    _move(helm, share, step)
+
+
+@outlined
+def move_within_fences(bank: Bank, helm: Helm) -> None:
+    """Towards the model's best point inside the fences, within a trust region."""
+    models, n, sides = bank.models, bank.models.dimension, helm.fences.sides
+    slope, step = helm.vectors[0], helm.vectors[2]
     for axis in range(n):
+        slope[axis] = -helm.mean[SLOPE + axis] - helm.mean[models.velocity + axis]
+    apply(bank.curvature.inverse, slope, step)
+    fences.keep_inside(helm.fences, helm.centre, step)
+    reach = helm.status[0].reach
+    for row in range(helm.fences.status[0].count):
+        sides[row].is_pressed = sides[row].force != 0.0 or sides[row].low == sides[row].high
+        reach = max(reach, sides[row].step_in)
+    share = min(1.0, min(_TRUST * reach, WIDEST) / (math.sqrt(dot(step, step)) + 1e-300))
+    for axis in range(n):
+        share = min(share, helm.longest_move[axis] / (abs(step[axis]) + 1e-300))
+    for axis in range(n):
+        step[axis] *= share
+    return_inside(helm, step)
+
+
+@outlined
+def return_inside(helm: Helm, step: Floats) -> None:
+    """Take this step, and what more it needs to end inside the fences."""
+    fences.keep_inside(helm.fences, helm.centre, step)
+    share = min(1.0, WIDEST / (math.sqrt(dot(step, step)) + 1e-300))
+    for axis in range(len(step)):
+        if helm.fences.sides[axis].low < helm.fences.sides[axis].high:
+            share = min(share, 2 * helm.longest_move[axis] / (abs(step[axis]) + 1e-300))
+    _move(helm, share, step)
+
+
+@outlined
+def _move(helm: Helm, share: float, step: Floats) -> None:
+    for axis in range(len(step)):
         reached = clamp(helm.centre[axis] + share * step[axis], 0.0, 1.0)
         helm.move[axis] += reached - helm.centre[axis]
         helm.centre[axis] = reached

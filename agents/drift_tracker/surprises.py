@@ -6,7 +6,7 @@ from enum import Enum, auto
 _SURPRISE = 4.0  # Standard deviations.
 _ALARM, _ALARM_FADE = 2.2, 0.8  # Three surprises in about four readings raise it.
 _OFTEN, _FADE = 0.3, 0.95
-_LONG_AGO = 1000
+_NEVER_USUAL, _LONG_AGO = 12, 1000  # In readings.
 
 
 class Verdict(Enum):
@@ -27,13 +27,16 @@ class Surprises:
     alarm: float = 0.0
     last_jump: float = 0.0
     since_jump: int = _LONG_AGO
+    since_usual: int = 0
 
     def forget_the_last(self) -> None:
-        self.alarm, self.last_jump, self.since_jump = 0.0, 0.0, _LONG_AGO
+        self.alarm, self.last_jump, self.since_jump, self.since_usual = 0.0, 0.0, _LONG_AGO, 0
 
     def judge(self, miss: float, deviations: float) -> Verdict:
         self.alarm *= _ALARM_FADE
-        self.since_jump += 1
+        self.since_jump, self.since_usual = self.since_jump + 1, self.since_usual + 1
+        if self.since_usual > _NEVER_USUAL:  # Outliers and returns alone teach the model nothing.
+            return Verdict.BROKEN
         suspected, self.suspects = self.suspects, False
         # Just after a jump the filters are so unsure that a return would be no surprise.
         may_return = self.since_jump == 1 or (self.since_jump == 2 and deviations > _SURPRISE)
@@ -41,7 +44,7 @@ class Surprises:
             self.outliers, self.last_jump = self.outliers + 1, 0.0
             return Verdict.RETURN
         if deviations <= _SURPRISE:
-            self.outliers += suspected
+            self.outliers, self.since_usual = self.outliers + suspected, 0
             return Verdict.USUAL
         if not suspected:
             self.suspects = self.outliers > _OFTEN * self.count

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from agents.drift_tracker.lag.review import MOST_LAG
 from dynopt_env._support import checks
-from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 from dynopt_env.problems.protocol import as_number
 
 Setting = Any  # A dict for named knobs, and otherwise an array.
@@ -19,7 +20,7 @@ _FINEST_RANGE = 1e-12  # Of a bound's size. Floats could not resolve a dither wi
 class Knobs:
     def __init__(self, knobs: Any) -> None:
         named = isinstance(knobs, Mapping)
-        if not (named or isinstance(knobs, list | tuple | np.ndarray)) or not _count(knobs):
+        if not (named or isinstance(knobs, list | tuple | np.ndarray)) or not count_of(knobs):
             raise InputError(
                 f"The knobs must be a dict of (low, high), or a list of them; got {knobs!r:.200}"
             )
@@ -52,10 +53,7 @@ class Knobs:
 
     def step_limits(self, max_step: Any) -> Floats:
         """Infinity where there is none."""
-        if hasattr(max_step, "keys") or _count(max_step) is not None:
-            entries = self._entries(max_step, "max_step", in_order=True)
-        else:
-            entries = [max_step] * len(self.low)
+        entries = self._one_or_each(max_step, "max_step")
         limits = np.full(len(self.low), math.inf)
         for knob, (label, entry) in enumerate(zip(self._labels, entries, strict=True)):
             if entry is not None:
@@ -64,6 +62,26 @@ class Knobs:
                     f"max_step of {label}", entry, 0, math.inf, above=above
                 )
         return limits
+
+    def lags(self, lag: Any) -> list[float | None]:
+        entries = zip(self._labels, self._one_or_each(lag, "lag"), strict=True)
+        return [
+            None if entry is None else checks.number(f"lag of {label}", entry, 0, MOST_LAG)
+            for label, entry in entries
+        ]
+
+    def backlashes(self, backlash: Any) -> Floats:
+        entries, gaps = self._one_or_each(backlash, "backlash"), np.zeros(len(self.low))
+        for knob, (label, entry) in enumerate(zip(self._labels, entries, strict=True)):
+            most = (self.high[knob] - self.low[knob]) / 2 if self.free[knob] else 1e100
+            if entry is not None:
+                gaps[knob] = checks.number(f"backlash of {label}", entry, 0, most)
+        return gaps
+
+    def _one_or_each(self, given: Any, what: str) -> list[Any]:
+        if hasattr(given, "keys") or count_of(given) is not None:
+            return self._entries(given, what, in_order=True)
+        return [given] * len(self.low)
 
     def _entries(self, given: Any, what: str, *, in_order: bool = False) -> list[Any]:
         if self.names is not None and hasattr(given, "keys"):
@@ -76,7 +94,7 @@ class Knobs:
             raise InputError(
                 f"{what} must be a dict of {', '.join(self.names)}; got {given!r:.200}"
             )
-        entries = [given] if _count(given) is None else given
+        entries = [given] if count_of(given) is None else given
         if isinstance(given, Mapping | set) or len(entries) != len(self.low):
             raise InputError(
                 f"{what} must be a list of {len(self.low)}, one for each knob; got {given!r:.200}"
@@ -84,8 +102,11 @@ class Knobs:
         return list(entries)
 
     def _numbers(self, given: Any, what: str) -> Floats:
-        entries = zip(self._labels, self._entries(given, what), strict=True)
-        return np.array([as_number(f"{what} of {label}", entry) for label, entry in entries])
+        entries = self._entries(given, what)
+        if all(isinstance(entry, float) and abs(entry) <= MAX_FITNESS for entry in entries):
+            return np.array(entries, np.float64)  # As nearly always, and much quicker.
+        labelled = zip(self._labels, entries, strict=True)
+        return np.array([as_number(f"{what} of {label}", entry) for label, entry in labelled])
 
     def _require(self, values: Floats, good: Any, what: str, fault: str) -> None:
         if not good.all():
@@ -96,7 +117,7 @@ class Knobs:
             )
 
 
-def _count(thing: Any) -> int | None:
+def count_of(thing: Any) -> int | None:
     try:
         return None if isinstance(thing, str | bytes) else len(thing)
     except TypeError:
@@ -104,7 +125,7 @@ def _count(thing: Any) -> int | None:
 
 
 def _range(label: str, pair: Any) -> tuple[float, float]:
-    if _count(pair) != 2 or isinstance(pair, Mapping | set):
+    if count_of(pair) != 2 or isinstance(pair, Mapping | set):
         raise InputError(f"The range of {label} must be (low, high), got {pair!r:.200}")
     low, high = (checks.number(f"Each bound of {label}", bound) for bound in pair)
     if low > high:

@@ -20,7 +20,7 @@ class Timing:
     readings_since: int = 0  # With the one at `last`. It is 0 until a time has been given.
     usual: float = 0.0
     intervals: int = 0
-    has_just_loaded: bool = True  # Or has just been made. It is not saved.
+    may_be_ahead: bool = False  # `last` is from a file of format 1.
 
     def elapsed(self, time: Any) -> float:
         """In usual intervals, since the reading before. If this raises, nothing has changed."""
@@ -40,7 +40,7 @@ class Timing:
                     * _is_naive(time)
                 )
             self.readings_since = 0
-        self.has_just_loaded = False
+        self.may_be_ahead = False
         count, gap = self.readings_since, now - self.last
         self.last, self.readings_since = now, 1
         if not count:
@@ -59,7 +59,7 @@ class Timing:
             return False
         offsets = [localtime(now + hours * _HOUR).tm_gmtoff for hours in (-2, 0, 2)]
         # Release 0.2 took pandas' and NumPy's times as UTC, so a file of its may be ahead.
-        if self.has_just_loaded and type(time) is not datetime and now + offsets[1] >= self.last:
+        if self.may_be_ahead and type(time) is not datetime and now + offsets[1] >= self.last:
             return True
         # A log in UTC has times that do not exist here when summer time begins.
         return self.last - now <= abs(offsets[2] - offsets[0])

@@ -1,7 +1,8 @@
 """Wake steering on FLORIS: six turbines' yaw angles, in a wind that changes every 60 readings."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -20,10 +21,17 @@ from studies.racing import (
 )
 
 YAW, WINDS, READINGS, RUNS = 25.0, 30, 60, 60
-NOISE = 0.005  # In MW, a thousandth of the farm's power.
 SPACE = Box(-YAW, YAW, (6,), np.float64)
 EXPLORING: Entry = ("drift-tracker", {"explore": 0.05})
 STILL: Entry = ("spsa", {"dither": 1e-9, "gain": 0})  # Never leaves a yaw of zero.
+
+
+class Site(NamedTuple):
+    noise: float  # In MW. The farm gives about 5.
+    steps: tuple[float, float]  # Of the wind's direction in degrees, and of its speed in m/s.
+
+
+SITES = {"wakes": Site(0.005, (2.0, 0.4)), "noisy-wakes": Site(0.05, (3.0, 0.45))}
 
 
 def farm() -> Any:
@@ -46,13 +54,13 @@ def blow(model: Any, winds: Floats, yaws: Floats) -> None:
 
 
 @remembered
-def winds_of(seed: int) -> Floats:
+def winds_of(seed: int, steps: tuple[float, float]) -> Floats:
     """A row for each wind: its direction, its speed, and the most power to be had, in MW."""
     from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizationSR
 
     rng, winds = np.random.default_rng([2, seed]), np.zeros((WINDS, 2))
     for k in range(1, WINDS):
-        winds[k] = 0.9 * winds[k - 1] + rng.normal(0, (2.0, 0.4))
+        winds[k] = 0.9 * winds[k - 1] + rng.normal(0, steps)
     winds += (270.0, 8.0)
     blow(model := farm(), winds, np.zeros((WINDS, 6)))
     search = YawOptimizationSR(model, -YAW, YAW, Ny_passes=[11, 8, 4])
@@ -60,11 +68,11 @@ def winds_of(seed: int) -> Floats:
     return np.column_stack([winds, best / 1e6])
 
 
-def losses(entries: list[Entry], seeds: Sequence[int], winds: int = WINDS) -> Floats:
+def losses(site: Site, entries: list[Entry], seeds: Sequence[int]) -> Floats:
     """The percentage of the best energy that each entry loses, with each seed."""
     model, rows = farm(), len(entries)
-    records = np.tile(np.stack([winds_of(seed)[:winds] for seed in seeds], axis=1), (1, rows, 1))
-    draws = [np.random.default_rng([3, seed]).normal(0, NOISE, winds * READINGS) for seed in seeds]
+    records = np.tile(np.stack([winds_of(s, site.steps) for s in seeds], axis=1), (1, rows, 1))
+    draws = [np.random.default_rng([3, s]).normal(0, site.noise, WINDS * READINGS) for s in seeds]
     noise = enumerate(np.transpose(draws))
 
     def step(yaws: Floats) -> tuple[Floats, Floats]:
@@ -74,18 +82,18 @@ def losses(entries: list[Entry], seeds: Sequence[int], winds: int = WINDS) -> Fl
         power = model.get_farm_power() / 1e6
         return np.tile(draw, rows) - power, now[:, 2] - power
 
-    errors = race(SPACE, [(e, seed) for e in entries for seed in seeds], step, winds * READINGS)
+    errors = race(SPACE, [(e, seed) for e in entries for seed in seeds], step, WINDS * READINGS)
     return (100 * errors / records[..., 2].mean(axis=0)).reshape(rows, -1)
 
 
 @remembered
-def tuned_rivals() -> list[Entry]:
-    return best_of_each(rival_grid((0.01, 0.3), (0.001, 0.5)), losses, 2, 10)
+def tuned_rivals(site: Site) -> list[Entry]:
+    return best_of_each(rival_grid((0.01, 0.3), (0.001, 0.5)), partial(losses, site), 2, 10)
 
 
-def table() -> str:
-    entries: list[Entry] = [("drift-tracker", {}), *tuned_rivals(), STILL, EXPLORING]
-    lost = remembered(losses)(entries, range(RUNS))
+def table(site: Site) -> str:
+    entries: list[Entry] = [("drift-tracker", {}), *tuned_rivals(site), STILL, EXPLORING]
+    lost = remembered(losses)(site, entries, range(RUNS))
     names = ["No steering" if entry is STILL else shown_entry(entry) for entry in entries]
     rows = [
         [name, shown_mean(row, "%"), shown_ratio(lost[0], row) if k else ""]

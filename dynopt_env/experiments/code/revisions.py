@@ -23,6 +23,8 @@ REVISIONS = {
     "scipy-minimize": 2,
     # 2: it allows for noise.
     "Detecting": 2,
+    # 2: it allows for lag and trips, and stays on a weak peak.
+    "drift-tracker": 2,
     # 2: it fits bowls, allows for noise, and watches for changes.
     "peak-tracker": 2,
     # 2: this value of an option of `optuna` now heeds the seed.

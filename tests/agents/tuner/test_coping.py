@@ -212,3 +212,21 @@ def test_it_beats_the_tuned_rivals(benchmark, options, rival, its_options, most)
         return sum(result.online_error for result in runs)
 
     assert error("drift-tracker") < most * error(rival, dither=its_options[0], gain=its_options[1])
+
+
+@seeds
+def test_it_stays_on_a_flat_top_in_noise(seed):
+    def top(x, t):
+        return -np.expm1(-((np.linalg.norm(x - 0.5) / 0.7) ** 6))
+
+    assert play(top, 4, 2000, seed, noise=0.05)[0].mean() < 0.03  # The corners cost 1.
+
+
+@pytest.mark.parametrize("name", ["the level jumps", "outliers", "the source flickers", "failures"])
+def test_what_befalls_the_reading_is_no_lag_and_no_alarm(name):
+    tuner, rng, error = Tuner([(0, 1)] * 3, seed=0), np.random.default_rng(0), bump(wave(3))
+    for t in range(1500):
+        reading = error(x := tuner.ask(), t) + rng.normal(0, 0.01)
+        tuner.tell(x, DISTURBANCES[name](reading, t, rng))
+        status = tuner.status
+        assert (status.delay, status.lag, status.settle) == (0, 0, 1) and status.state != "alarm"

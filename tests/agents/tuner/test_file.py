@@ -23,9 +23,22 @@ def test_format_1_opens_whole(tmp_path):
     tuner = Tuner.load(FIXTURE)
     assert tuner.best == pytest.approx({"tilt": 0.3, "focus": 3, "held": 7}, abs=0.01)
     tuner.save(tmp_path / "again.json")
-    assert (tmp_path / "again.json").read_text() == FIXTURE.read_text()
+    old, new = (json.loads(path.read_text()) for path in (FIXTURE, tmp_path / "again.json"))
+    assert new["version"] == 2 and old.pop("state").items() <= new["state"].items()
+    assert {key for key in old if old[key] != new[key]} == {"version", "sha256"}
+    assert tuner.status.state == "tracking"
     carry_on(tuner, 100)
     assert tuner.best == pytest.approx({"tilt": 0.3, "focus": 3, "held": 7}, abs=0.01)
+
+
+@pytest.mark.smoke
+def test_format_2_opens_whole(tmp_path):
+    """It was saved after 400 readings of `rig` that were one late, with the tilt kept below 0.2."""
+    tuner = Tuner.load(path := ROOT / "tests/data/tuner-v2.json")
+    tuner.save(tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_text() == path.read_text()
+    assert (tuner.status.state, tuner.status.delay) == ("tracking", 1)
+    assert tuner.best == pytest.approx({"tilt": 0.2, "focus": 3, "held": 7}, abs=0.03)
 
 
 def whole_floats_as_integers(text):
@@ -56,7 +69,7 @@ def test_a_file_that_was_saved_again_loads(resave, tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda text: text.replace('"version": 1', '"version": 2'), "format 2, which is newer"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "format 3, which is newer"),
         (lambda text: text.replace("dynopt-env tuner", "other"), "not a tuner file"),
         (lambda text: "[1, 2]", "not a tuner file"),
         (lambda text: "", "not JSON"),

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from support import extra, posix_only
+from support import ROOT, extra, posix_only
 
 from agents import Tuner
 from agents.tuner.timing import Timing
@@ -48,12 +48,16 @@ def test_a_real_step_back_is_still_refused(berlin):
         intervals([noon, noon + 5, noon + 4])
 
 
-def test_a_file_whose_times_were_taken_as_utc_carries_on(berlin, tmp_path):
-    tuner, noon = Tuner([(0, 1)], seed=0), np.datetime64("2027-06-01T12:00")
-    tuner.tell([0.5], (1.0,), time=datetime(2027, 6, 1, 12, tzinfo=UTC))
+def test_only_a_file_of_format_1_may_have_taken_its_times_as_utc(berlin, tmp_path):
+    """The fixture was last told a pandas time of noon with no zone, which it took as UTC."""
+    tuner, noon = (
+        Tuner.load(ROOT / "tests/data/tuner-v1-timed.json"),
+        np.datetime64("2027-06-01T12"),
+    )
+    tuner.save(tmp_path / "upgraded")
+    tuner = Tuner.load(tmp_path / "upgraded")
+    for hours in (1, 2):
+        tuner.tell(tuner.ask(), 1.0, time=noon + hours)
     tuner.save(tmp_path / "saved")
-    tuner = Tuner.load(tmp_path / "saved")
-    for minutes in (1, 2):
-        tuner.tell(tuner.ask(), 1.0, time=noon + minutes)
     with pytest.raises(ValueError, match="runs backwards"):
-        tuner.tell(tuner.ask(), 1.0, time=noon)
+        Tuner.load(tmp_path / "saved").tell(tuner.ask(), 1.0, time=noon + 1)

@@ -98,6 +98,18 @@ def test_even_times_in_any_form_are_the_same_as_none():
         ({"explore": -0.1}, "explore"),
         ({"maximize": "no"}, "maximize"),
         ({"seed": -1}, "seed"),
+        *(({"delay": bad}, "delay must be a whole number") for bad in (-1, 1.5, 101, "2", True)),
+        ({"settle": 2.5}, "settle must be a whole number"),
+        ({"lag": -1}, "lag of knob 'tilt'"),
+        ({"lag": {"tilt": 1}}, "lag lacks"),
+        ({"backlash": [0, np.nan, 0]}, "backlash of knob 'focus'"),
+        ({"backlash": 1.5}, "backlash of knob 'tilt'"),
+        ({"limits": [(0, 1)]}, "limits must be a dict"),
+        ({"limits": {"heat": 80}}, r"'heat' must be \(low, high\)"),
+        ({"limits": {"heat": (9, 1)}}, "'heat' must have low < high"),
+        ({"limits": {"heat": (None, np.nan)}}, "end of the limit 'heat'"),
+        ({"limits": {1: (0, 1)}}, "name must be text"),
+        ({"knobs": [(0, 1)] * 200, "limits": dict.fromkeys("abcdefghijklm", (0, 1))}, "0 to 12"),
     ],
 )
 def test_a_bad_tuner_is_refused_with_the_cause(arguments, cause):
@@ -178,18 +190,19 @@ SYSTEMS = {
     knobs=st.lists(knobs(), min_size=1, max_size=4),
     explore=st.sampled_from([0, 0.1, 1]),
     spells=st.lists(st.tuples(st.sampled_from([*SYSTEMS]), st.integers(1, 120)), max_size=5),
+    told=st.sampled_from([{}, {}, {"delay": 2, "lag": 3}, {"settle": 3, "backlash": 1e-4}]),
+    output=st.sampled_from([None, None, *SYSTEMS]),
     meddling=st.sampled_from([0, 0, 0.1, 1]),
     seed=st.integers(0, 2**32),
 )
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_box_max_step_and_the_file_hold_at_any_moment(
-    knobs, explore, spells, meddling, seed, tmp_path
+    knobs, explore, spells, told, output, meddling, seed, tmp_path
 ):
     ranges, start, max_step = zip(*knobs, strict=True)
     (low, high), rng = np.transpose(ranges), np.random.default_rng(seed)
-    tuner, twin = (
-        Tuner(ranges, start, max_step=max_step, explore=explore, seed=seed) for _ in range(2)
-    )
+    told = told | {"limits": output and {"heat": (0.1, 0.5)}, "explore": explore, "seed": seed}
+    tuner, twin = (Tuner(ranges, start, max_step=max_step, **told) for _ in range(2))
     last, now = np.array(start), 0.0
     assert (tuner.ask() == last).all()
     for system, length in spells:
@@ -199,11 +212,14 @@ def test_the_box_max_step_and_the_file_hold_at_any_moment(
             assert ((low <= tuner.best) & (tuner.best <= high)).all()
             assert (np.abs(asked - last) <= max_step).all()
             assert (asked == twin.ask()).all() and (tuner.best == twin.best).all()
+            assert tuner.status.reason == twin.status.reason
             last = np.clip(rng.uniform(low, high), low, high) if rng.random() < meddling else asked
-            reading = SYSTEMS[system]((last - low) / np.maximum(high - low, 1e-9), t, rng)
+            unit = (last - low) / np.maximum(high - low, 1e-9)
+            reading = SYSTEMS[system](unit, t, rng)
+            outputs = output and {"heat": SYSTEMS[output](unit, t, rng)}
             now += rng.choice([0, 1, 1e9], p=[0.1, 0.89, 0.01])
             for each in (tuner, twin):
-                each.tell(last, reading, now if seed % 2 else None)
+                each.tell(last, reading, now if seed % 2 else None, outputs=outputs)
             if t == 0 or rng.random() < 0.03:
                 twin.save(tmp_path / "twin.json")
                 twin = Tuner.load(tmp_path / "twin.json")

@@ -1,0 +1,111 @@
+"""Keeps the centre and the points that are asked inside the limits, and out of the trips."""
+
+import math
+
+import numpy as np
+
+from agents.drift_tracker.edge import Edge
+from agents.drift_tracker.follower import Follower
+from agents.drift_tracker.lag.pacer import Pacer
+from agents.drift_tracker.limits import Limits
+from agents.drift_tracker.read_back import ReadBack
+from agents.drift_tracker.trips import MOST_EDGES, Trips
+from dynopt_env._support.checks import Floats
+
+LONGEST_MOVE = 0.04  # Of the centre on each axis, with limits: they are flat only nearby.
+_RETREAT, _LEAST_RETREAT = 3.0, 0.04  # The centre's longest in one reading: in dithers, and least.
+# In standard deviations:
+_SLACK = 1.0  # A target that is held moves only if it has become less safe by this.
+_MORE_CAUTION = 1.5  # For `best`, since no reading shows that an edge is coming closer.
+
+
+def most_fences(ranges: Floats) -> int:
+    return MOST_EDGES + 2 * len(ranges)
+
+
+class Guard:
+    """Works in the unit cube. It turns what is known of each edge into a fence for the follower."""
+
+    def __init__(
+        self, follower: Follower, pacer: Pacer, read_back: ReadBack, ranges: Floats
+    ) -> None:
+        self._follower, self._pacer, self._read_back = follower, pacer, read_back
+        self._fences, n = follower.helm.fences, len(follower.centre)
+        self.limits, self.trips = Limits(ranges, n), Trips(n)
+        self._has_limits = bool(len(ranges))
+        self._limit_edges: list[Edge] = []
+        self._trip_edges: list[Edge] = []
+        self.is_active = False
+
+    def observe(self, place: Floats, failed: bool, outputs: Floats, elapsed: float) -> None:
+        """`place` is where the knobs were when the reading was made."""
+        if self._has_limits:
+            self.limits.observe(place, self._pacer.drive.place, outputs, elapsed)
+        if self.trips.observe(place, failed, elapsed):
+            self.trips.suspect(self._follower.downhill, self._follower.reach)
+        self.put_up_fences()
+
+    def put_up_fences(self) -> None:
+        delay, read_back, follower = self._pacer.delay, self._read_back, self._follower
+        self._limit_edges = self.limits.edges(delay) if self._has_limits else []
+        self._trip_edges = self.trips.edges(delay)
+        was_active, edges = self.is_active, self._trip_edges + self._limit_edges
+        self.is_active = bool(edges or (not read_back.is_plain and read_back.stuck.any()))
+        if self.is_active:
+            now, sides = np.clip(self._pacer.drive.place, 0, 1), self._fences.sides
+            sides["low"][: len(now)] = np.where(read_back.stuck, now, 0.0)
+            sides["high"][: len(now)] = np.where(read_back.stuck, now, 1.0)
+            retreat = max(_RETREAT * follower.reach, _LEAST_RETREAT)
+            self._fence_about(follower.centre, edges, retreat)
+            sides["is_pressed"] = sides["low"] == sides["high"]
+        elif was_active:
+            self._fences.status["count"] = 0
+
+    def safe(self, target: Floats) -> Floats:
+        """The nearest point that is likely to be inside."""
+        if not self.is_active:
+            return target
+        centre, edges = self._follower.centre, self._trip_edges + self._limit_edges
+        longest = math.dist(target, centre) + _LEAST_RETREAT
+        for _ in range(2):
+            if all(edge.excess(target) <= 0 for edge in edges):
+                break
+            step = self._nearest_inside(target, edges) - centre
+            target = centre + step * (longest / max(math.hypot(*step), longest))
+        else:  # Along a slope that is not known, only a shorter step is safer.
+            for _ in range(3):
+                if any(e.excess(target, -0.3) > max(e.excess(centre, _SLACK), 0) for e in edges):
+                    target = (target + centre) / 2
+        walls = self._fences.sides[: len(target)]
+        return np.minimum(np.maximum(target, walls["low"]), walls["high"])
+
+    def still_safe(self, target: Floats) -> Floats:
+        edges = self._trip_edges + self._limit_edges
+        return self.safe(target) if any(e.excess(target, -_SLACK) > 0 for e in edges) else target
+
+    def best(self) -> Floats:
+        """The centre, unless a reading there might fail."""
+        centre, trips = self._follower.centre, self.trips
+        if trips.casts_doubt_on(centre) and not self._trip_edges:
+            centre = np.clip(trips.good_place, 0, 1)
+        if not self._trip_edges:
+            return centre
+        wary = [edge._replace(caution=edge.caution + _MORE_CAUTION) for edge in self._trip_edges]
+        return self._nearest_inside(centre, wary + self._limit_edges)
+
+    def _nearest_inside(self, point: Floats, edges: list[Edge]) -> Floats:
+        self._fence_about(point, edges, math.inf)
+        self._follower.keep_inside(point, step := np.zeros(len(point)))
+        return np.minimum(np.maximum(point + step, 0), 1)
+
+    def _fence_about(self, point: Floats, edges: list[Edge], retreat: float) -> None:
+        fences, row = self._fences, len(point)
+        for edge in edges:
+            if (found := edge.fence_about(point)) is None:
+                continue
+            normal, room, step_in = found
+            fences.rows[row] = normal
+            fences.sides["high"][row] = normal @ point + max(room, -retreat)
+            fences.sides["step_in"][row] = min(step_in, _LEAST_RETREAT) * (room < retreat)
+            row += 1
+        fences.status["count"] = row

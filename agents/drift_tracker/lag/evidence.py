@@ -1,0 +1,164 @@
+"""How well some dynamics explain a stretch of readings.
+
+The cost is taken to be a drifting quadratic of where the knobs were, with unknown coefficients and
+unknown noise. All of those are integrated out, as in a Gaussian process, so the work does not grow
+with the number of coefficients.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dsytrd
+
+from agents.drift_tracker.lag.dynamics import Dynamics, memory, smoothed
+from dynopt_env._compiled.jit import ROWS, VECTOR, WHOLE, Handle, kernel
+from dynopt_env._support.checks import Floats
+
+FEWEST = 8  # Readings.
+ROUGHNESSES = (0.0, 0.3, 3.0, 30.0)
+_RESTLESS = 0.8  # What the size of a wandering reading's steps keeps of itself at each reading.
+_JUMP = 4.0  # Against the upper quartile of the steps from one reading to the next.
+_LEAST_RATIO, _MOST_RATIO = 0.01, 1e6  # Of the signal's variance to the noise's.
+# Variances, against that of the slope's part in a reading:
+_SHAPE, _DRIFT, _WALK, _OVERSHOOT = 0.5, 0.3, 0.03, 3.0
+
+
+def compile_kernels() -> None:
+    """Now, and not while a machine waits."""
+    for each in (_of_a_drifting_quadratic, _at_the_best_ratio):
+        _ = each.alone
+    smoothed(np.zeros((1, 1)), 0.0)
+
+
+class Stretch:
+    """The last `length` readings. `settings` may begin earlier, and a failed cost is infinite."""
+
+    def __init__(self, settings: Floats, costs: Floats, length: int, jump: float = _JUMP) -> None:
+        self._settings, self._length = settings - settings[-1], min(length, len(costs))
+        good, clock = np.isfinite(costs[-self._length :]), np.linspace(0, 1, self._length)
+        self._scores: dict[tuple[Dynamics, float], float] = {}
+        costs = costs[-self._length :][good]
+        self.is_usable = len(costs) >= FEWEST and costs.min() < costs.max()
+        if not self.is_usable:
+            return
+        steps, jumps = _steps_without_jumps(costs, jump)
+        # Only what is left after a line and those jumps is explained.
+        after = np.arange(len(costs))[:, None] > jumps
+        level = np.column_stack([np.ones(len(costs)), clock[good], after])
+        rest = np.linalg.qr(level, mode="complete")[0][:, level.shape[1] :]
+        self._costs, self._without_level = steps.cumsum() @ rest, np.zeros((len(good), len(rest.T)))
+        self._without_level[good] = rest
+        self._squared_steps = np.zeros(self._length)
+        self._squared_steps[good] = steps**2
+
+    @cached_property
+    def _deaf(self) -> float:
+        return max(map(self._likelihood, _wanderings(self._squared_steps)))
+
+    def score(self, dynamics: Dynamics, roughness: float = 0.0) -> float:
+        """The logarithm of the odds against a reading that wanders and ignores the knobs.
+
+        With `roughness`, the cost may be further from a quadratic, and its level more restless.
+        """
+        if not self.is_usable:
+            return 0.0
+        if (key := (dynamics, roughness)) not in self._scores:
+            covariance = self._covariance(*key)[-self._length :, -self._length :]
+            self._scores[key] = self._likelihood(covariance) - self._deaf
+        return self._scores[key]
+
+    def share_explained_by(self, values: Floats) -> float:
+        """Of the costs' variance, by a straight line in these."""
+        if not self.is_usable:
+            return 0.0
+        values, costs = (values - values[0]) @ self._without_level, self._costs
+        return float((values @ costs) ** 2 / ((values @ values) * (costs @ costs) + 1e-300))
+
+    def _covariance(self, dynamics: Dynamics, roughness: float) -> Floats:
+        span = self._length + min(round(4 * dynamics.slowness), self._length)
+        rows = np.arange(-span, 0) + len(self._settings) - dynamics.delay
+        places = smoothed(self._settings, np.array([*map(memory, dynamics.lags)]))
+        places = places[np.maximum(rows, 0)]
+        places -= places[-self._length :].sum(axis=0) / self._length
+        squares = np.square(places).sum(axis=1)
+        size = squares[-self._length :].sum() / self._length + 1e-3 * squares.max() + 1e-24
+        places /= math.sqrt(size)
+        covariance = places @ places.T
+        squares /= size
+        rough = roughness * _misfit(covariance, squares, self._length) if roughness else 0.0
+        _of_a_drifting_quadratic.alone(covariance, squares, self._length)
+        covariance += rough
+        if dynamics.slowness:
+            slow = memory(dynamics.slowness)
+            covariance = smoothed(smoothed(covariance, slow).T, slow)
+            for power in (1, 2, 4) * dynamics.overshoots:
+                passing = places - smoothed(places, slow**power)
+                covariance += _OVERSHOOT * passing @ passing.T
+        return covariance
+
+    def _likelihood(self, covariance: Floats) -> float:
+        """With the costs as its first row and column, the matrix is reduced to three diagonals in
+        which they are the first axis. That is several times as fast as finding eigenvectors."""
+        bordered = np.empty((len(self._costs) + 1,) * 2, order="F")
+        bordered[0, 0], bordered[1:, 0] = 0.0, self._costs
+        bordered[1:, 1:] = self._without_level.T @ covariance @ self._without_level
+        _, diagonal, beside, *_ = dsytrd(bordered, lower=True, overwrite_a=True)
+        return _at_the_best_ratio.alone(diagonal, beside)
+
+
+@kernel(ROWS, VECTOR, WHOLE)
+def _of_a_drifting_quadratic(handle: Handle, matrix: Floats, squares: Floats, length: int) -> None:
+    """Turn the products of places into the covariance of their costs."""
+    middle = len(matrix) - length / 2
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            drift = _DRIFT * (i - middle) * (j - middle) / length**2 + _WALK * min(i, j) / length
+            bend = _SHAPE * matrix[i, j] ** 2 + squares[i] * squares[j]
+            matrix[i, j] = (1 + matrix[i, j]) * (1 + drift) + bend
+
+
+@kernel(VECTOR, VECTOR)
+def _at_the_best_ratio(handle: Handle, diagonal: Floats, beside: Floats) -> float:
+    """The log-likelihood, from the pivots of noise + ratio * signal."""
+    best, ratio, size = -math.inf, _LEAST_RATIO, len(beside)
+    while ratio < _MOST_RATIO:
+        pivot = 1 + ratio * max(diagonal[size], 0.0)
+        volume = math.log(pivot)
+        for row in range(size - 1, 0, -1):
+            pivot = max(1 + ratio * (diagonal[row] - ratio * beside[row] ** 2 / pivot), 1.0)
+            volume += math.log(pivot)
+        best = max(best, -(volume + size * math.log(beside[0] ** 2 / pivot + 1e-24)) / 2)
+        ratio *= 2
+    return best
+
+
+def _misfit(products: Floats, squares: Floats, length: int) -> Floats:
+    """The covariance of a smooth function of the place, and of a level that wanders."""
+    clock = np.arange(len(squares)) / length
+    return np.exp(2 * products - squares - squares[:, None]) + np.minimum.outer(clock, clock)
+
+
+def _wanderings(squared_steps: Floats) -> Iterator[Floats]:
+    """Covariances of a random walk, of a smooth path, and of a walk whose steps change in size."""
+    clock = np.linspace(0, 1, len(squared_steps))
+    walk = np.minimum.outer(clock, clock)
+    yield walk
+    yield 1e4 * walk @ walk / len(walk)
+    squares = np.append(squared_steps[:FEWEST].mean(), squared_steps[:-1])
+    sizes = smoothed(squares[:, None], _RESTLESS)[:, 0] + 1e-9
+    sizes /= sizes.mean()
+    yield np.minimum.outer(sizes.cumsum(), sizes.cumsum()) + np.diag(sizes)
+
+
+def _steps_without_jumps(costs: Floats, jump: float) -> tuple[Floats, NDArray[np.intp]]:
+    """The step to each cost, scaled, with 0 for the few that are jumps or outliers; and those."""
+    steps = np.diff(costs)
+    sizes = np.abs(steps)
+    ranked = sizes.argsort(kind="stable")
+    usual, largest = sizes[ranked[len(ranked) * 3 // 4]], ranked[::-1][: max(len(costs) // 8, 2)]
+    jumps = largest[(sizes[largest] / jump > usual) & (usual > 0)]
+    steps[jumps] = 0.0
+    return np.append(0, steps / np.abs(steps).max()), jumps

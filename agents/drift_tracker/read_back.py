@@ -1,0 +1,118 @@
+"""What the told settings show of the knobs: an offset, a lag, or that one is stuck."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dynopt_env._compiled.jit import OUTPUT, VECTOR, Handle, inlined, kernel, records
+from dynopt_env._support.checks import Floats
+
+_LARGEST_OFFSET, _OFFSET_MEMORY = 0.1, 200.0
+_QUICK, _SLOW = 0.7, 0.97  # What a sum keeps of itself at each reading.
+_STILL, _MOVING = 0.02, 0.3  # The share of the way that a knob went.
+_IDLE = 6  # Readings before a knob is called stuck.
+_BEYOND = 2.5  # How far it must have been sent, against its usual miss.
+_NUDGES = np.geomspace(0.005, 0.15, 8)
+
+
+class _State(NamedTuple):
+    knobs: Any
+
+
+class ReadBack:
+    """Works in the unit cube."""
+
+    def __init__(self, dimension: int) -> None:
+        self.knobs = records(
+            dimension,
+            last=float,  # As told.
+            count=float,
+            gap=float,  # The mean of told less asked, and the variance about that.
+            scatter=float,
+            offset=float,
+            way=float,  # Slowly fading sums of how far it was sent and how far it went: the
+            went=float,  # square of the first, their product, and the square of the second.
+            moved=float,
+            memory=float,
+            sent=float,  # The first two again, fading quickly.
+            followed=float,
+            idle=int,  # Readings for which it has not followed.
+            is_stuck=bool,
+        )
+        self.is_plain = True  # No knob is stuck, or shows a lag.
+        self._watch = _watch.bind(_State(self.knobs))
+
+    def setting(self, asked: Floats, told: Floats) -> Floats:
+        """Where the knobs are, on the scale of the settings that are asked."""
+        result = np.empty(len(told))
+        self.is_plain = self._watch(asked, told, result)
+        return result
+
+    @property
+    def stuck(self) -> Any:
+        return self.knobs["is_stuck"]
+
+    @property
+    def memories(self) -> Floats:
+        """The share of the way that each read-back still has to go after one reading."""
+        return self.knobs["memory"]
+
+    @property
+    def scatter(self) -> Floats:
+        """How much each read-back varies about the setting that was asked."""
+        return np.sqrt(np.abs(self.knobs["scatter"]))
+
+    def nudges(self) -> Floats:
+        """Moves for the stuck knobs, to see whether they follow again. Most are small."""
+        idle = self.knobs["idle"]
+        return self.stuck * _NUDGES[idle // 2 % len(_NUDGES)] * (-1) ** idle
+
+
+@kernel(VECTOR, VECTOR, OUTPUT)
+def _watch(handle: Handle, asked: Floats, told: Floats, result: Floats) -> bool:
+    is_plain = True
+    for axis in range(len(told)):
+        knob = handle.state.knobs[axis]
+        if knob.count:
+            _see_it_follow(knob, asked[axis] + knob.offset - knob.last, told[axis] - knob.last)
+        if not (knob.idle and knob.count):
+            _learn_offset(knob, told[axis] - asked[axis])
+        knob.last, result[axis] = told[axis], told[axis] - knob.offset
+        is_plain &= not (knob.is_stuck or knob.memory)
+    return is_plain
+
+
+@inlined
+def _see_it_follow(knob: Any, way: float, went: float) -> None:
+    knob.sent = _QUICK * knob.sent + way**2
+    knob.followed = _QUICK * knob.followed + way * went
+    is_beyond = way**2 > _BEYOND**2 * knob.scatter + 1e-18
+    if knob.is_stuck:
+        least = max(_MOVING * (1 - knob.memory), _STILL)
+        knob.is_stuck = not (is_beyond and way * went > least * way**2)
+        knob.idle = (knob.idle + 1) * knob.is_stuck
+        return
+    if not way or (abs(went) > _STILL * abs(way) and knob.followed > _STILL * knob.sent):
+        knob.idle = 0
+    else:
+        knob.idle += 1
+    knob.is_stuck = knob.idle >= _IDLE and is_beyond
+    if not knob.idle:
+        knob.way = _SLOW * knob.way + way**2
+        knob.went = _SLOW * knob.went + way * went
+        knob.moved = _SLOW * knob.moved + went**2
+        lags = knob.count > _IDLE and knob.went**2 > 0.9 * knob.way * knob.moved
+        share = knob.went / knob.way if lags else 1.0
+        knob.memory = 1 - share if _STILL < share < 0.8 else 0.0
+
+
+@inlined
+def _learn_offset(knob: Any, gap: float) -> None:
+    """Only a gap that stays the same is an offset. Others come from rounding, lag or meddling."""
+    knob.count = min(knob.count + 1, _OFFSET_MEMORY)
+    miss = gap - knob.gap
+    knob.gap += miss / knob.count
+    knob.scatter += (miss * (gap - knob.gap) - knob.scatter) / knob.count
+    is_offset = math.sqrt(max(knob.scatter, 0.0)) < abs(knob.gap) < _LARGEST_OFFSET
+    knob.offset = knob.gap if is_offset else 0.0

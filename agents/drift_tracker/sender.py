@@ -1,0 +1,36 @@
+"""From a target in the unit cube to the next setting, within the box and `max_step`."""
+
+import math
+
+import numpy as np
+
+from agents.drift_tracker.frame import Frame
+from agents.drift_tracker.lag.pacer import Pacer
+from agents.drift_tracker.read_back import ReadBack
+from dynopt_env._support.checks import Floats
+
+_CLOSE = 0.3  # Against the dither's length.
+_LONG_ENOUGH = 2.0  # Time constants. A wall may keep a knob from being overdriven.
+
+
+class Sender:
+    def __init__(self, frame: Frame, pacer: Pacer, read_back: ReadBack) -> None:
+        self._frame, self._pacer, self._read_back = frame, pacer, read_back
+
+    def setting_for(self, target: Floats, last: Floats, reach: float) -> tuple[Floats, bool]:
+        """Also whether it takes the knobs to the target, and not just towards it."""
+        frame, drive, read_back = self._frame, self._pacer.drive, self._read_back
+        setting, memories = target, drive.memories
+        if not read_back.is_plain:
+            setting = target + read_back.nudges()
+            memories = np.maximum(memories, read_back.memories) * ~read_back.stuck
+        if lags := memories.any():
+            setting = drive.overdriven(setting, memories)
+        wanted = frame.in_box(drive.past_the_slack(setting))
+        point = frame.towards(last, wanted)
+        if not lags:
+            return point, point is wanted
+        left = drive.place_after(frame.in_cube(point), memories) - target
+        is_close = math.hypot(*left[~read_back.stuck]) < _CLOSE * reach
+        is_late = self._pacer.tries >= _LONG_ENOUGH / (1 - memories.max())
+        return point, is_close or (is_late and point is wanted)

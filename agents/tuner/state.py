@@ -1,0 +1,119 @@
+"""What a tuner has learned, as text for its file and back."""
+
+import base64
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.drift_tracker.lag.dynamics import Dynamics
+from agents.drift_tracker.pilot import Pilot
+from agents.tuner.status import LEARNING
+from agents.tuner.timing import Timing
+
+VERSION = 2
+
+
+def _parts(pilot: Pilot, timing: Timing, version: int) -> Iterator[tuple[str, Any, str]]:
+    """Each holder of state, and the names of what is saved. A change here is a new version."""
+    follower, scout = pilot.follower, pilot.scout
+    yield "timing", timing, "last readings_since usual intervals"
+    yield "pilot", pilot, "next arrives"
+    yield "follower", follower, "origin unit level noise waited jumps has_read last_good failures"
+    yield "follower", follower, "last_known known_size lost doubting knowing check_phase"
+    yield "follower", follower, "size size_at_jump"
+    yield "opening", follower.opening, "points costs count retries radius"
+    yield "surprises", follower.surprises, "count outliers suspects alarm last_jump since_jump"
+    yield "response", follower.response, "last before_last strength"
+    yield "models", follower.bank.models, "means covariances filters"
+    yield "curvature", follower.bank.curvature, "axes values matrix inverse square"
+    yield "bank", follower.bank, "status"
+    yield "helm", follower.helm, "centre move dither status"
+    yield "scout", scout, "stage rested searched goal has_goal lead lead_cost credit jumps alert"
+    yield "sites", scout.sites, "anchors points gaps ages stale"
+    if version == 1:
+        return
+    pacer, limits, trips = pilot.pacer, pilot.guard.limits, pilot.guard.trips
+    trust = pilot.supervisor.trust
+    yield "timing", timing, "may_be_ahead"
+    yield "pilot", pilot, "target"
+    yield "follower", follower, "age dull_for endurance"
+    yield "helm", follower.helm, "mean"
+    yield "surprises", follower.surprises, "since_usual"
+    yield "scout", scout, "rims"
+    yield "read_back", pilot.read_back, "knobs is_plain"
+    yield "pacer", pacer, "target tries held"
+    yield "history", pacer.history, "count settings places costs targets"
+    yield "drive", pacer.drive, "taken_up place"
+    yield "review", pacer.review, "dynamics changed_at ignored due bar"
+    yield "step_test", pacer.step_test, "suspect ends began least_step"
+    yield "limits", limits, "means covariances noises scores evidence origins places usual_place"
+    yield "limits", limits, "misfits refuges has_begun missed"
+    yield "trips", trips, "means covariances odds walks ages last_trips place good_place outward"
+    yield "trips", trips, "chance earlier_chance lately"
+    yield "retries", trips.retries, "failures tries place chance since_failure"
+    yield "trust", trust, "place candidate recent level spread radius doubts patience calm"
+    yield "trust", trust, "has_made_sense is_wild resting rest"
+
+
+def _entries(pilot: Pilot, timing: Timing, version: int) -> Iterator[tuple[str, Any, str, Any]]:
+    """The key, the holder, the attribute, and its number or array. Records go field by field."""
+    for part, holder, names in _parts(pilot, timing, version):
+        for name in names.split():
+            value = getattr(holder, name)
+            if isinstance(value, np.ndarray) and value.dtype.names:
+                for field in value.dtype.names:
+                    yield f"{part}.{name}.{field}", holder, name, value[field]
+            else:
+                yield f"{part}.{name}", holder, name, value
+
+
+def state_of(pilot: Pilot, timing: Timing) -> dict[str, str]:
+    state = {
+        key: base64.b64encode(_as_array(value).tobytes()).decode()
+        for key, _, _, value in _entries(pilot, timing, VERSION)
+    }
+    generator = pilot.rng.bit_generator.state
+    words = *generator["state"].values(), generator["has_uint32"], generator["uinteger"]
+    return state | {"random": " ".join(map(hex, words))}
+
+
+def _as_array(value: Any) -> NDArray[Any]:
+    if isinstance(value, Dynamics):
+        value = value.delay, value.slowness, value.overshoots, *value.lags
+    return np.asarray(value, "<f8")
+
+
+def restore(state: dict[str, str], version: int, pilot: Pilot, timing: Timing) -> None:
+    """Fill arrays in place, since kernels hold their addresses."""
+    for key, holder, name, value in _entries(pilot, timing, version):
+        numbers: NDArray[Any] = np.frombuffer(base64.b64decode(state[key]), "<f8")
+        if isinstance(value, np.ndarray):
+            value[...] = numbers.reshape(value.shape)
+        elif isinstance(value, Dynamics):
+            delay, slowness, overshoots, *lags = numbers.tolist()
+            setattr(holder, name, Dynamics(int(delay), tuple(lags), slowness, bool(overshoots)))
+        else:
+            setattr(holder, name, type(value)(numbers.item()))
+    position, increment, has_half, half = (int(word, 16) for word in state["random"].split())
+    pilot.rng.bit_generator.state = {
+        "bit_generator": "PCG64",
+        "state": {"state": position, "inc": increment},
+        "has_uint32": has_half,
+        "uinteger": half,
+    }
+    if version == 1:
+        _bring_up_to_date(pilot, timing)
+    pilot.pacer.adopt()
+    pilot.guard.put_up_fences()
+
+
+def _bring_up_to_date(pilot: Pilot, timing: Timing) -> None:
+    """Format 1 knew no lag, limit or trip. Those parts start where the tuner was."""
+    follower, timing.may_be_ahead = pilot.follower, True
+    pilot.supervisor.trust.begin_at(follower.centre)
+    pilot.supervisor.trust.has_made_sense = follower.known_size > 0
+    if follower.has_read:
+        pilot.guard.trips.good_place[:] = follower.last_good
+        follower.age = LEARNING if follower.opening.is_complete else 0
