@@ -7,7 +7,7 @@ import numpy as np
 from agents.drift_tracker.edge import LEVEL, SLOPE, TREND, Edge, carry, variances_of
 from agents.drift_tracker.lag.dynamics import memory
 from dynopt_env._support import checks
-from dynopt_env._support.checks import MAX_FITNESS, Floats
+from dynopt_env._support.checks import Floats
 
 # An output need not be as late as the reading. So the filters pair it with where the knobs were
 # when the reading was made, with where they are now, and with the first through two lags.
@@ -22,8 +22,11 @@ _BEND = 1.0  # How far an output may be from flat across the box, against its sl
 _CAUTION, _SURPRISE, _STEP_IN = 2.4, 4.0, 4.0  # Standard deviations.
 _MEMORY, _CUT = 200.0, 8.0  # In readings. The second holds when a misfit is outside these two:
 _LOW, _HIGH = 0.25, 3.0
+_SPOILT = 1e-3  # With a misfit below this, it starts again.
 _WORST_SCORE = -20.0
 _LONGEST_WAIT = 20  # In readings. If doubt grew any longer, an outage would drive the knobs away.
+_FIRST_PATIENCE = 30  # Readings outside in a row, before it doubts the slopes. It then doubles.
+_LARGEST = 1e100  # Of an output.
 _MOST_NUMBERS = 10_000_000  # In all the covariances.
 
 
@@ -42,6 +45,7 @@ class Limits:
         self.origins = np.full(len(ranges), math.nan)  # Each output's first value.
         self.places, self.usual_place = np.zeros((len(_MEMORIES), dimension)), np.zeros(dimension)
         self.refuges = np.full((len(ranges), dimension), math.nan)  # Where each was last inside.
+        self.outside, self.patience = np.zeros(len(ranges)), np.full(len(ranges), _FIRST_PATIENCE)
         self.has_begun, self.missed = False, 0
 
     def observe(self, late: Floats, now: Floats, outputs: Floats, elapsed: float) -> None:
@@ -59,10 +63,12 @@ class Limits:
         for output, value in enumerate(outputs.tolist()):
             if not math.isfinite(value):
                 continue
-            value = max(-MAX_FITNESS, min(value, MAX_FITNESS))
+            value = max(-_LARGEST, min(value, _LARGEST))
+            self.outside[output] += 1
             if self._ranges[output, 0] <= value <= self._ranges[output, 1]:
-                self.refuges[output] = late
-            if math.isnan(self.origins[output]):
+                self.refuges[output], self.outside[output] = late, 0
+                self.patience[output] = _FIRST_PATIENCE
+            if math.isnan(self.origins[output]) or self._is_spoilt(output):
                 self._begin(output, value)
             else:
                 self._correct(output, value - self.origins[output])
@@ -90,8 +96,16 @@ class Limits:
                     found.append(Edge(self.places[pairing], mean, *rest))
         return found
 
+    def _is_spoilt(self, output: int) -> bool:
+        """An outlier among the first values leaves a wrong slope, or far too large a noise."""
+        if self.outside[output] >= self.patience[output]:
+            self.patience[output] *= 2
+            return True
+        return self.misfits[output] < _SPOILT or self.noises[output].max() > _LARGEST**2
+
     def _begin(self, output: int, value: float) -> None:
-        self.origins[output], self.covariances[output] = value, 0.0
+        self.origins[output], self.misfits[output], self.evidence[output] = value, 1.0, 0.0
+        self.means[output] = self.covariances[output] = self.noises[output] = 0.0
         variances = variances_of(self.covariances[output])
         variances[..., LEVEL], variances[..., TREND] = 1.0, (_FIRST_TREND * _WALKS) ** 2
         variances[..., SLOPE:] = (_FIRST_SLOPE**2 * (1 + _WALKS**2))[:, None]
@@ -121,6 +135,7 @@ class Limits:
         means, covariances = self.means[output], self.covariances[output]
         noises, scores = self.noises[output], self.scores[output]
         misses = value - means[..., LEVEL]
+        size = abs(self.origins[output]) + min(abs(value), abs(means[0, 0, LEVEL]))
         variances = covariances[..., LEVEL, LEVEL] + 1
         squares, evidence = misses**2 / variances, self.evidence[output]
         if evidence:
@@ -129,13 +144,14 @@ class Limits:
             np.maximum((scores - scores.max()) * (1 - 1 / _MEMORY), _WORST_SCORE, out=scores)
             # A miss past this is a jump of the level, or an outlier: it tells nothing of the slope.
             most = (_SURPRISE * (1 + 4 / evidence)) ** 2
-            covariances[..., LEVEL, LEVEL] += np.where(ratios > most, ratios * variances, 0.0)
+            if (jumped := ratios > most).any():
+                covariances[..., LEVEL, LEVEL] += jumped * ratios * variances
+                means[jumped, LEVEL], misses[jumped] = value, 0.0
             squares = np.minimum(squares, most * noises)
         if evidence or squares.all():
             self._weigh_evidence(output, squares.flat[scores.argmax()])
             noises += (squares - noises) / self.evidence[output]
-            np.maximum(noises, (1e-13 * (abs(value) + abs(self.origins[output]))) ** 2, out=noises)
-            np.maximum(noises, 1e-200, out=noises)
+            np.maximum(noises, (1e-13 * size) ** 2 + 1e-200, out=noises)  # For rounding.
         shared = covariances[..., LEVEL].copy()
         variances = shared[..., LEVEL, None] + 1
         means += shared * (misses[..., None] / variances)

@@ -10,7 +10,7 @@ from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.frame import Frame
 from agents.drift_tracker.guard import LONGEST_MOVE, Guard, most_fences
 from agents.drift_tracker.lag.pacer import Pacer
-from agents.drift_tracker.lag.review import Told
+from agents.drift_tracker.lag.rivals import Told
 from agents.drift_tracker.read_back import ReadBack
 from agents.drift_tracker.scout import Scout
 from agents.drift_tracker.sender import Sender
@@ -53,8 +53,8 @@ class Pilot:
         self.follower = Follower(centre, pace, most_fences(machine.ranges), self.rng)
         explore = checks.number("explore", explore, 0, 1)
         self.scout = Scout(self.follower, explore, longest_move, self.rng)
-        self.read_back = ReadBack(len(start))
         self.pacer = Pacer(centre, longest_move, machine.backlash / frame.width, machine.told)
+        self.read_back = ReadBack(self.pacer.drive.memories)
         self.guard = Guard(self.follower, self.pacer, self.read_back, machine.ranges)
         self.supervisor = Supervisor(self.follower, self.pacer)
         self._sender = Sender(frame, self.pacer, self.read_back)
@@ -131,4 +131,5 @@ class Pilot:
             if guard.is_active:
                 follower.return_inside()
             self.target = guard.safe(scout.goal if scout.is_out else follower.target)
-        return guard.trips.way_out(self.target, self.supervisor.trust.place)
+        way_out = guard.trips.way_out(self.supervisor.trust.place, self.target)
+        return self.target if way_out is None else guard.safe(way_out)

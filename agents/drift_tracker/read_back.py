@@ -23,9 +23,11 @@ class _State(NamedTuple):
 class ReadBack:
     """Works in the unit cube."""
 
-    def __init__(self, dimension: int) -> None:
+    def __init__(self, memories: Floats) -> None:
+        """`memories` are those of the lags that the user has told."""
         self.knobs = records(
-            dimension,
+            len(memories),
+            still=float,  # A knob that goes less than this share of the way does not follow.
             last=float,  # As told.
             count=float,
             gap=float,  # The mean of told less asked, and the variance about that.
@@ -40,6 +42,7 @@ class ReadBack:
             idle=int,  # Readings for which it has not followed.
             is_stuck=bool,
         )
+        self.knobs["still"] = np.minimum(_STILL, (1 - memories) / 3)
         self.is_plain = True  # No knob is stuck, or shows a lag.
         self._watch = _watch.bind(_State(self.knobs))
 
@@ -89,11 +92,11 @@ def _see_it_follow(knob: Any, way: float, went: float) -> None:
     knob.followed = _QUICK * knob.followed + way * went
     is_beyond = way**2 > _BEYOND**2 * knob.scatter + 1e-18
     if knob.is_stuck:
-        least = max(_MOVING * (1 - knob.memory), _STILL)
+        least = max(_MOVING * (1 - knob.memory) * (knob.still == _STILL), knob.still)
         knob.is_stuck = not (is_beyond and way * went > least * way**2)
         knob.idle = (knob.idle + 1) * knob.is_stuck
         return
-    if not way or (abs(went) > _STILL * abs(way) and knob.followed > _STILL * knob.sent):
+    if not way or (abs(went) > knob.still * abs(way) and knob.followed > knob.still * knob.sent):
         knob.idle = 0
     else:
         knob.idle += 1
@@ -104,7 +107,7 @@ def _see_it_follow(knob: Any, way: float, went: float) -> None:
         knob.moved = _SLOW * knob.moved + went**2
         lags = knob.count > _IDLE and knob.went**2 > 0.9 * knob.way * knob.moved
         share = knob.went / knob.way if lags else 1.0
-        knob.memory = 1 - share if _STILL < share < 0.8 else 0.0
+        knob.memory = 1 - share if knob.still < share < 0.8 else 0.0
 
 
 @inlined

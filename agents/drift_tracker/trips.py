@@ -127,13 +127,13 @@ class Trips:
         """A target that failed, moved so that an edge's own wandering cannot uncover it."""
         return np.clip(target + _BEYOND * self.walks.max() * self.outward, 0, 1)
 
-    def way_out(self, target: Floats, trusted: Floats) -> Floats:
+    def way_out(self, trusted: Floats, target: Floats) -> Floats | None:
         """An edge may have passed over the last good place. So in a long run of failures, try at
         times well inside it: often at first, and then seldom, since this may only be an outage."""
         turn = (self.retries.trips - _OUTAGE - 1) // _TRY
         tries, phase = divmod(turn, 2 if turn < 4 * len(_WAYS_OUT) else 8)
         if turn < 0 or phase != 1:
-            return target
+            return None
         length = _WAYS_OUT[tries % len(_WAYS_OUT)]
         return np.clip(target - length * self.outward, 0, 1) if length else trusted
 

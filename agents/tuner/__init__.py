@@ -6,6 +6,7 @@ outputs  limits, and the further readings that they are on
 timing   uneven intervals
 rig      all that a tuner holds
 status   what it is doing
+state    what it has learned, as text
 saved    the file
 """
 

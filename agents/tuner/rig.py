@@ -4,7 +4,7 @@ from itertools import compress
 from typing import Any
 
 from agents._parts.arguments import checked_seed
-from agents.drift_tracker.lag.review import MOST_DELAY, MOST_SETTLE, Told
+from agents.drift_tracker.lag.rivals import MOST_DELAY, MOST_SETTLE, Told
 from agents.drift_tracker.pilot import Machine, Pilot
 from agents.tuner.knobs import Knobs, Setting
 from agents.tuner.outputs import Outputs

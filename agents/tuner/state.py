@@ -49,7 +49,7 @@ def _parts(pilot: Pilot, timing: Timing, version: int) -> Iterator[tuple[str, An
     yield "review", pacer.review, "dynamics changed_at ignored due bar"
     yield "step_test", pacer.step_test, "suspect ends began least_step"
     yield "limits", limits, "means covariances noises scores evidence origins places usual_place"
-    yield "limits", limits, "misfits refuges has_begun missed"
+    yield "limits", limits, "misfits refuges outside patience has_begun missed"
     yield "trips", trips, "means covariances odds walks ages last_trips place good_place outward"
     yield "trips", trips, "chance earlier_chance lately"
     yield "retries", trips.retries, "failures tries place chance since_failure"
@@ -112,6 +112,7 @@ def restore(state: dict[str, str], version: int, pilot: Pilot, timing: Timing) -
 def _bring_up_to_date(pilot: Pilot, timing: Timing) -> None:
     """Format 1 knew no lag, limit or trip. Those parts start where the tuner was."""
     follower, timing.may_be_ahead = pilot.follower, True
+    pilot.target = pilot.frame.in_cube(pilot.next)
     pilot.supervisor.trust.begin_at(follower.centre)
     pilot.supervisor.trust.has_made_sense = follower.known_size > 0
     if follower.has_read:

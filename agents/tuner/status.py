@@ -22,7 +22,7 @@ class Status:
         reason: A sentence.
         noise: The standard deviation of a reading; None until it is known.
         delay: How many readings late a reading is.
-        lag: The knobs' time constant. If they differ, there is one for each knob, as in a setting.
+        lag: The knobs' time constant. If they differ, it is a dict or a list.
         settle: How many readings each setting is held.
     """
 
@@ -39,11 +39,12 @@ def status_of(rig: Rig) -> Status:
         return Status("holding", "Every knob is held, since its range is a single value.")
     lags, lag = np.zeros(len(rig.start)), pilot.lags
     lags[rig.knobs.free] = lag
+    each = rig.knobs.setting(lags) if rig.knobs.names else lags.tolist()
     return Status(
         *_state(pilot),
         pilot.follower.noise or None,
         pilot.pacer.delay,
-        lag[0].item() if (lag == lag[0]).all() else rig.knobs.setting(lags),
+        lag[0].item() if (lag == lag[0]).all() else each,
         pilot.pacer.settle,
     )
 

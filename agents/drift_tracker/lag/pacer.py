@@ -5,7 +5,8 @@ import numpy as np
 from agents.drift_tracker.lag.drive import Drive
 from agents.drift_tracker.lag.dynamics import memory
 from agents.drift_tracker.lag.history import History
-from agents.drift_tracker.lag.review import Review, Told
+from agents.drift_tracker.lag.review import Review
+from agents.drift_tracker.lag.rivals import Told
 from agents.drift_tracker.lag.step_test import StepTest
 from agents.drift_tracker.read_back import ReadBack
 from dynopt_env._support.checks import Floats

@@ -134,3 +134,23 @@ KNOBS_THAT = {
 def test_it_uses_a_true_read_back(name):
     places = drive(800, place=KNOBS_THAT[name])[0]
     assert 10 * ((places[500:] - OPTIMUM) ** 2).sum(axis=1).mean() < 0.008
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_its_search_for_a_setting_that_works_keeps_the_limits(seed):
+    outage = {"fails": lambda x, t, rng: t > 200, "limits": HEAT, "seed": seed}
+    places = drive(500, lambda x, t: x.sum(), **outage)[0]
+    assert places[200:].sum(axis=1).max() < 1.51
+
+
+@pytest.mark.parametrize("wrong", [-100, 9999, 9.9e37])
+@pytest.mark.parametrize("when", [0, 1, 150])
+def test_one_wrong_output_is_got_over(when, wrong):
+    places, _, tuner = drive(500, lambda x, t: wrong if t == when else x.sum(), limits=HEAT)
+    assert (places[200:].sum(axis=1) > 1.5).mean() < 0.02
+    assert tuner.best == pytest.approx(ON_THE_PLANE, abs=0.025)
+
+
+def test_a_very_slow_knob_whose_lag_was_told_is_not_stuck():
+    places = drive(1200, place=lambda x, was, t: x + np.exp(-1 / 60) * (was - x), lag=60)[0]
+    assert places[-100:].mean(axis=0) == pytest.approx(OPTIMUM, abs=0.03)

@@ -31,6 +31,12 @@ def test_format_1_opens_whole(tmp_path):
     assert tuner.best == pytest.approx({"tilt": 0.3, "focus": 3, "held": 7}, abs=0.01)
 
 
+def test_format_1_repeats_a_setting_that_fails_at_once():
+    tuner = Tuner.load(FIXTURE)
+    tuner.tell(asked := tuner.ask(), None)
+    assert tuner.ask() == pytest.approx(asked, abs=0.005)
+
+
 @pytest.mark.smoke
 def test_format_2_opens_whole(tmp_path):
     """It was saved after 400 readings of `rig` that were one late, with the tilt kept below 0.2."""

@@ -212,7 +212,7 @@ def test_the_box_max_step_and_the_file_hold_at_any_moment(
             assert ((low <= tuner.best) & (tuner.best <= high)).all()
             assert (np.abs(asked - last) <= max_step).all()
             assert (asked == twin.ask()).all() and (tuner.best == twin.best).all()
-            assert tuner.status.reason == twin.status.reason
+            assert tuner.status == twin.status
             last = np.clip(rng.uniform(low, high), low, high) if rng.random() < meddling else asked
             unit = (last - low) / np.maximum(high - low, 1e-9)
             reading = SYSTEMS[system](unit, t, rng)
