@@ -17,7 +17,7 @@ _PROMPT, _FIRST_SCORES = 1, (0.0, -2.0, -8.0, -12.0)
 _WALKS = np.array([0.01, 0.06, 0.25, 1.0, 10.0])  # The level's step in one reading.
 _SWERVE, _FIRST_TREND, _FIRST_SLOPE = 0.05, 0.5, 300.0  # The first two are against the walk.
 
-_SLOPE_IN_TIME, _SLOPE_IN_SPACE = 2e-6, 0.1  # The variance that it gains, against its square.
+_SLOPE_IN_TIME, _SLOPE_IN_SPACE = 2e-6, 0.25  # The variance that it gains, against its square.
 _BEND = 1.0  # How far an output may be from flat across the box, against its slope.
 _CAUTION, _SURPRISE, _STEP_IN = 2.3, 4.0, 3.0  # Standard deviations.
 _MEMORY, _CUT = 200.0, 8.0  # In readings. The second holds when a misfit is outside these two:
