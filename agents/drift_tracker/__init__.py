@@ -6,6 +6,7 @@ bank        filters for many speeds of drift, and what they assume
 weighing    which of them to believe; the noise; jumps of the optimum
 steering    their pooled estimate, and the centre's move
 dither      where to read next
+walls       the box, which may move
 fences      flat walls inside the box
 read_back   offsets, and knobs that are stuck
 core        the steps of one reading

@@ -16,6 +16,7 @@ from agents.drift_tracker.steering import (
     WIDEST,
     Helm,
     is_pressed,
+    within_walls,
 )
 from dynopt_env._compiled.jit import inlined, outlined
 from dynopt_env._support.checks import Floats
@@ -116,19 +117,24 @@ def _try_fences(bank: Bank, helm: Helm) -> None:
             slope = dot(rows[row], helm.mean[SLOPE:])
             length = _RISE_IN * math.sqrt(bank.status[0].usual_variance) / (abs(slope) + 1e-300)
             length = clamp(max(length, sides[row].step_in), NARROWEST, _WALL_STEP)
-            is_low_wall = row < n and helm.centre[row] < 0.5
+            is_low_wall = row < n and helm.centre[row] < _middle(helm, row)
             for axis in range(n):
                 helm.dither[axis] += rows[row, axis] * (length if is_low_wall else -length)
             return
 
 
 @inlined
+def _middle(helm: Helm, axis: int) -> float:
+    return (helm.walls.low[axis] + helm.walls.high[axis]) / 2
+
+
+@inlined
 def _keep_inside(helm: Helm, dither: Floats) -> None:
     for axis in range(len(dither)):
         centre = helm.centre[axis]
-        if centre == 0.0 or centre == 1.0:
-            dither[axis] = math.copysign(dither[axis], 0.5 - centre)
-        dither[axis] = clamp(centre + dither[axis], 0.0, 1.0) - centre
+        if centre == helm.walls.low[axis] or centre == helm.walls.high[axis]:
+            dither[axis] = math.copysign(dither[axis], _middle(helm, axis) - centre)
+        dither[axis] = within_walls(helm, axis, centre + dither[axis]) - centre
 
 
 @outlined

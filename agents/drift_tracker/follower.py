@@ -11,6 +11,7 @@ from agents.drift_tracker.opening import PRECISION, Finding, Opening
 from agents.drift_tracker.response import Response
 from agents.drift_tracker.steering import WIDEST, new_helm
 from agents.drift_tracker.surprises import Surprises, Verdict
+from agents.drift_tracker.walls import Walls
 from dynopt_env._compiled.jit import Binder
 from dynopt_env._support.checks import Floats
 
@@ -40,10 +41,15 @@ class Follower:
     check_phase: int
 
     def __init__(
-        self, centre: Floats, longest_move: Floats, most_fences: int, rng: np.random.Generator
+        self,
+        centre: Floats,
+        longest_move: Floats,
+        walls: Walls,
+        most_fences: int,
+        rng: np.random.Generator,
     ) -> None:
-        self.bank = new_bank(len(centre))
-        self.helm = new_helm(self.bank, centre, longest_move, most_fences)
+        self.bank, self.walls = new_bank(len(centre)), walls
+        self.helm = new_helm(self.bank, centre, longest_move, walls, most_fences)
         self.opening, self.surprises, self._rng = Opening(len(centre)), Surprises(), rng
         self.response = Response()
         bind = Binder(core.Core(self.bank, self.helm))
@@ -89,7 +95,8 @@ class Follower:
             return self.lost and self.opening.count == 0
         return self.surprises.since_jump >= 3 and _ORDERS[self.check_phase] != core.KEEP
 
-    def restart_at(self, centre: Floats) -> None:
+    def restart_at(self, place: Floats) -> None:
+        centre = self.walls.nearest(place)
         if not (self.lost and self.known_size):  # A lead may be false: then search as before.
             self.last_known[:], self.known_size = centre, 0.0
         self.helm.centre[:], self.lost = centre, False
@@ -101,6 +108,14 @@ class Follower:
         self.surprises, self.response = Surprises(), Response()
         self.lost, self.noise, self.age, self.dull_for = False, 0.0, 0, 0
         self.restart_at(centre)
+
+    def follow_the_walls(self) -> None:
+        """After they have moved. The model is kept, but readings of an opening must lie close."""
+        self.last_known[:] = self.walls.nearest(self.last_known)
+        if (self.walls.nearest(self.centre) != self.centre).any():
+            self._return_to(self.centre)
+            if not self.opening.is_complete:
+                self._reopen(self._first_reach)
 
     def stay(self) -> None:
         """The search found worse readings nearby, so this is a flat top and no plateau."""
@@ -118,7 +133,7 @@ class Follower:
         if not arrived:
             return
         if self.failures >= _FAILURES:
-            self._return_to(np.clip(self.last_good, 0, 1))
+            self._return_to(self.last_good)
         if self.has_read:
             widening = 1.01 ** min(self.failures, 3000) if self.failures % 4 == 0 else 1.0
             self._draw(min(self.reach * widening, WIDEST))
@@ -208,7 +223,8 @@ class Follower:
             self.last_known[:] = self.helm.centre
             self.known_size = max(self.known_size, self.size * self.unit)
 
-    def _return_to(self, centre: Floats) -> None:
+    def _return_to(self, place: Floats) -> None:
+        centre = self.walls.nearest(place)
         self.helm.move[:] += centre - self.helm.centre
         self.helm.centre[:] = centre
 
@@ -231,7 +247,7 @@ class Follower:
             np.negative(dither, dither)
         elif not opening.is_complete:
             self._draw(opening.radius)
-            dither[np.abs(self.target - 0.5) > 0.5] *= -1
+            self.walls.turn_back(dither, self.centre)
         elif (finding := opening.judge()) is Finding.USABLE:
             self._open()
         else:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agents.drift_tracker.walls import Walls
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 
@@ -24,17 +25,25 @@ def step_limits(max_step: ArrayLike | None, dimension: int) -> Floats:
 class Frame:
     def __init__(self, box: tuple[Floats, Floats], max_step: Floats) -> None:
         self.low, self.high = box
-        self.width, self.max_step = self.high - self.low, max_step
+        self._origin, self.width, self.max_step = self.low, self.high - self.low, max_step
+        self.walls = Walls(np.zeros(len(max_step)), np.ones(len(max_step)))
         self._is_limited = bool(np.isfinite(max_step).any())
         self.longest_move = np.minimum(max_step, self.width) / self.width
         if self.longest_move.min() < _LEAST_STEP:
             raise InputError(f"max_step must be at least {_LEAST_STEP:g} of each axis's range")
 
+    def move_walls(self, low: Floats, high: Floats) -> None:
+        self.low, self.high = low, high
+        self.walls.low[:], self.walls.high[:] = self.in_cube(low), self.in_cube(high)
+
     def in_cube(self, point: Floats) -> Floats:
-        return (point - self.low) / self.width
+        return (point - self._origin) / self.width
 
     def in_box(self, unit: Floats) -> Floats:
-        return np.minimum(np.maximum(self.low + self.width * unit, self.low), self.high)
+        return self.nearest(self._origin + self.width * unit)
+
+    def nearest(self, point: Floats) -> Floats:
+        return np.minimum(np.maximum(point, self.low), self.high)
 
     def towards(self, last: Floats, wanted: Floats) -> Floats:
         """As far along the straight line as `max_step` allows. In a conflict, the box wins."""
@@ -43,4 +52,4 @@ class Frame:
         point = last + (wanted - last) / steps
         while (over := np.abs(point - last) > self.max_step).any():  # By rounding.
             point[over] = np.nextafter(point, last)[over]
-        return np.minimum(np.maximum(point, self.low), self.high)
+        return self.nearest(point)

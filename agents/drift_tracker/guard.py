@@ -14,6 +14,7 @@ from dynopt_env._support.checks import Floats
 
 LONGEST_MOVE = 0.04  # Of the centre on each axis, with limits: they are flat only nearby.
 _RETREAT, _LEAST_RETREAT = 3.0, 0.04  # The centre's longest in one reading: in dithers, and least.
+_MOST_HALVINGS = 8
 # In standard deviations:
 _SLACK = 1.0  # A target that is held moves only if it has become less safe by this.
 _MORE_CAUTION = 1.5  # For `best`, since no reading shows that an edge is coming closer.
@@ -30,7 +31,7 @@ class Guard:
         self, follower: Follower, pacer: Pacer, read_back: ReadBack, ranges: Floats
     ) -> None:
         self._follower, self._pacer, self._read_back = follower, pacer, read_back
-        self._fences, n = follower.helm.fences, len(follower.centre)
+        self._walls, self._fences, n = follower.walls, follower.helm.fences, len(follower.centre)
         self.limits, self.trips = Limits(ranges, n), Trips(n)
         self._has_limits = bool(len(ranges))
         self._limit_edges: list[Edge] = []
@@ -52,9 +53,9 @@ class Guard:
         was_active, edges = self.is_active, self._trip_edges + self._limit_edges
         self.is_active = bool(edges or (not read_back.is_plain and read_back.stuck.any()))
         if self.is_active:
-            now, sides = np.clip(self._pacer.drive.place, 0, 1), self._fences.sides
-            sides["low"][: len(now)] = np.where(read_back.stuck, now, 0.0)
-            sides["high"][: len(now)] = np.where(read_back.stuck, now, 1.0)
+            now, sides = self._walls.nearest(self._pacer.drive.place), self._fences.sides
+            sides["low"][: len(now)] = np.where(read_back.stuck, now, self._walls.low)
+            sides["high"][: len(now)] = np.where(read_back.stuck, now, self._walls.high)
             retreat = max(_RETREAT * follower.reach, _LEAST_RETREAT)
             self._fence_about(follower.centre, edges, retreat)
             sides["is_pressed"] = sides["low"] == sides["high"]
@@ -83,20 +84,35 @@ class Guard:
         edges = self._trip_edges + self._limit_edges
         return self.safe(target) if any(e.excess(target, -_SLACK) > 0 for e in edges) else target
 
+    def again(self, target: Floats) -> Floats:
+        """Where to read a target that has failed."""
+        further = self._walls.nearest(self.trips.again(target))
+        return target if self._crosses_a_limit(target, further) else further
+
+    def nudges(self, target: Floats) -> Floats:
+        """Those of the stuck knobs, cut short so that a knob that comes free keeps the limits."""
+        nudges = self._read_back.nudges()
+        for _ in range(_MOST_HALVINGS):
+            if not self._crosses_a_limit(target, target + nudges):
+                break
+            nudges /= 2
+        return nudges
+
+    def _crosses_a_limit(self, start: Floats, end: Floats) -> bool:
+        return any(edge.at(end)[0] > max(edge.at(start)[0], 0) for edge in self._limit_edges)
+
     def best(self) -> Floats:
         """The centre, unless a reading there might fail."""
         centre, trips = self._follower.centre, self.trips
-        if trips.casts_doubt_on(centre) and not self._trip_edges:
-            centre = np.clip(trips.good_place, 0, 1)
         if not self._trip_edges:
-            return centre
+            return self._walls.nearest(trips.good_place) if trips.casts_doubt_on(centre) else centre
         wary = [edge._replace(caution=edge.caution + _MORE_CAUTION) for edge in self._trip_edges]
         return self._nearest_inside(centre, wary + self._limit_edges)
 
     def _nearest_inside(self, point: Floats, edges: list[Edge]) -> Floats:
         self._fence_about(point, edges, math.inf)
         self._follower.keep_inside(point, step := np.zeros(len(point)))
-        return np.minimum(np.maximum(point + step, 0), 1)
+        return self._walls.nearest(point + step)
 
     def _fence_about(self, point: Floats, edges: list[Edge], retreat: float) -> None:
         fences, row = self._fences, len(point)

@@ -50,14 +50,15 @@ class Pilot:
         self.rng = np.random.default_rng(checked_seed(seed))
         centre, longest_move = frame.in_cube(start), frame.longest_move
         pace = np.minimum(longest_move, LONGEST_MOVE) if len(machine.ranges) else longest_move
-        self.follower = Follower(centre, pace, most_fences(machine.ranges), self.rng)
+        self.follower = Follower(centre, pace, frame.walls, most_fences(machine.ranges), self.rng)
         explore = checks.number("explore", explore, 0, 1)
         self.scout = Scout(self.follower, explore, longest_move, self.rng)
-        self.pacer = Pacer(centre, longest_move, machine.backlash / frame.width, machine.told)
+        backlash = machine.backlash / frame.width
+        self.pacer = Pacer(centre, longest_move, frame.walls, backlash, machine.told)
         self.read_back = ReadBack(self.pacer.drive.memories)
         self.guard = Guard(self.follower, self.pacer, self.read_back, machine.ranges)
         self.supervisor = Supervisor(self.follower, self.pacer)
-        self._sender = Sender(frame, self.pacer, self.read_back)
+        self._sender = Sender(frame, self.pacer, self.read_back, self.guard)
         self._start, self._first_centre = start.copy(), centre
         self.next, self.target = start.copy(), centre.copy()
         self.arrives = True  # `next` takes the knobs to the target, and not just towards it.
@@ -122,7 +123,7 @@ class Pilot:
     def _aim(self) -> Floats:
         follower, scout, guard = self.follower, self.scout, self.guard
         if guard.trips.retries.is_unsure:
-            return guard.trips.again(self.target)
+            return guard.again(self.target)
         if self.pacer.step_test.is_running:
             self.target = guard.safe(self.pacer.step_test.target)
         elif self.pacer.is_holding:
@@ -132,4 +133,4 @@ class Pilot:
                 follower.return_inside()
             self.target = guard.safe(scout.goal if scout.is_out else follower.target)
         way_out = guard.trips.way_out(self.supervisor.trust.place, self.target)
-        return self.target if way_out is None else guard.safe(way_out)
+        return self.target if way_out is None else guard.safe(self.frame.walls.nearest(way_out))

@@ -11,7 +11,6 @@ import numpy as np
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.sites import Sites
 from dynopt_env._support.checks import Floats
-from dynopt_env.landscapes.walls import reflect
 
 _LEAD, _PROOF = 3.0, 2.0  # How far below the level each must be, in units of the noise.
 _RIM, _ROUNDING = 3.5, 1e-10  # A rim is so far above the level, in the noise or in its rounding.
@@ -32,13 +31,13 @@ class Scout:
         self, follower: Follower, explore: float, longest_move: Floats, rng: np.random.Generator
     ) -> None:
         self._follower, self._explore, self._longest_move = follower, explore, longest_move
-        self._rng = rng
+        self._rng, self._walls = rng, follower.walls
         self.sites = Sites(len(longest_move), rng)
         self.stage, self.rested, self.searched, self.rims = _HOME, 0, 0, 0
         self.goal, self.has_goal = np.zeros(len(longest_move)), False
         self.lead, self.lead_cost = np.zeros(len(longest_move)), math.inf
         self.credit, self.jumps, self.alert = 0.0, 0, 0
-        reflect(self.goal, 0.0, 1.0)  # To compile now, and not while a machine waits.
+        self._walls.reflected(self.goal)  # To compile now, and not while a machine waits.
 
     @property
     def is_out(self) -> bool:
@@ -51,6 +50,11 @@ class Scout:
     def come_home(self) -> None:
         self.stage, self.lead_cost = _HOME, math.inf
 
+    def follow_the_walls(self) -> None:
+        """After they have moved, the sites are other places."""
+        self.sites.forget()
+        self.has_goal = False
+
     def is_away(self, arrived: bool) -> bool:
         """Whether the reading in hand belongs to a trip."""
         return self.is_out or (self.stage == _RETURNING and not arrived)
@@ -60,13 +64,13 @@ class Scout:
         follower = self._follower
         self.rested = 0
         self.credit += (self._explore - 1) * (not follower.lost)
-        self.sites.record(point, cost - follower.level)
+        self.sites.record(self._walls.shares_of(point), cost - follower.level)
         if self.stage == _CONFIRMING and arrived:
             self.lead_cost, self.stage = math.inf, _RETURNING
             if self._beats_level(cost, _PROOF):
-                self.sites.record(follower.centre, 0.0)
+                self.sites.record(self._walls.shares_of(follower.centre), 0.0)
                 self.sites.gaps += follower.level - cost
-                follower.restart_at(np.clip(point, 0, 1))
+                follower.restart_at(point)
                 self.stage = _HOME
             return
         if self.stage != _CONFIRMING:
@@ -80,7 +84,7 @@ class Scout:
 
     def note(self, point: Floats, cost: float) -> None:
         if cost < self.lead_cost and self._beats_level(cost, _LEAD):
-            self.lead, self.lead_cost = np.clip(point, 0, 1), cost
+            self.lead, self.lead_cost = self._walls.nearest(point), cost
 
     def consider_leaving(self, is_fresh: bool) -> None:
         """After a reading at home. `is_fresh` says that the follower has learnt from it."""
@@ -120,7 +124,8 @@ class Scout:
     def _probe(self) -> None:
         centre = self._follower.centre
         if not self.has_goal:
-            self.goal, self.has_goal = self.sites.choose(centre), True
+            site = self.sites.choose(self._walls.shares_of(centre))
+            self.goal, self.has_goal = self._walls.at(site), True
         readings = 2 * math.ceil((np.abs(self.goal - centre) / self._longest_move).max()) - 1
         eager = self.alert > 0 or not self.sites.ages.all()
         if self.credit >= readings + (0 if eager else _SAVED_TRIPS):
@@ -129,13 +134,13 @@ class Scout:
     def _search(self) -> None:
         """Probe ever further from where the peak was, and in the end anywhere."""
         rng, centre = self._rng, self._follower.last_known
-        widest = math.sqrt(len(centre))
+        widest = self._walls.diagonal
         furthest = min(2 * _NEAREST * _WIDENING ** min(self.searched, 1000), widest)
         direction = rng.standard_normal(len(centre))
         length = _NEAREST / 2 * (2 * furthest / _NEAREST) ** math.sqrt(rng.random())
-        self.goal = reflect(centre + direction * (length / math.hypot(*direction)), 0.0, 1.0)[0]
+        self.goal = self._walls.reflected(centre + direction * (length / math.hypot(*direction)))
         if furthest == widest and rng.random() < 0.5:
-            self.goal = rng.random(len(centre))
+            self.goal = self._walls.at(rng.random(len(centre)))
         if self.searched % _SEARCH_PROBES == _SEARCH_PROBES - 1:
             self.goal = centre.copy()  # The peak may only have been switched off.
         self.stage, self.has_goal = _PROBING, False

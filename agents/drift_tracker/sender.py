@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from agents.drift_tracker.frame import Frame
+from agents.drift_tracker.guard import Guard
 from agents.drift_tracker.lag.pacer import Pacer
 from agents.drift_tracker.read_back import ReadBack
 from dynopt_env._support.checks import Floats
@@ -14,15 +15,15 @@ _LONG_ENOUGH = 2.0  # Time constants. A wall may keep a knob from being overdriv
 
 
 class Sender:
-    def __init__(self, frame: Frame, pacer: Pacer, read_back: ReadBack) -> None:
-        self._frame, self._pacer, self._read_back = frame, pacer, read_back
+    def __init__(self, frame: Frame, pacer: Pacer, read_back: ReadBack, guard: Guard) -> None:
+        self._frame, self._pacer, self._read_back, self._guard = frame, pacer, read_back, guard
 
     def setting_for(self, target: Floats, last: Floats, reach: float) -> tuple[Floats, bool]:
         """Also whether it takes the knobs to the target, and not just towards it."""
         frame, drive, read_back = self._frame, self._pacer.drive, self._read_back
         setting, memories = target, drive.memories
         if not read_back.is_plain:
-            setting = target + read_back.nudges()
+            setting = target + self._guard.nudges(target)
             memories = np.maximum(memories, read_back.memories) * ~read_back.stuck
         if lags := memories.any():
             setting = drive.overdriven(setting, memories)

@@ -1,4 +1,7 @@
-"""Where to look for a better peak: the best point seen in each of a few cells of the unit cube."""
+"""Where to look for a better peak: the best point seen in each of a few cells of the box.
+
+A place here is a share of each range.
+"""
 
 import numpy as np
 
@@ -16,6 +19,9 @@ class Sites:
         self._rng = rng
         slots = rng.permuted(np.tile(np.arange(_CELLS), (dimension, 1)), axis=1).T
         self.anchors = (slots + 0.5) / _CELLS  # A Latin hypercube. Each point has its nearest.
+        self.forget()
+
+    def forget(self) -> None:
         self.points = self.anchors.copy()
         self.gaps = np.full(_CELLS, np.inf)  # How much worse than the centre each was.
         self.ages = np.zeros(_CELLS)  # In probes, since each was chosen. At first, all are 0.

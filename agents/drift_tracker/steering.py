@@ -12,6 +12,7 @@ from agents.drift_tracker import fences, model
 from agents.drift_tracker.bank import Bank, leader
 from agents.drift_tracker.fences import Fences, new_fences
 from agents.drift_tracker.model import SLOPE
+from agents.drift_tracker.walls import Walls
 from dynopt_env._compiled.jit import inlined, outlined, records
 from dynopt_env._support.checks import Floats
 
@@ -31,6 +32,7 @@ class Helm(NamedTuple):
     dither: Floats
     longest_move: Floats  # On each axis.
     status: Any
+    walls: Walls
     fences: Fences
     # Scratch:
     normals: Floats  # A row for each candidate, for the walls and for the length.
@@ -41,7 +43,9 @@ class Helm(NamedTuple):
     vectors: Floats
 
 
-def new_helm(bank: Bank, centre: Floats, longest_move: Floats, most_fences: int) -> Helm:
+def new_helm(
+    bank: Bank, centre: Floats, longest_move: Floats, walls: Walls, most_fences: int
+) -> Helm:
     n, (count, size) = len(centre), bank.models.means.shape
     status = records(
         1,
@@ -54,7 +58,7 @@ def new_helm(bank: Bank, centre: Floats, longest_move: Floats, most_fences: int)
     )
     scratch = (CANDIDATES + 2, n), count, size, (n, n), (n, n), (6, n)
     vectors = centre.copy(), np.zeros(n), np.zeros(n), longest_move
-    return Helm(*vectors, status, new_fences(n, most_fences), *map(np.zeros, scratch))
+    return Helm(*vectors, status, walls, new_fences(n, most_fences), *map(np.zeros, scratch))
 
 
 @outlined
@@ -126,7 +130,12 @@ def _estimate_curvature(bank: Bank, helm: Helm) -> None:
 @inlined
 def is_pressed(helm: Helm, axis: int, slope: float) -> bool:
     """Whether the slope holds the centre against a wall."""
-    return helm.centre[axis] == (0.0 if slope > 0 else 1.0)
+    return helm.centre[axis] == (helm.walls.low[axis] if slope > 0 else helm.walls.high[axis])
+
+
+@inlined
+def within_walls(helm: Helm, axis: int, place: float) -> float:
+    return clamp(place, helm.walls.low[axis], helm.walls.high[axis])
 
 
 @outlined
@@ -188,6 +197,6 @@ def return_inside(helm: Helm, step: Floats) -> None:
 @outlined
 def _move(helm: Helm, share: float, step: Floats) -> None:
     for axis in range(len(step)):
-        reached = clamp(helm.centre[axis] + share * step[axis], 0.0, 1.0)
+        reached = within_walls(helm, axis, helm.centre[axis] + share * step[axis])
         helm.move[axis] += reached - helm.centre[axis]
         helm.centre[axis] = reached

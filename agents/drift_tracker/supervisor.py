@@ -16,7 +16,7 @@ class Supervisor:
 
     def __init__(self, follower: Follower, pacer: Pacer) -> None:
         self._follower, self._pacer = follower, pacer
-        self.trust = Trust(follower.centre)
+        self.trust = Trust(follower.centre, follower.walls)
 
     @property
     def has_taken_over(self) -> bool:
@@ -55,7 +55,7 @@ class Supervisor:
         trust.resting -= 1
         if not trust.resting:
             trust.end_rest()
-        if not trust.resting:
+        if not trust.resting:  # Or else another rest has begun.
             self._pacer.look_for_dynamics(trust.place, is_urgent=True)
         return not trust.resting
 

@@ -125,7 +125,7 @@ class Trips:
 
     def again(self, target: Floats) -> Floats:
         """A target that failed, moved so that an edge's own wandering cannot uncover it."""
-        return np.clip(target + _BEYOND * self.walks.max() * self.outward, 0, 1)
+        return target + _BEYOND * self.walks.max() * self.outward
 
     def way_out(self, trusted: Floats, target: Floats) -> Floats | None:
         """An edge may have passed over the last good place. So in a long run of failures, try at
@@ -135,7 +135,7 @@ class Trips:
         if turn < 0 or phase != 1:
             return None
         length = _WAYS_OUT[tries % len(_WAYS_OUT)]
-        return np.clip(target - length * self.outward, 0, 1) if length else trusted
+        return target - length * self.outward if length else trusted
 
     def _rows(self) -> list[int]:
         return [k for k, walk in enumerate(self.walks.tolist()) if walk]

@@ -6,6 +6,7 @@ from statistics import median
 
 import numpy as np
 
+from agents.drift_tracker.walls import Walls
 from dynopt_env._support.checks import Floats
 
 READINGS = 8  # In one look.
@@ -22,7 +23,8 @@ _FIRST_REST, _LONGEST_WAIT, _LONGEST_REST = 100, 400, 3200
 class Trust:
     """Works in the unit cube. A level that rises while the knobs stay put is not their fault."""
 
-    def __init__(self, start: Floats) -> None:
+    def __init__(self, start: Floats, walls: Walls) -> None:
+        self._walls = walls
         self.place, self.candidate, self.recent = start.copy(), start.copy(), start.copy()
         # What is usual: the costs' level and their spread, and the length of the dither.
         self.level, self.spread, self.radius = math.inf, 0.0, 0.0
@@ -72,7 +74,11 @@ class Trust:
             self.level += (level - self.level) / 8
         self.calm += len(places) * self.has_made_sense
         if self.calm >= _PROBATION:
-            self.place, self.candidate, self.recent = self.candidate, np.clip(mean, 0, 1), mean
+            self.place, self.candidate, self.recent = (
+                self.candidate,
+                self._walls.nearest(mean),
+                mean,
+            )
             self.calm, self.rest = 0, max(self.rest - READINGS, _FIRST_REST)
 
     def begin_at(self, place: Floats) -> None:

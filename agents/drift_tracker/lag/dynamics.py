@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dynopt_env._compiled.jit import MATRIX, ROWS, VECTOR, Handle, kernel
 from dynopt_env._support.checks import Floats
@@ -19,6 +20,16 @@ class Dynamics(NamedTuple):
     lags: tuple[float, ...]  # Each knob's time constant.
     slowness: float = 0.0  # The reading's own.
     overshoots: bool = False  # A move also starts a passing response, of any size and sign.
+
+    @classmethod
+    def prompt(cls, knobs: int) -> "Dynamics":
+        """Those of a machine that is always settled."""
+        return cls(0, (0.0,) * knobs)
+
+    def places(self, settings: Floats, readings: NDArray[np.intp]) -> Floats:
+        """Where the knobs were when some readings were made. These count rows of the settings."""
+        places = smoothed(settings, np.array([*map(memory, self.lags)]))
+        return places[np.maximum(readings - self.delay, 0)]
 
     @property
     def settle(self) -> int:

@@ -79,9 +79,7 @@ class Stretch:
 
     def _covariance(self, dynamics: Dynamics, roughness: float) -> Floats:
         span = self._length + min(round(4 * dynamics.slowness), self._length)
-        rows = np.arange(-span, 0) + len(self._settings) - dynamics.delay
-        places = smoothed(self._settings, np.array([*map(memory, dynamics.lags)]))
-        places = places[np.maximum(rows, 0)]
+        places = dynamics.places(self._settings, np.arange(-span, 0) + len(self._settings))
         places -= places[-self._length :].sum(axis=0) / self._length
         squares = np.square(places).sum(axis=1)
         size = squares[-self._length :].sum() / self._length + 1e-3 * squares.max() + 1e-24

@@ -9,6 +9,7 @@ from agents.drift_tracker.lag.review import Review
 from agents.drift_tracker.lag.rivals import Told
 from agents.drift_tracker.lag.step_test import StepTest
 from agents.drift_tracker.read_back import ReadBack
+from agents.drift_tracker.walls import Walls
 from dynopt_env._support.checks import Floats
 
 _FIT = 0.6  # How far a fitted final cost is believed. It is noisier than the last reading.
@@ -17,9 +18,11 @@ _FIT = 0.6  # How far a fitted final cost is believed. It is noisier than the la
 class Pacer:
     """Works in the unit cube."""
 
-    def __init__(self, start: Floats, longest_move: Floats, backlash: Floats, told: Told) -> None:
+    def __init__(
+        self, start: Floats, longest_move: Floats, walls: Walls, backlash: Floats, told: Told
+    ) -> None:
         self.history, self.drive = History(len(start)), Drive(start, backlash, longest_move)
-        self.review, self.step_test = Review(self.history, told), StepTest(self.history)
+        self.review, self.step_test = Review(self.history, told), StepTest(self.history, walls)
         self.target = 1  # Its number.
         self.tries, self.held = 0, 0  # Settings that were sent for it, and readings of it.
         self.adopt()

@@ -112,7 +112,7 @@ class Review:
             # A slow response can mimic any misfit, so a prompt one gets the benefit of the doubt.
             needed = (1 + _MISFIT) * _scorer(stretches, ROUGHNESSES)(present) + self.bar
         elif best.slowness > 2 * present.slowness:
-            prompt = Dynamics(0, (0.0,) * len(present.lags))
+            prompt = Dynamics.prompt(len(present.lags))
             needed = max(needed, _scorer(stretches, ROUGHNESSES)(prompt) + _BIG_CHANGE)
         return best if worth(best) > needed else present
 

@@ -30,7 +30,7 @@ class Rivals:
 
     def usual(self) -> Iterator[Dynamics]:
         n = len(self._present.lags)
-        prompt = Dynamics(0, (0.0,) * n)
+        prompt = Dynamics.prompt(n)
         yield from map(
             self._allowed,
             (

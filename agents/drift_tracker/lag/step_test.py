@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from agents.drift_tracker.lag.dynamics import Dynamics, memory, smoothed
+from agents.drift_tracker.lag.dynamics import Dynamics
 from agents.drift_tracker.lag.evidence import FEWEST, ROUGHNESSES, Stretch
 from agents.drift_tracker.lag.history import History
+from agents.drift_tracker.walls import Walls
 from dynopt_env._support.checks import Floats
 
 _PATTERN = (0, 0, 1, 0, 0, 1, 1, 0, 0, 0, 1, 0, 1, 1, 1, 0)
@@ -24,9 +25,9 @@ _PROVEN, _REFUTED = 4.0, -3.0  # Logarithms of odds.
 class StepTest:
     """Works in the unit cube."""
 
-    def __init__(self, history: History) -> None:
-        self._history, n = history, history.settings.shape[1]
-        self.suspect = Dynamics(0, (0.0,) * n)  # Prompt while no test runs.
+    def __init__(self, history: History, walls: Walls) -> None:
+        self._history, self._walls, n = history, walls, history.settings.shape[1]
+        self.suspect = Dynamics.prompt(n)  # Prompt while no test runs.
         self.ends, self.began, self.least_step = np.zeros((2, n)), 0, _FIRST_STEP
 
     @property
@@ -50,11 +51,10 @@ class StepTest:
         Start from the trusted place, unless an earlier test there showed nothing.
         """
         history, self.suspect, self.began = self._history, suspect, self._history.count
-        places = smoothed(history.latest(history.settings), np.array([*map(memory, suspect.lags)]))
-        costs = history.latest(history.costs, 64)
+        settings, costs = history.latest(history.settings), history.latest(history.costs, 64)
         ranked = costs.argsort(kind="stable")[: max(np.isfinite(costs).sum(), 1)]
-        rows = ranked[[len(ranked) // 16, len(ranked) * 3 // 4]] + len(places) - len(costs)
-        best, poor = np.clip(places[np.maximum(rows - suspect.delay, 0)], 0, 1)
+        rows = ranked[[len(ranked) // 16, len(ranked) * 3 // 4]] + len(settings) - len(costs)
+        best, poor = self._walls.nearest(suspect.places(settings, rows))
         way = poor - best if (poor != best).any() else np.where(best < 0.5, 1.0, -1.0)
         if len(set(suspect.lags)) > 1:  # The slowest knobs must have their part in it.
             share = np.array(suspect.lags) / max(suspect.lags)
@@ -62,8 +62,11 @@ class StepTest:
         length = math.hypot(*way)
         way *= min(max(length / 2, self.least_step), _LONGEST_STEP) / length
         home = trusted if self.least_step == _FIRST_STEP else best
-        way[np.abs(home + way - 0.5) > 0.5] *= -1
+        self._walls.turn_back(way, home)
         self.ends[:] = home, home + way
+
+    def stop(self) -> None:
+        self.suspect = Dynamics.prompt(len(self.suspect.lags))
 
     def verdict(self) -> bool | None:
         """Whether the suspect is nearer the truth than a prompt machine; None until it is clear."""
@@ -73,7 +76,7 @@ class StepTest:
             return None
         settings, costs = history.latest(history.settings), history.latest(history.costs)
         stretch = Stretch(settings, costs, heard, jump=math.inf)  # The steps would pass for jumps.
-        prompt = Dynamics(0, (0.0,) * len(suspect.lags))
+        prompt = Dynamics.prompt(len(suspect.lags))
         lead = stretch.score(suspect) - max(0, *(stretch.score(prompt, r) for r in ROUGHNESSES))
         is_prompt = stretch.score(prompt) > max(stretch.score(suspect), 0) - _REFUTED
         along = settings[-heard:] @ (self.ends[1] - self.ends[0])
@@ -82,5 +85,5 @@ class StepTest:
             if heard < _LONGEST:
                 return None
             self.least_step = min(2 * self.least_step, _LONGEST_STEP)
-        self.suspect = prompt
+        self.stop()
         return lead > _PROVEN and not is_prompt
