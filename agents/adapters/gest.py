@@ -1,31 +1,47 @@
 """The tuner as a generator of gest-api, the interface that Xopt and libEnsemble use."""
 
-import copy
+import contextlib
+import dataclasses
+import importlib
+import json
 from collections.abc import Iterable, Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
-from agents.tuner import Tuner
+from agents.tuner import Tuner, saved
+from agents.tuner.desk import Desk
+from agents.tuner.outputs import Outputs
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 
 _Generator: Any = checks.optional_module("gest_api.generator", extra="xopt").Generator
 _vocs = checks.optional_module("gest_api.vocs", extra="xopt")
-_OPTIONS = "max_step", "explore", "seed", "delay", "lag", "settle", "backlash"
+_OPTIONS = "max_step", "explore", "seed", "delay", "lag", "settle", "backlash", "log"
 
 
+def _tuner_as_text(generator: "TunerGenerator") -> str:
+    return json.dumps(saved.document_of(generator.tuner.inner_desk))
+
+
+@dataclasses.dataclass(init=False, repr=False, eq=False)  # Xopt's dump holds a dataclass's fields.
 class TunerGenerator(_Generator):
-    """Suggests one setting at a time. `tuner` is its Tuner, for `best` and `save`.
+    """Suggests one setting at a time. `tuner` is its Tuner, for `best`, `status` and `hold`.
 
     Args:
-        vocs: Continuous variables, one objective, any constants, and no constraints.
-        start: By default each variable's `default_value`, or else the middle of its range.
+        vocs: Continuous variables, one objective, and any constants and constraints.
+        start: By default that of a result that comes before the first suggestion. Without one, it
+            is each variable's `default_value`, or else the middle of its range.
         time: The key under which results hold their time, for uneven intervals.
         options: Any of Tuner's keywords but `maximize` and `limits`.
     """
 
     name = "dynopt_tuner"
+
+    vocs: Any
+    time_key: str | None
+    saved_tuner: Any = property(_tuner_as_text)  # noqa: RUF009
 
     def __init__(
         self,
@@ -36,21 +52,28 @@ class TunerGenerator(_Generator):
         **options: Any,
     ) -> None:
         super().__init__(vocs)
+        self.vocs, self.time_key, self._as_built = vocs, time, _essence(vocs)
+        (self._objective,), self._is_from_a_dump = vocs.objectives, "saved_tuner" in options
+        if self._is_from_a_dump:
+            self.tuner = _restored(**options)
+            return
         for option in options:
             checks.choice("option of TunerGenerator", option, _OPTIONS)
-        self.vocs, self._time = vocs, time
-        ((self._objective, direction),) = vocs.objectives.items()
-        self._as_built = _essence(vocs)
         defaults = {
             name: sum(each.domain) / 2 if each.default_value is None else each.default_value
             for name, each in vocs.variables.items()
         }
-        self.tuner = Tuner(
-            {name: each.domain for name, each in vocs.variables.items()},
-            defaults if start is None else start,
-            maximize=isinstance(direction, _vocs.MaximizeObjective),
-            **options,
-        )
+        *_, maximize, limits = self._as_built
+        first = defaults if start is None else start
+        self.tuner = Tuner(_ranges(vocs), first, maximize=maximize, limits=limits, **options)
+        self.tuner.inner_desk.rig.awaits_start = start is None
+
+    @classmethod
+    def model_validate(cls, fields: Mapping[str, Any]) -> Self:
+        """How Xopt builds a generator from its YAML, which may be a dump."""
+        options = dict(fields)
+        options.setdefault("time", options.pop("time_key", None))
+        return cls(_vocs.VOCS.model_validate(options.pop("vocs", None)), **options)
 
     def _validate_vocs(self, vocs: Any) -> None:
         if not isinstance(vocs, _vocs.VOCS):
@@ -58,8 +81,6 @@ class TunerGenerator(_Generator):
         directions = _vocs.MinimizeObjective | _vocs.MaximizeObjective
         if [isinstance(each, directions) for each in vocs.objectives.values()] != [True]:
             raise InputError("The tuner needs exactly one objective, to MINIMIZE or MAXIMIZE")
-        if vocs.constraints:
-            raise InputError(f"The tuner cannot keep constraints: {', '.join(vocs.constraints)}")
         for name, variable in vocs.variables.items():
             continuous = isinstance(variable, _vocs.ContinuousVariable)
             if not continuous or isinstance(variable, _vocs.ContextualVariable):
@@ -70,50 +91,96 @@ class TunerGenerator(_Generator):
                     f"is {variable.dtype!r}"
                 )
 
-    def _require_same_vocs(self) -> None:
+    def _follow_the_vocs(self) -> None:
         self._validate_vocs(self.vocs)
         if _essence(self.vocs) != self._as_built:
             raise InputError(
-                "The variables or the objective of this generator's VOCS have changed, and the "
+                "This generator's VOCS has changed in more than its ranges and constants, and the "
                 "tuner cannot follow. Undo that, or build a new TunerGenerator, with "
                 "start=generator.tuner.best."
             )
+        _require_fit(self.tuner, self.vocs)
+        self.tuner.inner_desk.follow(_ranges(self.vocs))
+        self._is_from_a_dump = False
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        self._require_same_vocs()
+        """The next setting, with the constants."""
+        self._follow_the_vocs()
         if num_points not in (None, 1):
-            raise InputError(f"The tuner suggests one setting at a time, not {num_points!r}")
+            raise InputError(
+                f"The tuner suggests one setting at a time, not {num_points!r}, since each depends "
+                "on the reading before. In Xopt, give the evaluator max_workers=1."
+            )
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         return [self.tuner.ask() | constants]
 
-    def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
-        """Xopt leaves out the objective of an evaluation that raised: that is a failed reading."""
-        self._require_same_vocs()
-        results = list(results)
-        for result in results:
-            for what, key in (("objective", self._objective), ("time", self._time)):
-                if key and key not in result and not result.get("xopt_error"):
-                    raise InputError(f"A result lacks the {what} {key!r}")
-        if len(results) > 1:  # Try them on a twin first, so that a fault leaves none counted.
-            self._tell(copy.copy(self.tuner), results)
-        self._tell(self.tuner, results)
+    def generate(self, n_candidates: int) -> list[dict[str, Any]]:
+        """AsynchronousXopt's name for `suggest`. It asks for none while an evaluation runs."""
+        return self.suggest(n_candidates) if n_candidates > 0 else []
 
-    def _tell(self, tuner: Tuner, results: list[Mapping[str, Any]]) -> None:
-        for result in results:
-            setting = {name: result[name] for name in self.vocs.variables if name in result}
-            time = result.get(self._time) if self._time else None
-            tuner.tell(setting, result.get(self._objective), time if time == time else None)
+    def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
+        """Tell the tuner each result. If one is faulty, none counts."""
+        self._follow_the_vocs()
+        tells = [self._arguments(result) for result in results]
+        self.tuner.inner_desk.check(tells)
+        for setting, reading, time, outputs in tells:
+            self.tuner.tell(setting, reading, time, outputs=outputs)
+
+    def _arguments(self, result: Mapping[str, Any]) -> tuple[Any, Any, Any, Any]:
+        """Xopt leaves out the outputs of an evaluation that raised: that is a failed reading."""
+        wanted = [("objective", self._objective), ("time", self.time_key)]
+        for what, key in (*wanted, *(("constraint", name) for name in self.vocs.constraints)):
+            if key and key not in result and not result.get("xopt_error"):
+                raise InputError(f"A result lacks the {what} {key!r}")
+        setting = {name: result[name] for name in self.vocs.variables if name in result}
+        time = result.get(self.time_key) if self.time_key else None
+        outputs = {name: result.get(name) for name in self.vocs.constraints}
+        return setting, result.get(self._objective), time if time == time else None, outputs
 
     def add_data(self, data: Any) -> None:
-        """How Xopt hands over a DataFrame of earlier results."""
-        if data is not None:
+        """How Xopt hands over a DataFrame of earlier results. A dump's tuner has had them."""
+        if data is not None and not self._is_from_a_dump:
             self.ingest(data.to_dict(orient="records"))
+        self._is_from_a_dump = False
 
 
-def _essence(vocs: Any) -> tuple[dict[str, Any], ...]:
-    """What the tuner was built from. Constants are read anew for each suggestion."""
-    ranges = {name: tuple(variable.domain) for name, variable in vocs.variables.items()}
-    return ranges, {name: type(objective) for name, objective in vocs.objectives.items()}
+def _ranges(vocs: Any) -> dict[str, Any]:
+    return {name: variable.domain for name, variable in vocs.variables.items()}
+
+
+def _essence(vocs: Any) -> tuple[set[str], str, bool, dict[str, Any]]:
+    """What must not change: the variables, the objective, whether to maximise, and the limits."""
+    ((objective, direction),) = vocs.objectives.items()
+    limits = {name: _limit(constraint) for name, constraint in vocs.constraints.items()}
+    return set(vocs.variables), objective, isinstance(direction, _vocs.MaximizeObjective), limits
+
+
+def _limit(constraint: Any) -> tuple[float | None, float | None]:
+    if isinstance(constraint, _vocs.LessThanConstraint):
+        return None, constraint.value
+    if isinstance(constraint, _vocs.GreaterThanConstraint):
+        return constraint.value, None
+    if isinstance(constraint, _vocs.BoundsConstraint):
+        return tuple(constraint.range)
+    raise InputError(f"The tuner cannot keep a constraint of the kind {type(constraint).__name__}")
+
+
+def _restored(saved_tuner: str, **others: Any) -> Tuner:
+    for option in others:
+        raise InputError(f"{option} cannot change a saved_tuner. To start afresh, delete that.")
+    document = saved.parsed(saved_tuner, "saved_tuner")
+    return Tuner(Desk(saved.rig_from(document, "saved_tuner"), saved.log_of(document, Path())))
+
+
+def _require_fit(tuner: Tuner, vocs: Any) -> None:
+    """It may have been loaded, or come from a dump that was then edited."""
+    rig, (names, _, maximize, limits) = tuner.inner_desk.rig, _essence(vocs)
+    ends = Outputs(limits).limits
+    if (set(rig.knobs.names or ()), rig.maximize, rig.outputs.limits) != (names, maximize, ends):
+        raise InputError(
+            "The tuner and the VOCS differ in their variables, their direction or their limits. "
+            "Make the VOCS fit, or build a new TunerGenerator."
+        )
 
 
 def _is_one_real_number(dtype: Any) -> bool:
@@ -121,3 +188,7 @@ def _is_one_real_number(dtype: Any) -> bool:
         return np.dtype(dtype).kind == "f"  # None is float64, and an array's kind is "V".
     except (TypeError, ValueError):
         return False
+
+
+with contextlib.suppress(ImportError):  # Xopt reads a generator's name from YAML by this table.
+    importlib.import_module("xopt.generators").generators[TunerGenerator.name] = TunerGenerator

@@ -38,11 +38,11 @@ class Guard:
         self._trip_edges: list[Edge] = []
         self.is_active = False
 
-    def observe(self, place: Floats, failed: bool, outputs: Floats, elapsed: float) -> None:
-        """`place` is where the knobs were when the reading was made."""
+    def observe(self, place: Floats, failed: bool | None, outputs: Floats, elapsed: float) -> None:
+        """`place` is where the knobs were when the reading was made. None tells of no trip."""
         if self._has_limits:
             self.limits.observe(place, self._pacer.drive.place, outputs, elapsed)
-        if self.trips.observe(place, failed, elapsed):
+        if failed is not None and self.trips.observe(place, failed, elapsed):
             self.trips.suspect(self._follower.downhill, self._follower.reach)
         self.put_up_fences()
 

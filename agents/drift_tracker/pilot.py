@@ -19,6 +19,7 @@ from dynopt_env._support import checks
 from dynopt_env._support.checks import MAX_FITNESS, Floats
 
 MAX_AXES = 200
+_NEW_PLACE = 0.01  # Further than the noise of a read-back.
 _NO_OUTPUTS = np.zeros(0)
 
 
@@ -34,7 +35,7 @@ _UNKNOWN = Machine()
 
 
 class Pilot:
-    """`next` is the point to read, and only `tell` changes it."""
+    """`next` is the point to read. Points are in the user's units, and places in the cube."""
 
     def __init__(
         self,
@@ -59,14 +60,15 @@ class Pilot:
         self.guard = Guard(self.follower, self.pacer, self.read_back, machine.ranges)
         self.supervisor = Supervisor(self.follower, self.pacer)
         self._sender = Sender(frame, self.pacer, self.read_back, self.guard)
-        self._start, self._first_centre = start.copy(), centre
+        self.start, self.last = start.copy(), start.copy()  # The second is as it was told.
         self.next, self.target = start.copy(), centre.copy()
         self.arrives = True  # `next` takes the knobs to the target, and not just towards it.
 
     @property
     def best(self) -> Floats:
         centre = self.guard.best()
-        return np.where(centre == self._first_centre, self._start, self.frame.in_box(centre))
+        is_start = centre == self.frame.in_cube(self.start)  # Then give it with no rounding.
+        return self.frame.nearest(np.where(is_start, self.start, self.frame.in_box(centre)))
 
     @property
     def lags(self) -> Floats:
@@ -78,13 +80,10 @@ class Pilot:
         self, point: Floats, cost: float, elapsed: float = 1.0, outputs: Floats = _NO_OUTPUTS
     ) -> None:
         """A cost that is not finite is a failed reading. `elapsed` is in usual intervals."""
-        frame, pacer, guard = self.frame, self.pacer, self.guard
-        cost = max(-MAX_FITNESS, min(cost, MAX_FITNESS)) if math.isfinite(cost) else math.inf
+        frame, pacer, guard, cost = self.frame, self.pacer, self.guard, _bounded(cost)
         # A machine that does not go where it is sent might never arrive.
         arrived = self.arrives or bool((np.abs(point - self.next) > frame.max_step / 2).any())
-        setting = self.read_back.setting(frame.in_cube(self.next), frame.in_cube(point))
-        pacer.allow_for(self.read_back, setting)
-        place = pacer.record(setting, cost, arrived)
+        place = self._record(point, cost, arrived)
         guard.observe(place, cost == math.inf, outputs, elapsed)
         # While it only dithers, it need not wait for one target's reading before it sets the next.
         if pacer.settle > 1 or not (self.scout.is_home and self.follower.opening.is_complete):
@@ -104,7 +103,71 @@ class Pilot:
             pacer.next_target(is_far=True)
         elif arrived:
             pacer.next_target()
-        self.next, self.arrives = self._sender.setting_for(self._aim(), point, self.follower.reach)
+        self.steer()
+
+    def steer(self) -> None:
+        """Set `next` to what the parts now want."""
+        aim = self._aim()
+        self.next, self.arrives = self._sender.setting_for(aim, self.last, self.follower.reach)
+
+    def send_to(self, point: Floats) -> None:
+        """Set `next` to this instead, or to a step on the way."""
+        self.next, self.arrives = self.frame.towards(self.last, self.frame.nearest(point)), False
+
+    def keep_to_max_step(self) -> None:
+        """For a `next` that was chosen under another."""
+        if (np.abs(self.next - self.last) > self.frame.max_step).any():
+            self.send_to(self.next)
+
+    def listen(self, point: Floats, cost: float, elapsed: float, outputs: Floats) -> None:
+        """Take a reading of a setting that the parts did not choose, and leave `next` as it is.
+
+        Only one from a new place is learned from. Those from one place would show no slope, and
+        pass for a lost peak.
+        """
+        follower, history, cost = self.follower, self.pacer.history, _bounded(cost)
+        before = history.places[history.row(self.pacer.delay)].copy()
+        place = self._record(point, math.inf, False)
+        self.guard.observe(place, None, outputs, elapsed)
+        if cost < math.inf and math.dist(place, before) > max(follower.reach, _NEW_PLACE):
+            follower.observe(place, cost, elapsed, arrived=True)
+        else:
+            follower.wait(elapsed)
+
+    def interrupt(self) -> None:
+        """Give up any errand, and take the next readings as usual. The model is kept."""
+        self.scout.come_home()
+        self.pacer.step_test.stop()
+        self.pacer.next_target()
+        self.supervisor.trust.begin_at(self.follower.centre)
+
+    def start_at(self, point: Floats) -> None:
+        """Before the first reading."""
+        self.start = self.frame.nearest(point)
+        self.next, self.target = self.start.copy(), self.frame.in_cube(self.start)
+        self.last = self.start.copy()
+        self.follower.last_good[:] = self.target
+        self.follower.restart_at(self.target)
+        self.supervisor.trust.begin_at(self.target)
+
+    def move_walls(self, low: Floats, high: Floats) -> None:
+        """`next` changes only if it is outside them."""
+        self.frame.move_walls(low, high)
+        self.follower.follow_the_walls()
+        self.scout.follow_the_walls()
+        self.guard.put_up_fences()
+        self.interrupt()
+        self.next, self.target = (
+            self.frame.nearest(self.next),
+            self.frame.walls.nearest(self.target),
+        )
+
+    def _record(self, point: Floats, cost: float, arrived: bool) -> Floats:
+        """Return where the knobs were when the reading was made."""
+        setting = self.read_back.setting(self.frame.in_cube(self.next), self.frame.in_cube(point))
+        self.pacer.allow_for(self.read_back, setting)
+        self.last = point.copy()
+        return self.pacer.record(setting, cost, arrived)
 
     def _learn(self, place: Floats, cost: float, elapsed: float, arrived: bool) -> None:
         follower, scout, failed = self.follower, self.scout, cost == math.inf
@@ -134,3 +197,7 @@ class Pilot:
             self.target = guard.safe(scout.goal if scout.is_out else follower.target)
         way_out = guard.trips.way_out(self.supervisor.trust.place, self.target)
         return self.target if way_out is None else guard.safe(self.frame.walls.nearest(way_out))
+
+
+def _bounded(cost: float) -> float:
+    return max(-MAX_FITNESS, min(cost, MAX_FITNESS)) if math.isfinite(cost) else math.inf

@@ -13,6 +13,7 @@ _QUICK, _SLOW = 0.7, 0.97  # What a sum keeps of itself at each reading.
 _STILL, _MOVING = 0.02, 0.3  # The share of the way that a knob went.
 _IDLE = 6  # Readings before a knob is called stuck.
 _BEYOND = 2.5  # How far it must have been sent, against its usual miss.
+_ODD = 6.0  # Standard deviations.
 _NUDGES = np.geomspace(0.005, 0.15, 8)
 
 
@@ -33,6 +34,7 @@ class ReadBack:
             gap=float,  # The mean of told less asked, and the variance about that.
             scatter=float,
             offset=float,
+            was_odd=bool,  # The last gap was far from the others.
             way=float,  # Slowly fading sums of how far it was sent and how far it went: the
             went=float,  # square of the first, their product, and the square of the second.
             moved=float,
@@ -55,6 +57,13 @@ class ReadBack:
     @property
     def stuck(self) -> Any:
         return self.knobs["is_stuck"]
+
+    @property
+    def unmoved(self) -> list[int]:
+        """The knobs that are stuck, and have not followed even the longest nudge."""
+        if self.is_plain:
+            return []
+        return np.flatnonzero(self.stuck & (self.knobs["idle"] > _IDLE + 2 * len(_NUDGES))).tolist()
 
     @property
     def memories(self) -> Floats:
@@ -113,8 +122,12 @@ def _see_it_follow(knob: Any, way: float, went: float) -> None:
 @inlined
 def _learn_offset(knob: Any, gap: float) -> None:
     """Only a gap that stays the same is an offset. Others come from rounding, lag or meddling."""
-    knob.count = min(knob.count + 1, _OFFSET_MEMORY)
     miss = gap - knob.gap
+    is_odd = knob.count > _IDLE and miss**2 > _ODD**2 * knob.scatter + 1e-18
+    is_lone, knob.was_odd = is_odd and not knob.was_odd, is_odd
+    if is_lone:  # As after a restart, when the setting that is told was never asked.
+        return
+    knob.count = min(knob.count + 1, _OFFSET_MEMORY)
     knob.gap += miss / knob.count
     knob.scatter += (miss * (gap - knob.gap) - knob.scatter) / knob.count
     is_offset = math.sqrt(max(knob.scatter, 0.0)) < abs(knob.gap) < _LARGEST_OFFSET

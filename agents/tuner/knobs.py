@@ -14,10 +14,13 @@ from dynopt_env.problems.protocol import as_number
 Setting = Any  # A dict for named knobs, and otherwise an array.
 
 _MOST_KNOBS = 10_000  # With those that are held.
+_FURTHEST = 1000
 _FINEST_RANGE = 1e-12  # Of a bound's size. Floats could not resolve a dither within less.
 
 
 class Knobs:
+    """`low` and `high` are as first given, and `ranges` has a row of the two as they now are."""
+
     def __init__(self, knobs: Any) -> None:
         named = isinstance(knobs, Mapping)
         if not (named or isinstance(knobs, list | tuple | np.ndarray)) or not count_of(knobs):
@@ -29,10 +32,36 @@ class Knobs:
         for name in self.names or ():
             if not isinstance(name, str):
                 raise InputError(f"A knob's name must be text, got {name!r}")
-        self._labels = [f"knob {name!r}" for name in self.names or range(len(knobs))]
-        ranges = zip(self._labels, knobs.values() if named else knobs, strict=True)
+        self.labels = [f"knob {name!r}" for name in self.names or range(len(knobs))]
+        ranges = zip(self.labels, knobs.values() if named else knobs, strict=True)
         self.low, self.high = np.array([_range(*each) for each in ranges]).T.copy()
         self.free = self.low < self.high
+        self.move_to(np.column_stack([self.low, self.high]))
+
+    def move_to(self, ranges: Floats) -> None:
+        self.ranges = ranges
+        low, high = np.minimum(self.low, ranges[:, 0]), np.maximum(self.high, ranges[:, 1])
+        leeway = np.where(self.free, high - low, math.inf)
+        self._least, self._most = low - leeway, high + leeway
+
+    def checked_range(self, knob: Any, pair: Any) -> tuple[int, tuple[float, float]]:
+        """The knob's number, and its new range. A knob of a list is given by its number."""
+        if self.names is None:
+            row = checks.integer("The number of the knob", knob, 0, len(self.low) - 1)
+        else:
+            row = self.names.index(checks.choice("knob", knob, self.names))
+        ends, width = _range(self.labels[row], pair), self.high[row] - self.low[row]
+        if width and max(abs(end - self.low[row]) for end in ends) > _FURTHEST * width:
+            raise InputError(
+                f"The range {pair!r} is over {_FURTHEST:,} widths from the first range of "
+                f"{self.labels[row]}, which sets the size of the steps. Build a new tuner."
+            )
+        return row, ends
+
+    def described(self, ranges: Floats) -> Any:
+        """As a user would give them."""
+        pairs = ranges.tolist()
+        return pairs if self.names is None else dict(zip(self.names, pairs, strict=True))
 
     def setting(self, values: Floats) -> Setting:
         return values if self.names is None else dict(zip(self.names, values.tolist(), strict=True))
@@ -46,16 +75,16 @@ class Knobs:
 
     def applied(self, setting: Setting) -> Floats:
         """A read-back may lie a little outside its range. Far outside, it is a mistake."""
-        values, width = self._numbers(setting, "The setting"), self.high - self.low
-        near = (self.low - width <= values) & (values <= self.high + width)
-        self._require(values, near | ~self.free, "The setting", "far outside")
+        values = self._numbers(setting, "The setting")
+        near = (self._least <= values) & (values <= self._most)
+        self._require(values, near, "The setting", "far outside")
         return values
 
     def step_limits(self, max_step: Any) -> Floats:
         """Infinity where there is none."""
         entries = self._one_or_each(max_step, "max_step")
         limits = np.full(len(self.low), math.inf)
-        for knob, (label, entry) in enumerate(zip(self._labels, entries, strict=True)):
+        for knob, (label, entry) in enumerate(zip(self.labels, entries, strict=True)):
             if entry is not None:
                 above = bool(self.free[knob])
                 limits[knob] = checks.number(
@@ -64,7 +93,7 @@ class Knobs:
         return limits
 
     def lags(self, lag: Any) -> list[float | None]:
-        entries = zip(self._labels, self._one_or_each(lag, "lag"), strict=True)
+        entries = zip(self.labels, self._one_or_each(lag, "lag"), strict=True)
         return [
             None if entry is None else checks.number(f"lag of {label}", entry, 0, MOST_LAG)
             for label, entry in entries
@@ -72,7 +101,7 @@ class Knobs:
 
     def backlashes(self, backlash: Any) -> Floats:
         entries, gaps = self._one_or_each(backlash, "backlash"), np.zeros(len(self.low))
-        for knob, (label, entry) in enumerate(zip(self._labels, entries, strict=True)):
+        for knob, (label, entry) in enumerate(zip(self.labels, entries, strict=True)):
             most = (self.high[knob] - self.low[knob]) / 2 if self.free[knob] else 1e100
             if entry is not None:
                 gaps[knob] = checks.number(f"backlash of {label}", entry, 0, most)
@@ -105,15 +134,15 @@ class Knobs:
         entries = self._entries(given, what)
         if all(isinstance(entry, float) and abs(entry) <= MAX_FITNESS for entry in entries):
             return np.array(entries, np.float64)  # As nearly always, and much quicker.
-        labelled = zip(self._labels, entries, strict=True)
+        labelled = zip(self.labels, entries, strict=True)
         return np.array([as_number(f"{what} of {label}", entry) for label, entry in labelled])
 
     def _require(self, values: Floats, good: Any, what: str, fault: str) -> None:
         if not good.all():
             knob = good.argmin()
             raise InputError(
-                f"{what} of {self._labels[knob]} is {values[knob]}, {fault} its range from "
-                f"{self.low[knob]} to {self.high[knob]}"
+                f"{what} of {self.labels[knob]} is {values[knob]}, {fault} its range from "
+                f"{self.ranges[knob, 0]} to {self.ranges[knob, 1]}"
             )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.tuner.desk import Desk
 from agents.tuner.rig import Rig
 from agents.tuner.state import VERSION, restore, state_of
 from dynopt_env._support.checks import InputError
@@ -16,14 +17,28 @@ FORMAT = "dynopt-env tuner"
 _MOST_BYTES = 400_000_000
 
 
-def write(path: Path, rig: Rig) -> None:
+def write(path: Path, desk: Desk) -> str:
+    """Return the checksum."""
+    document = document_of(desk, path.absolute().parent)
+    write_atomically(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+    return document["sha256"]
+
+
+def document_of(desk: Desk, folder: Path | None = None) -> dict[str, Any]:
+    """A log inside `folder` is named from there, so that the two may move together."""
+    rig, log = desk.rig, desk.log and desk.log.path
+    if log and folder and log.is_relative_to(folder):
+        log = log.relative_to(folder)
     document = {
         "format": FORMAT,
         "version": VERSION,
         "names": rig.knobs.names,
         "low": rig.knobs.low.tolist(),
         "high": rig.knobs.high.tolist(),
+        "ranges": rig.knobs.ranges.tolist(),
+        "listed": rig.listed.tolist(),
         "start": rig.start.tolist(),
+        "awaits_start": rig.awaits_start,
         "max_step": [step if step < np.inf else None for step in rig.max_step.tolist()],
         "maximize": rig.maximize,
         "explore": rig.explore,
@@ -32,14 +47,40 @@ def write(path: Path, rig: Rig) -> None:
         "settle": rig.settle,
         "backlash": rig.backlash.tolist(),
         "limits": [[name, *ends] for name, ends in rig.outputs.limits.items()],
-        "state": state_of(rig.pilot, rig.timing) if rig.pilot else {},
+        "log": log and log.as_posix(),
+        "state": state_of(rig.keeper, rig.timing) if rig.keeper else {},
     }
-    document["sha256"] = _checksum(document)
-    write_atomically(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+    return document | {"sha256": _checksum(document)}
 
 
-def read(path: Path) -> Rig:
-    document = _checked_document(path)
+def read(path: Path) -> dict[str, Any]:
+    try:
+        text = read_text(path, "a tuner file", _MOST_BYTES)
+    except InputError as error:
+        raise InputError(f"{path} is not a whole tuner file: {error}") from None
+    return parsed(text, path)
+
+
+def parsed(text: str, source: object) -> dict[str, Any]:
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source} is not a whole tuner file: it is not JSON ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'{source} is not a tuner file: it lacks "format": "{FORMAT}"')
+    version = document.get("version")
+    if isinstance(version, int | float) and version > VERSION:
+        raise InputError(
+            f"{source} has tuner format {version}, which is newer than this release's {VERSION}. "
+            "Upgrade dynopt-env."
+        )
+    if document.get("sha256") != _checksum({k: v for k, v in document.items() if k != "sha256"}):
+        raise InputError(f"{source} was edited or damaged: its content does not match its checksum")
+    return document
+
+
+def rig_from(document: dict[str, Any], source: object, **changes: Any) -> Rig:
+    """`changes` replace arguments on which the state does not depend."""
     try:
         names, start = document["names"], document["start"]
         ranges = list(zip(document["low"], document["high"], strict=True))
@@ -50,32 +91,20 @@ def read(path: Path) -> Rig:
         rig = Rig(
             ranges if names is None else dict(zip(names, ranges, strict=True)),
             start if names is None else dict(zip(names, start, strict=True)),
-            **options,
+            **options | changes,
         )
-        if rig.pilot:
-            restore(document["state"], version, rig.pilot, rig.timing)
+        if version > 1:
+            rig.awaits_start, rig.listed = document["awaits_start"], np.array(document["listed"])
+            rig.move_to(np.array(document["ranges"], float).reshape(len(ranges), 2))
+        if rig.keeper:
+            restore(document["state"], version, rig.keeper, rig.timing)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(f"{path} is a damaged tuner file: {error!r}") from error
+        raise InputError(f"{source} is a damaged tuner file: {error!r}") from error
     return rig
 
 
-def _checked_document(path: Path) -> dict[str, Any]:
-    try:
-        document = json.loads(read_text(path, "a tuner file", _MOST_BYTES))
-    except (ValueError, RecursionError) as error:
-        cause = error if isinstance(error, InputError) else f"it is not JSON ({error})"
-        raise InputError(f"{path} is not a whole tuner file: {cause}") from None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(f'{path} is not a tuner file: it lacks "format": "{FORMAT}"')
-    version = document.get("version")
-    if isinstance(version, int | float) and version > VERSION:
-        raise InputError(
-            f"{path} has tuner format {version}, which is newer than this release's {VERSION}. "
-            "Upgrade dynopt-env."
-        )
-    if document.pop("sha256", None) != _checksum(document):
-        raise InputError(f"{path} was edited or damaged: its content does not match its checksum")
-    return document
+def log_of(document: dict[str, Any], folder: Path) -> Path | None:
+    return folder / document["log"] if document.get("log") else None
 
 
 def _checksum(document: dict[str, Any]) -> str:

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.drift_tracker.lag.dynamics import Dynamics
-from agents.drift_tracker.pilot import Pilot
+from agents.tuner.keeper import Keeper
 from agents.tuner.status import LEARNING
 from agents.tuner.timing import Timing
 
 VERSION = 2
 
 
-def _parts(pilot: Pilot, timing: Timing, version: int) -> Iterator[tuple[str, Any, str]]:
+def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, Any, str]]:
     """Each holder of state, and the names of what is saved. A change here is a new version."""
+    pilot, watch = keeper.pilot, keeper.watch
     follower, scout = pilot.follower, pilot.scout
     yield "timing", timing, "last readings_since usual intervals"
     yield "pilot", pilot, "next arrives"
@@ -37,7 +38,7 @@ def _parts(pilot: Pilot, timing: Timing, version: int) -> Iterator[tuple[str, An
     pacer, limits, trips = pilot.pacer, pilot.guard.limits, pilot.guard.trips
     trust = pilot.supervisor.trust
     yield "timing", timing, "may_be_ahead"
-    yield "pilot", pilot, "target"
+    yield "pilot", pilot, "target start last"
     yield "follower", follower, "age dull_for endurance"
     yield "helm", follower.helm, "mean"
     yield "surprises", follower.surprises, "since_usual"
@@ -55,11 +56,18 @@ def _parts(pilot: Pilot, timing: Timing, version: int) -> Iterator[tuple[str, An
     yield "retries", trips.retries, "failures tries place chance since_failure"
     yield "trust", trust, "place candidate recent level spread radius doubts patience calm"
     yield "trust", trust, "has_made_sense is_wild resting rest"
+    yield "keeper", keeper, "is_held held paused_for steps step"
+    yield "watch", watch, "places values count"
+    for k, sensor in enumerate(watch.sensors):
+        yield f"sensor{k}", sensor, "value repeats is_in_doubt usual credit lively flat flat_for"
+        yield f"sensor{k}", sensor, "asked"
+    for k, tally in enumerate((watch.failing, *watch.outside)):
+        yield f"tally{k}", tally, "count is_raised"
 
 
-def _entries(pilot: Pilot, timing: Timing, version: int) -> Iterator[tuple[str, Any, str, Any]]:
+def _entries(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, Any, str, Any]]:
     """The key, the holder, the attribute, and its number or array. Records go field by field."""
-    for part, holder, names in _parts(pilot, timing, version):
+    for part, holder, names in _parts(keeper, timing, version):
         for name in names.split():
             value = getattr(holder, name)
             if isinstance(value, np.ndarray) and value.dtype.names:
@@ -69,12 +77,12 @@ def _entries(pilot: Pilot, timing: Timing, version: int) -> Iterator[tuple[str, 
                 yield f"{part}.{name}", holder, name, value
 
 
-def state_of(pilot: Pilot, timing: Timing) -> dict[str, str]:
+def state_of(keeper: Keeper, timing: Timing) -> dict[str, str]:
     state = {
         key: base64.b64encode(_as_array(value).tobytes()).decode()
-        for key, _, _, value in _entries(pilot, timing, VERSION)
+        for key, _, _, value in _entries(keeper, timing, VERSION)
     }
-    generator = pilot.rng.bit_generator.state
+    generator = keeper.pilot.rng.bit_generator.state
     words = *generator["state"].values(), generator["has_uint32"], generator["uinteger"]
     return state | {"random": " ".join(map(hex, words))}
 
@@ -85,9 +93,10 @@ def _as_array(value: Any) -> NDArray[Any]:
     return np.asarray(value, "<f8")
 
 
-def restore(state: dict[str, str], version: int, pilot: Pilot, timing: Timing) -> None:
+def restore(state: dict[str, str], version: int, keeper: Keeper, timing: Timing) -> None:
     """Fill arrays in place, since kernels hold their addresses."""
-    for key, holder, name, value in _entries(pilot, timing, version):
+    pilot = keeper.pilot
+    for key, holder, name, value in _entries(keeper, timing, version):
         numbers: NDArray[Any] = np.frombuffer(base64.b64decode(state[key]), "<f8")
         if isinstance(value, np.ndarray):
             value[...] = numbers.reshape(value.shape)
@@ -104,17 +113,18 @@ def restore(state: dict[str, str], version: int, pilot: Pilot, timing: Timing) -
         "uinteger": half,
     }
     if version == 1:
-        _bring_up_to_date(pilot, timing)
+        _bring_up_to_date(keeper, timing)
     pilot.pacer.adopt()
     pilot.guard.put_up_fences()
 
 
-def _bring_up_to_date(pilot: Pilot, timing: Timing) -> None:
+def _bring_up_to_date(keeper: Keeper, timing: Timing) -> None:
     """Format 1 knew no lag, limit or trip. Those parts start where the tuner was."""
-    follower, timing.may_be_ahead = pilot.follower, True
-    pilot.target = pilot.frame.in_cube(pilot.next)
+    pilot, follower, timing.may_be_ahead = keeper.pilot, keeper.pilot.follower, True
+    pilot.target, pilot.last = pilot.frame.in_cube(pilot.next), pilot.next.copy()
     pilot.supervisor.trust.begin_at(follower.centre)
     pilot.supervisor.trust.has_made_sense = follower.known_size > 0
     if follower.has_read:
+        pilot.last = pilot.frame.in_box(follower.last_good)
         pilot.guard.trips.good_place[:] = follower.last_good
         follower.age = LEARNING if follower.opening.is_complete else 0

@@ -1,11 +1,12 @@
 """What a tuner is doing, and what it has learned of its machine."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from agents.drift_tracker.pilot import Pilot
+from agents.tuner.keeper import Keeper
 from agents.tuner.rig import Rig
 
 State = Literal["learning", "tracking", "searching", "holding", "alarm"]
@@ -34,31 +35,75 @@ class Status:
     settle: int = 1
 
 
+class Finding(NamedTuple):
+    """Two are equal as long as the tuner does the same for the same cause."""
+
+    state: State
+    reason: str
+
+
+_ALL_HELD = Finding("holding", "Every knob is held, since its range is a single value.")
+_HELD = Finding("holding", "The tuner holds one setting until it is resumed.")
+_STEPPING = Finding(
+    "learning", "The machine seems to lag, so the tuner steps between two settings."
+)
+_LOST = Finding(
+    "searching", "The reading does not answer to the knobs, so the tuner looks further."
+)
+_LEARNING = Finding("learning", "The tuner is learning how the reading answers to the knobs.")
+_TRACKING = Finding("tracking", "The tuner is following the optimum.")
+
+
 def status_of(rig: Rig) -> Status:
-    if not (pilot := rig.pilot):
-        return Status("holding", "Every knob is held, since its range is a single value.")
+    if not rig.keeper:
+        return Status(*_ALL_HELD)
+    pilot = rig.keeper.pilot
     lags, lag = np.zeros(len(rig.start)), pilot.lags
     lags[rig.knobs.free] = lag
     each = rig.knobs.setting(lags) if rig.knobs.names else lags.tolist()
     return Status(
-        *_state(pilot),
-        pilot.follower.noise or None,
+        *finding_of(rig),
+        rig.keeper.noise,
         pilot.pacer.delay,
         lag[0].item() if (lag == lag[0]).all() else each,
         pilot.pacer.settle,
     )
 
 
-def _state(pilot: Pilot) -> tuple[State, str]:
-    if resting := pilot.supervisor.trust.resting:
-        return "alarm", (
+def finding_of(rig: Rig) -> Finding:
+    if not (keeper := rig.keeper):
+        return _ALL_HELD
+    if alarms := " ".join(_alarms(rig, keeper)):
+        return Finding("alarm", alarms)
+    if keeper.is_still:
+        return _HELD if keeper.is_held else _ALL_HELD
+    if keeper.pilot.pacer.step_test.is_running:
+        return _STEPPING
+    if keeper.pilot.follower.lost:
+        return _LOST
+    return _LEARNING if keeper.pilot.follower.age < LEARNING else _TRACKING
+
+
+def _alarms(rig: Rig, keeper: Keeper) -> Iterator[str]:
+    watch, names = keeper.watch, rig.outputs.names
+    if watch.failing.is_raised:
+        yield "The readings keep failing."
+    for k, sensor in enumerate(watch.sensors):
+        if sensor.is_frozen:
+            what = f"the output {names[k - 1]!r}" if k else "the reading"
+            value = -sensor.value if rig.maximize and not k else sensor.value
+            yield (
+                f"The sensor of {what} seems frozen at {value:g}. The tuner keeps the knobs still "
+                "until that changes."
+            )
+    for name, tally in zip(names, watch.outside, strict=True):
+        if tally.is_raised:
+            yield f"The output {name!r} stays outside its limit."
+    for axis in keeper.pilot.read_back.unmoved:
+        label = rig.knobs.labels[np.flatnonzero(rig.knobs.free)[axis]]
+        yield f"The {label} does not follow its setting, and seems stuck."
+    if keeper.pilot.supervisor.trust.resting and not keeper.is_still:
+        yield (
             "The readings got worse, and no delay or lag explains them. The tuner has gone back to "
-            f"the last setting that it trusted, and will try again in {resting} readings."
+            "the last setting that it trusted, and will try again after a rest."
         )
-    if pilot.pacer.step_test.is_running:
-        return "learning", "The machine seems to lag, so the tuner steps between two settings."
-    if pilot.follower.lost:
-        return "searching", "The reading does not answer to the knobs, so the tuner looks further."
-    if pilot.follower.age < LEARNING:
-        return "learning", "The tuner is learning how the reading answers to the knobs."
-    return "tracking", "The tuner is following the optimum."

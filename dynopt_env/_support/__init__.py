@@ -3,6 +3,8 @@
 checks         checks of arguments, and the error that they raise
 values         walks and copies the values of options
 files          reading and writing text safely
+spreadsheets   CSV that a spreadsheet may open, or may have saved
+tuner_log      the columns of a tuner's log
 progress       the progress bar
 processes      pools of worker processes
 discovery      finds agents by name, and builds them

@@ -3,10 +3,15 @@
 import contextlib
 import json
 import os
+import re
 import secrets
 import shutil
 import time
+import tomllib
+import unicodedata
+import zlib
 from pathlib import Path
+from typing import Any
 
 from dynopt_env._support.checks import InputError
 
@@ -29,10 +34,31 @@ def read_text(path: Path, kind: str, most_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def read_toml(path: Path, kind: str, most_bytes: int) -> dict[str, Any]:
+    try:
+        text = read_text(path, kind, most_bytes)
+        return tomllib.loads(text)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        odd = re.search("[\u00a0\u200b\u2018\u2019\u201c\u201d]", text)
+        hint = f". It contains a {unicodedata.name(odd[0]).lower()}." if odd else ""
+        if not odd and re.search(r'"[A-Za-z]:\\[^\\]', text):
+            hint = ". Put a path with backslashes in single quotes."
+        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
+
+
+def output_path(out: str | os.PathLike[str], *endings: str) -> Path:
+    path = Path(out).absolute()  # The user's code may change the folder.
+    if path.suffix.lower() not in endings:
+        raise InputError(f"The file's name must end in {' or '.join(endings)}, got {path.name!r}")
+    return path
+
+
 def write_atomically(path: Path, text: str) -> None:
     """At every moment the path holds the whole old file or the whole new one."""
     target = path.resolve()  # Write through a link, and do not replace it.
-    draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
+    draft = target.with_name(f"{_start_of_drafts(target)}{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("x", encoding="utf-8", newline="\n") as file:
             file.write(text)
@@ -46,6 +72,21 @@ def write_atomically(path: Path, text: str) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def clear_drafts(path: Path) -> None:
+    """Those that kills have left. Call this only when nothing else can be writing the path."""
+    target = path.resolve()
+    for file in target.parent.iterdir():
+        if re.fullmatch(re.escape(_start_of_drafts(target)) + r"[0-9a-f]{8}\.tmp", file.name):
+            with contextlib.suppress(OSError):
+                file.unlink()
+
+
+def _start_of_drafts(target: Path) -> str:
+    """A name has a limit of length, and two long names must not share their drafts."""
+    name = target.name
+    return f".{name}." if len(name) <= 50 else f".{name[:40]}{zlib.crc32(os.fsencode(name)):x}."
 
 
 def _replace(draft: Path, target: Path) -> None:

@@ -20,13 +20,13 @@ def is_ours(entry: EntryPoint) -> bool:
     return entry.dist is not None and entry.dist.name == "dynopt-env"
 
 
-def load_entry(entry: EntryPoint) -> Any:
+def load_entry(entry: EntryPoint, kind: str = "agent") -> Any:
     """What an installed package declares."""
     top = entry.module.partition(".")[0]
     found = _imported_from(top)
     if found and _differ(found, _module_in(_install_folders(entry), top)):
         raise InputError(
-            f"The installed agent {entry.name!r} is in the package {top!r}, but {found} has that "
+            f"The installed {kind} {entry.name!r} is in the package {top!r}, but {found} has that "
             f"name too, and hides it. Rename your {found.name}, or uninstall what owns it."
         )
     try:
@@ -34,7 +34,7 @@ def load_entry(entry: EntryPoint) -> Any:
             return entry.load()
     except (Exception, SystemExit) as error:
         raise InputError(
-            f"The agent {entry.name!r} ({entry.value}) failed to load: {error!r}"
+            f"The {kind} {entry.name!r} ({entry.value}) failed to load: {error!r}"
         ) from error
 
 

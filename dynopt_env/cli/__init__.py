@@ -11,10 +11,11 @@ import typer
 from dynopt_env import __version__
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.tracebacks import explained, shorten
-from dynopt_env.cli import experiments, listing, single
+from dynopt_env.cli import experiments, installed, listing, single
 from dynopt_env.cli.terminal import notice_of_compiling
 
 app = typer.Typer(
+    cls=installed.Commands,
     help="Benchmarks and optimizers for landscapes that change.",
     add_completion=False,
     no_args_is_help=True,

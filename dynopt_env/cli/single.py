@@ -93,7 +93,9 @@ def _print_summary(rows: list[dict], measures: tuple[str, ...]) -> None:
 
 
 def plot(
-    benchmark: Benchmark,
+    benchmark: Annotated[
+        str, typer.Argument(help="A name that `dynopt list` shows, or a tuner's log.")
+    ],
     out: Annotated[Path, typer.Option(help="A .png, .svg, .pdf or .jpg; or a .gif with --agent.")],
     surface: Annotated[bool, typer.Option("--surface", help="A surface, not contours.")] = False,
     agent: Annotated[str | None, typer.Option(help="Animate this agent at work.")] = None,
@@ -102,17 +104,23 @@ def plot(
     set_: AgentOptions = None,
     env: EnvOptions = None,
 ) -> None:
-    """Draw a benchmark in two dimensions, or an agent that follows its changes."""
+    """Draw a benchmark in two dimensions, an agent that follows its changes, or a tuner's log."""
     from dynopt_env.reports import animate, plot_landscape
+    from dynopt_env.reports.charts.night import plot_log
 
     options, environment = keywords("--set", set_), keywords("--env", env)
+    is_log = Path(benchmark).suffix.lower() in (".csv", ".tsv", ".txt", ".log")
+    if is_log and (agent or surface or environment):
+        raise checks.InputError("--agent, --surface and --env are for benchmarks, not for a log")
     if agent is None and options:
         raise checks.InputError("--set needs --agent")
     if agent is not None and surface:
         raise checks.InputError("An animation shows contours: leave out --surface")
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     with file_errors(), prints_to_stderr(), global_random.seeded(seed):
-        if agent is None:
+        if is_log:
+            plot_log(Path(benchmark), out)
+        elif agent is None:
             plot_landscape(benchmark, out, surface=surface, seed=seed, env_options=environment)
         else:
             animate(

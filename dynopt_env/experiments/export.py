@@ -3,9 +3,9 @@
 import csv
 import itertools
 import os
-import re
 from typing import TextIO
 
+from dynopt_env._support.spreadsheets import as_text
 from dynopt_env.experiments.configuration import to_json
 from dynopt_env.experiments.labelling import to_show
 from dynopt_env.experiments.schema import LATER_COLUMNS
@@ -13,11 +13,6 @@ from dynopt_env.experiments.store import Run, Store
 
 # These come last in a row, so that the columns before them keep their places.
 _LATER_COLUMNS = -len(LATER_COLUMNS)
-
-
-def _as_text(cell: str) -> str:
-    """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
-    return "'" + cell if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
 
 
 def export_csv(path: str | os.PathLike[str], file: TextIO, *, all_versions: bool = False) -> None:
@@ -36,13 +31,13 @@ def export_csv(path: str | os.PathLike[str], file: TextIO, *, all_versions: bool
                 continue
             c = shown[number].configuration
             before = (
-                _as_text(c.benchmark),
+                as_text(c.benchmark),
                 to_json(c.environment),
-                _as_text(c.agent),
+                as_text(c.agent),
                 to_json(c.options),
             )
             full = to_json(c.all_environment), to_json(c.all_options)
-            last = _as_text(shown[number].agent), _as_text(c.shown_code)
+            last = as_text(shown[number].agent), as_text(c.shown_code)
             for run in runs:
                 writer.writerow(
                     [*before, *run[1:_LATER_COLUMNS], *full, *run[_LATER_COLUMNS:], *last]

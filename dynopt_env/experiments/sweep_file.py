@@ -1,7 +1,5 @@
 """Reads a sweep file and checks its form. `plan` checks what it names."""
 
-import re
-import tomllib
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,9 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from dynopt_env._support import checks
+from dynopt_env._support import checks, files
 from dynopt_env._support.checks import InputError
-from dynopt_env._support.files import read_text
 
 MAX_FILE_BYTES = 1_000_000
 MAX_LEVELS, MAX_LABEL = 200_000, 200
@@ -94,15 +91,7 @@ class SweepFile(BaseModel):
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        text = read_text(path, "a sweep file", MAX_FILE_BYTES)
-        return tomllib.loads(text)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        odd = re.search("[\u00a0\u200b\u2018\u2019\u201c\u201d]", text)
-        hint = f". It contains a {unicodedata.name(odd[0]).lower()}." if odd else ""
-        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
+    return files.read_toml(path, "a sweep file", MAX_FILE_BYTES)
 
 
 def check_form(content: Mapping[str, Any]) -> SweepFile:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -18,6 +17,7 @@ from dynopt_env._episode.rendering import on_plane, optimal_position, sample_pla
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.discovery import AgentSource
+from dynopt_env._support.files import output_path
 from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.loop import run
 from dynopt_env.problems.protocol import Problem
@@ -48,13 +48,6 @@ def _environment(
     if options:
         raise InputError("env_options need a benchmark's name: this env is already built")
     return benchmark, benchmark.spec.name if benchmark.spec else ""
-
-
-def _checked_path(out: str | os.PathLike[str], *endings: str) -> Path:
-    path = Path(out).absolute()  # The user's code may change the folder.
-    if path.suffix.lower() not in endings:
-        raise InputError(f"The file's name must end in {' or '.join(endings)}, got {path.name!r}")
-    return path
 
 
 def _colours(env: DynamicEnv) -> Any:
@@ -106,7 +99,7 @@ def plot_landscape(
     A name gets `dimension=2`, if its components fit. More axes give a slice at the optimum, or else
     through the middle.
     """
-    path = _checked_path(out, ".png", ".svg", ".pdf", ".jpg")
+    path = output_path(out, ".png", ".svg", ".pdf", ".jpg")
     env, title = _environment(benchmark, env_options, seed)
     path.parent.mkdir(parents=True, exist_ok=True)
     env.reset(seed=seed)
@@ -185,7 +178,7 @@ def animate(
 
     A name or a problem gets `periods=5` and `period_length=600`, and a name `dimension=2`.
     """
-    path = _checked_path(out, ".gif")
+    path = output_path(out, ".gif")
     env, title = _environment(benchmark, env_options, seed, **_SHORT_RUN)
     path.parent.mkdir(parents=True, exist_ok=True)
     if isinstance(agent, str):

@@ -1,0 +1,37 @@
+"""The readings since the last save, so that a kill loses none of them.
+
+Without them, a restart would not know where the knobs are, and could break `max_step`.
+"""
+
+import contextlib
+import json
+from pathlib import Path
+from typing import Any
+
+
+class Journal:
+    """The first line is the checksum of the saved tuner that the others follow."""
+
+    def __init__(self, state: Path) -> None:
+        self._path, self.count = state.with_name(f"{state.name}.journal"), 0
+
+    def entries_after(self, checksum: str) -> list[Any]:
+        entries = []
+        # A power cut may tear the last line.
+        with contextlib.suppress(FileNotFoundError, ValueError), self._path.open("rb") as file:
+            if file.readline().strip() == checksum.encode():
+                for line in file:
+                    entries.append(json.loads(line))
+        return entries
+
+    def begin(self, checksum: str) -> None:
+        self._path.write_bytes(f"{checksum}\n".encode())
+        self.count = 0
+
+    def add(self, entry: Any) -> None:
+        self.count += 1
+        with open(self._path, "ab", buffering=0) as file:
+            file.write(f"{json.dumps(entry)}\n".encode())
+
+    def delete(self) -> None:
+        self._path.unlink(missing_ok=True)

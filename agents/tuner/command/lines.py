@@ -1,0 +1,39 @@
+"""The lines that `dynopt tune` reads."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from dynopt_env._support.checks import InputError
+
+_LONGEST = 10_000  # Bytes.
+
+
+def lines_of(stream: BinaryIO) -> Iterator[bytes]:
+    """A line that is too long is cut short, and stays too long."""
+    while rest := (line := stream.readline(_LONGEST + 1)):
+        while len(rest) > _LONGEST and not rest.endswith(b"\n"):
+            rest = stream.readline(_LONGEST + 1)
+        yield line
+
+
+def numbers_in(line: bytes, outputs: list[str]) -> list[float]:
+    """The reading and the outputs. After a reading that failed, the outputs may be left out."""
+    if len(line) > _LONGEST:
+        raise InputError(f"it is longer than {_LONGEST:,} bytes")
+    if b"\0" in line:
+        raise InputError("it seems to be UTF-16. Send ASCII or UTF-8")
+    text = line.decode("utf-8-sig", "replace").strip()
+    if re.search(r"\d,\d", text) and "." not in text:
+        raise InputError(f"{text!r:.80} may have a decimal comma. Use a point, and spaces between")
+    try:
+        numbers = [*map(float, re.split(r"\s*[,;]\s*|\s+", text))]
+    except ValueError:
+        numbers = []
+    if len(numbers) == 1 and not math.isfinite(numbers[0]):
+        return numbers + [math.nan] * len(outputs)
+    if len(numbers) != 1 + len(outputs):
+        wanted = "".join(f", then {name}" for name in outputs)
+        raise InputError(f"expected the reading or nan{wanted}; got {text!r:.80}")
+    return numbers

@@ -1,0 +1,126 @@
+"""One run of `dynopt tune`: it resumes the tuner, answers lines, and saves."""
+
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from agents.tuner import saved
+from agents.tuner.command.journal import Journal
+from agents.tuner.command.lines import lines_of, numbers_in
+from agents.tuner.command.rig_file import RigFile
+from agents.tuner.desk import Desk
+from agents.tuner.log import MESSAGES
+from agents.tuner.rig import Rig
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.files import clear_drafts
+from dynopt_env.cli.terminal import file_errors
+
+_SAVE_EVERY = 100  # Readings.
+
+
+def serve(path: Path) -> None:
+    file = RigFile(path)
+    with file_errors(), _alone_with(file.state), _messages_on_stderr():
+        clear_drafts(file.state)
+        session = Session(file)
+        with contextlib.suppress(BrokenPipeError):  # The other program has ended.
+            session.print_setting()
+            for number, line in enumerate(lines_of(sys.stdin.buffer), start=1):
+                session.take(line, number)
+                session.print_setting()
+                session.save_if_due()
+        session.close()
+
+
+class Session:
+    def __init__(self, file: RigFile) -> None:
+        self._state, self._journal = file.state, Journal(file.state)
+        self._knobs, self._outputs = file.rig.knobs.names or [], file.rig.outputs.names
+        self._desk = Desk(self._resumed(file) if file.state.exists() else file.rig, file.log)
+        if self._desk.log:
+            self._desk.log.write()
+        if self._desk.rig.awaits_start:
+            MESSAGES.warning("%s has no `start`, so the tuner starts in the middle.", file.path)
+        self._setting, self._cannot_save = self._desk.ask(), False
+        self._save()
+        MESSAGES.info("%s: %s", *self._desk.finding)
+
+    def print_setting(self) -> None:
+        print(*(self._setting[knob] for knob in self._knobs), flush=True)
+
+    def take(self, line: bytes, number: int) -> None:
+        try:
+            reading, *values = numbers_in(line, self._outputs)
+        except InputError as error:
+            return MESSAGES.warning("Line %d is ignored: %s", number, error)
+        outputs = dict(zip(self._outputs, values, strict=True))
+        self._desk.tell(self._setting, reading, None, outputs)
+        with self._riding_out_the_disk():
+            self._journal.add([self._setting, reading, outputs])
+        self._setting = self._desk.ask()
+
+    def save_if_due(self) -> None:
+        if self._journal.count >= _SAVE_EVERY:
+            self._journal.count = 0
+            with self._riding_out_the_disk():
+                self._save()
+                self._cannot_save = False
+
+    def close(self) -> None:
+        self._save()
+        self._journal.delete()
+        if self._desk.log:
+            self._desk.log.write()
+
+    def _save(self) -> None:
+        self._journal.begin(saved.write(self._state, self._desk))
+
+    def _resumed(self, file: RigFile) -> Rig:
+        document = saved.read(file.state)
+        rig = saved.rig_from(document, file.state)
+        for setting, reading, outputs in self._journal.entries_after(document["sha256"]):
+            values = rig.outputs.values(outputs, has_failed=False)
+            rig.tell(rig.knobs.applied(setting), reading, rig.timing.elapsed(None), values)
+        return file.applied_to(rig)
+
+    @contextlib.contextmanager
+    def _riding_out_the_disk(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if not self._cannot_save:
+                MESSAGES.warning("The tuner goes on, but cannot save: %s", error)
+            self._cannot_save = True
+
+
+@contextlib.contextmanager
+def _alone_with(state: Path) -> Iterator[None]:
+    """The system frees the lock when the process ends, however that comes."""
+    if not state.parent.is_dir():
+        raise InputError(f"The folder of the state does not exist: {state.parent}")
+    lock = FileLock(state.with_name(f"{state.name}.lock"))
+    try:
+        lock.acquire(timeout=0.5)  # One that was just killed may still be ending.
+    except Timeout:
+        raise InputError(f"Another `dynopt tune` is already using {state}. End it first.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextlib.contextmanager
+def _messages_on_stderr() -> Iterator[None]:
+    handler, level = logging.StreamHandler(), MESSAGES.level
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    MESSAGES.addHandler(handler)
+    MESSAGES.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        MESSAGES.removeHandler(handler)
+        MESSAGES.setLevel(level)

@@ -1,0 +1,71 @@
+"""Watches the reading and the outputs for faults."""
+
+import math
+
+import numpy as np
+
+from agents.drift_tracker.pilot import Pilot
+from agents.tuner.sensor import Sensor
+from dynopt_env._support.checks import Floats
+
+_FAILURES, _OUTSIDE = 12, 30  # Readings.
+_RECENT = 32
+
+
+class Tally:
+    """Counts up for a bad reading, and twice as fast down for a good one."""
+
+    def __init__(self) -> None:
+        self.count, self.is_raised = 0, False
+
+    def add(self, is_bad: bool, most: int) -> None:
+        """The alarm begins at `most`, and ends at zero."""
+        self.count = min(self.count + 1, most) if is_bad else max(self.count - 2, 0)
+        self.is_raised = self.count >= most or (self.is_raised and self.count > 0)
+
+
+class Watch:
+    """`sensors` has the cost's first, and then one for each output."""
+
+    def __init__(self, pilot: Pilot, ranges: Floats) -> None:
+        self._pilot, self._ranges, n = pilot, ranges.tolist(), len(pilot.next)
+        self.sensors = [Sensor(n, is_cost=not k) for k in range(1 + len(ranges))]
+        self.failing, self.outside = Tally(), [Tally() for _ in ranges]
+        # Rings of the latest readings that were not in doubt:
+        self.places, self.values = np.zeros((_RECENT, n)), np.zeros((_RECENT, len(self.sensors)))
+        self.count = 0
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return any(sensor.is_in_doubt for sensor in self.sensors)
+
+    def observe(self, values: list[float]) -> None:
+        """Take the cost and the outputs, before the pilot does."""
+        pilot, pacer = self._pilot, self._pilot.pacer
+        asked, reach = pilot.frame.in_cube(pilot.next), pilot.follower.reach
+        for sensor, value in zip(self.sensors, values, strict=True):
+            sensor.observe(value, asked, reach)
+        self.failing.add(not math.isfinite(values[0]), _FAILURES + 2 * pacer.delay)
+        for tally, (low, high), value in zip(self.outside, self._ranges, values[1:], strict=True):
+            if math.isfinite(value):
+                tally.add(not low <= value <= high, _OUTSIDE + 2 * (pacer.delay + pacer.settle - 1))
+
+    def remember(self, values: list[float]) -> None:
+        """After the pilot has paired them with a place."""
+        if math.isfinite(values[0]):
+            pacer, row = self._pilot.pacer, self.count % _RECENT
+            self.places[row] = pacer.history.places[pacer.history.row(pacer.delay)]
+            self.values[row], self.count = values, self.count + 1
+
+    def place_to_read(self) -> Floats:
+        """While a sensor is in doubt: where it must change if it works, and then the centre."""
+        centre = self._pilot.guard.best()
+        if any(sensor.is_frozen for sensor in self.sensors):
+            return centre
+        column = next(k for k, sensor in enumerate(self.sensors) if sensor.is_in_doubt)
+        sensor, places = self.sensors[column], self.places[: self.count]
+        distances = np.linalg.norm(places - centre, axis=1)
+        distances[self.values[: self.count, column] == sensor.value] = math.inf
+        distances[distances == 0] = math.inf
+        other = places[distances.argmin()] if distances.min(initial=math.inf) < math.inf else None
+        return sensor.test_place(centre, centre + 1e-3 if other is None else other)
