@@ -89,6 +89,11 @@ class Follower:
         return self.known_size * WIDEST**2 / 2 > _STRONG * self.noise
 
     @property
+    def level_as_read(self) -> float:
+        """After wide dithers, the model's level may be far better than anything that was read."""
+        return max(self.level, min(self.response.last, self.response.before_last))  # Ignores NaN.
+
+    @property
     def is_at_ease(self) -> bool:
         """Whether the level can be trusted, and the next reading can wait."""
         if not self.opening.is_complete:
@@ -120,7 +125,9 @@ class Follower:
     def stay(self) -> None:
         """The search found worse readings nearby, so this is a flat top and no plateau."""
         self.lost, self.dull_for = False, 0
-        self.known_size *= not self.knew_a_strong_peak
+        if self.knew_a_strong_peak:  # A model that took this for a plateau has gone wrong.
+            self.known_size = 0.0
+            self._reopen(self._first_reach)
         self.endurance = min(4 * self.endurance, _MOST_ENDURANCE)
 
     def wait(self, elapsed: float) -> None:

@@ -51,5 +51,6 @@ class Frame:
             return wanted
         point = last + (wanted - last) / steps
         while (over := np.abs(point - last) > self.max_step).any():  # By rounding.
-            point[over] = np.nextafter(point, last)[over]
+            least = np.spacing(np.maximum(np.abs(point), np.abs(last)))  # Not that near zero.
+            point[over] -= np.copysign(least, point - last)[over]
         return self.nearest(point)

@@ -36,7 +36,7 @@ class Guard:
         self._has_limits = bool(len(ranges))
         self._limit_edges: list[Edge] = []
         self._trip_edges: list[Edge] = []
-        self.is_active = False
+        self.is_active = self._has_a_fixed_axis = False
 
     def observe(self, place: Floats, failed: bool | None, outputs: Floats, elapsed: float) -> None:
         """`place` is where the knobs were when the reading was made. None tells of no trip."""
@@ -46,12 +46,18 @@ class Guard:
             self.trips.suspect(self._follower.downhill, self._follower.reach)
         self.put_up_fences()
 
+    def follow_the_walls(self) -> None:
+        """An axis whose two walls coincide is like a stuck knob."""
+        self._has_a_fixed_axis = bool((self._walls.low == self._walls.high).any())
+        self.put_up_fences()
+
     def put_up_fences(self) -> None:
         delay, read_back, follower = self._pacer.delay, self._read_back, self._follower
         self._limit_edges = self.limits.edges(delay) if self._has_limits else []
         self._trip_edges = self.trips.edges(delay)
         was_active, edges = self.is_active, self._trip_edges + self._limit_edges
-        self.is_active = bool(edges or (not read_back.is_plain and read_back.stuck.any()))
+        is_stuck = not read_back.is_plain and read_back.stuck.any()
+        self.is_active = bool(edges or is_stuck or self._has_a_fixed_axis)
         if self.is_active:
             now, sides = self._walls.nearest(self._pacer.drive.place), self._fences.sides
             sides["low"][: len(now)] = np.where(read_back.stuck, now, self._walls.low)

@@ -155,7 +155,7 @@ class Pilot:
         self.frame.move_walls(low, high)
         self.follower.follow_the_walls()
         self.scout.follow_the_walls()
-        self.guard.put_up_fences()
+        self.guard.follow_the_walls()
         self.interrupt()
         self.next, self.target = (
             self.frame.nearest(self.next),

@@ -119,7 +119,7 @@ class Scout:
     def _is_rim(self, cost: float) -> bool:
         follower = self._follower
         rim = _RIM * (2 if follower.knew_a_strong_peak else 1)
-        return follower.level + rim * max(follower.noise, _ROUNDING * abs(cost)) < cost
+        return follower.level_as_read + rim * max(follower.noise, _ROUNDING * abs(cost)) < cost
 
     def _probe(self) -> None:
         centre = self._follower.centre

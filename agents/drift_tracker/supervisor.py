@@ -2,12 +2,14 @@
 
 import math
 
+import numpy as np
+
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.lag.pacer import Pacer
 from agents.drift_tracker.trust import READINGS, Trust
 
 _SOME_SENSE, _SENSE = 5.0, 10.0  # Scores that show that the readings answer as is believed.
-_ASTRAY = 0.05
+_ASTRAY, _GENTLE = 0.05, 0.015  # From the trusted place, and from one place to the next.
 _MOST_STRIDE = 8
 
 
@@ -44,11 +46,20 @@ class Supervisor:
         elif is_urgent and pacer.review.sense > _SENSE:
             trust.begin_at(self._follower.centre)
         if trust.is_broken and not pacer.step_test.is_running:
-            if math.dist(self._follower.centre, trust.place) > _ASTRAY:
+            if self._is_astray():
                 trust.raise_alarm()
                 return True
             trust.begin_at(self._follower.centre)  # The knobs are not to blame.
         return has_misread
+
+    def _is_astray(self) -> bool:
+        """With no noise, the least rise is a clear one. But a tracker that is misled thrashes."""
+        follower, history = self._follower, self._pacer.history
+        settle = min(self._pacer.settle, _MOST_STRIDE)
+        places = history.latest(history.settings, 4 * READINGS * settle)[::settle]
+        hop = np.median(np.linalg.norm(np.diff(places, axis=0), axis=1))
+        is_gentle = hop < min(_GENTLE, follower.helm.longest_move.min() / 2)
+        return math.dist(follower.centre, self.trust.place) > _ASTRAY and not is_gentle
 
     def _rest(self) -> bool:
         trust = self.trust

@@ -90,10 +90,10 @@ class Rig:
     def following(self, listed: dict[str, Any]) -> "Rig":
         """With each range that has been edited in a user's list, such as a file or a VOCS."""
         knobs = self.knobs
-        rows = [knobs.checked_range(name, listed[name])[1] for name in knobs.names or ()]
-        edited = np.not_equal(rows, self.listed).any(axis=1)
-        rig = self.with_ranges(np.where(edited[:, None], rows, knobs.ranges))
-        rig.listed = np.array(rows)
+        rows = np.array([knobs.checked_range(name, listed[name])[1] for name in knobs.names or ()])
+        edited = (rows != self.listed).any(axis=1, keepdims=True)
+        rig = self.with_ranges(np.where(edited, rows, knobs.ranges))
+        rig.listed = rows
         return rig
 
     def _with_more_knobs(self, freed: Any, ranges: Floats) -> "Rig":

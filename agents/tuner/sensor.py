@@ -14,13 +14,12 @@ from dynopt_env._support.checks import Floats
 _ALARM = 26
 _MOST_USUAL, _FADING = 6.0, 0.998  # A run is suspect if it is twice as long as is usual.
 # Credit is what lets values repeat. Each repeat earns one, and each change costs two.
-_FIRST_CREDIT, _PROVEN, _MOST_CREDIT = 6, 20, 60
+_FIRST_CREDIT, _PROVEN, _MOST_CREDIT = 6, 20, 1000
 _SOON = 30  # Readings.
 _LIVELY = 8  # Changes in a row at one setting show that there is noise.
 _ROUNDING = 1e-14
 # In widths of the box:
 _STILL = 1e-5  # Over a shorter way, a reading with no noise may not change.
-_BEYOND, _ACROSS = 0.03, 0.05
 
 
 class Sensor:
@@ -61,11 +60,10 @@ class Sensor:
         """Take it that the present value is true, however often it comes."""
         self.credit, self.is_in_doubt, self.flat_for = max(self.credit, _PROVEN), False, 0
 
-    def test_place(self, centre: Floats, other: Floats) -> Floats:
-        """Where to read while in doubt. `other` is the nearest place that gave another value."""
-        turn = 3 * self.repeats // _ALARM
-        way = (other - centre) / (math.dist(other, centre) + 1e-300)
-        return (other, other + _BEYOND * way, centre - _ACROSS * way)[turn]
+    @property
+    def stage(self) -> int:
+        """Of the three before the alarm."""
+        return 3 * self.repeats // _ALARM
 
     def _repeat(self, asked: Floats) -> None:
         self.repeats += 1

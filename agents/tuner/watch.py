@@ -10,6 +10,7 @@ from dynopt_env._support.checks import Floats
 
 _FAILURES, _OUTSIDE = 12, 30  # Readings.
 _RECENT = 32
+_TEST_STEP = 0.055  # On each axis, in widths of the box.
 
 
 class Tally:
@@ -64,8 +65,13 @@ class Watch:
             return centre
         column = next(k for k, sensor in enumerate(self.sensors) if sensor.is_in_doubt)
         sensor, places = self.sensors[column], self.places[: self.count]
-        distances = np.linalg.norm(places - centre, axis=1)
-        distances[self.values[: self.count, column] == sensor.value] = math.inf
-        distances[distances == 0] = math.inf
-        other = places[distances.argmin()] if distances.min(initial=math.inf) < math.inf else None
-        return sensor.test_place(centre, centre + 1e-3 if other is None else other)
+        changes = np.abs(self.values[: self.count, column] - sensor.value)
+        distances = np.abs(places - sensor.asked).max(axis=1)
+        if not (others := (changes > 0) & (distances > 0)).any():
+            return sensor.asked + _TEST_STEP * (-1) ** sensor.stage
+        # Drift may have brought a flat top over the places that were only just outside it.
+        is_near = distances <= max(distances[others].min(), _TEST_STEP)
+        row = np.where(others & is_near, changes, 0).argmax()
+        way = (places[row] - sensor.asked) / distances[row]
+        length = (distances[row], max(distances[row], _TEST_STEP), -_TEST_STEP)[sensor.stage]
+        return sensor.asked + length * way

@@ -9,6 +9,7 @@ import numpy as np
 
 from agents import Tuner
 from dynopt_env._support.checks import Floats
+from dynopt_env.landscapes.walls import reflect
 
 
 class Outcome(NamedTuple):
@@ -69,6 +70,8 @@ class Valley:
     offset: float = 0.0
     stuck_at: float = math.inf
     edge: str | None = None  # "limit" or "trip".
+    bounded: bool = False  # The random walk turns back, so that a long run stays in the box.
+    first_range: tuple[float, float] | None = None  # To which the first knob is kept.
 
     def __post_init__(self) -> None:
         rng, n = np.random.default_rng([4, self.seed]), self.knobs
@@ -83,11 +86,14 @@ class Valley:
         start = rng.normal(0, 0.03, n)
         draws = rng.standard_normal((self.readings, n + 2))
         self._draws = draws[:, n:]
-        self.centres = 0.5 + 0.15 * waves + 0.0005 * draws[:, :n].cumsum(axis=0)
+        walks = 0.0005 * draws[:, :n].cumsum(axis=0)
+        self.centres = (
+            0.5 + 0.15 * waves + (reflect(walks, -0.2, 0.2)[0] if self.bounded else walks)
+        )
         if self.edge:
             start -= (self._normal @ start + 0.1 + 0.08) * self._normal
-        self._position = self._shaft = np.clip(self.centres[0] + start, 0, 1)
-        self.arguments: dict[str, Any] = {"knobs": [(0, 1)] * n, "start": self._position.copy()}
+        self.position = self._shaft = np.clip(self.centres[0] + start, 0, 1)
+        self.arguments: dict[str, Any] = {"knobs": [(0, 1)] * n, "start": self.position.copy()}
         self.arguments["maximize"] = self.peak
         if self.edge == "limit":
             self.arguments["limits"] = {"edge": (None, 0)}
@@ -104,7 +110,7 @@ class Valley:
         return 0.1 + 0.03 * math.sin(2 * math.pi * count / 700)
 
     def apply(self, setting: Floats) -> Outcome:
-        count, read_back, before = self._count, setting + self._offsets, self._position
+        count, read_back, before = self._count, setting + self._offsets, self.position
         self._shaft = setting + self._knob_memory * (self._shaft - setting)
         slack = self.backlash / 2
         position = np.minimum(np.maximum(before, self._shaft - slack), self._shaft + slack)
@@ -113,6 +119,9 @@ class Valley:
             position[0] = before[0]
             read_back[0] = before[0] + self._offsets[0]
             least = (position[0] - self.centres[count, 0]) ** 2 / self._inverse[0, 0]
+        if self.first_range:
+            beyond = self.centres[count, 0] - np.clip(self.centres[count, 0], *self.first_range)
+            least = beyond**2 / self._inverse[0, 0]
         if self.edge:
             least = self._depth(count) ** 2 / (self._normal @ self._inverse @ self._normal)
         miss, excess = position - self.centres[count], self.excess(position)
@@ -121,7 +130,7 @@ class Valley:
             cost, least = -math.exp(-cost), -math.exp(-least)
         self._sensed = cost + self._sensor_memory * (self._sensed - cost) if count else cost
         self._on_the_way.append((self._sensed, excess))
-        self._position, self._count = position, count + 1
+        self.position, self._count = position, count + 1
         late_cost, late_excess = self._on_the_way[0]
         reading = (-late_cost if self.peak else late_cost) + self.noise * self._draws[count, 0]
         edge = {"edge": late_excess + 0.002 * self._draws[count, 1]}
