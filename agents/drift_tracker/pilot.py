@@ -80,7 +80,7 @@ class Pilot:
         self, point: Floats, cost: float, elapsed: float = 1.0, outputs: Floats = _NO_OUTPUTS
     ) -> None:
         """A cost that is not finite is a failed reading. `elapsed` is in usual intervals."""
-        frame, pacer, guard, cost = self.frame, self.pacer, self.guard, _bounded(cost)
+        frame, pacer, guard, cost = self.frame, self.pacer, self.guard, bounded(cost)
         # A machine that does not go where it is sent might never arrive.
         arrived = self.arrives or bool((np.abs(point - self.next) > frame.max_step / 2).any())
         place = self._record(point, cost, arrived)
@@ -125,7 +125,7 @@ class Pilot:
         Only one from a new place is learned from. Those from one place would show no slope, and
         pass for a lost peak.
         """
-        follower, history, cost = self.follower, self.pacer.history, _bounded(cost)
+        follower, history, cost = self.follower, self.pacer.history, bounded(cost)
         before = history.places[history.row(self.pacer.delay)].copy()
         place = self._record(point, math.inf, False)
         self.guard.observe(place, None, outputs, elapsed)
@@ -199,5 +199,6 @@ class Pilot:
         return self.target if way_out is None else guard.safe(self.frame.walls.nearest(way_out))
 
 
-def _bounded(cost: float) -> float:
+def bounded(cost: float) -> float:
+    """Infinity if the reading failed."""
     return max(-MAX_FITNESS, min(cost, MAX_FITNESS)) if math.isfinite(cost) else math.inf

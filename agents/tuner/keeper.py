@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agents.drift_tracker.pilot import Pilot
+from agents.drift_tracker.pilot import Pilot, bounded
 from agents.tuner.watch import Watch
 from dynopt_env._support.checks import Floats
 
@@ -35,14 +35,17 @@ class Keeper:
         return self.pilot.follower.noise or None
 
     def tell(self, point: Floats, cost: float, elapsed: float, outputs: Floats) -> None:
-        pilot, watch, values = self.pilot, self.watch, [cost, *outputs.tolist()]
+        pilot, watch = self.pilot, self.watch
+        values = [bounded(value) for value in (cost, *outputs.tolist())]
         last_cost = watch.sensors[0].value
         watch.observe(values)
         if watch.is_in_doubt:
-            in_doubt = [sensor.is_in_doubt for sensor in watch.sensors[1:]]
+            in_doubt = [sensor.doubted for sensor in watch.sensors[1:]]
             pilot.listen(point, math.nan, elapsed, np.where(in_doubt, math.nan, outputs))
+            if not self.paused_for:  # So that the value is no surprise if it proves true.
+                watch.remember(values)
         elif self.is_still:
-            self._hear_noise(abs(cost - last_cost))
+            self._hear_noise(abs(values[0] - last_cost))
             pilot.listen(point, cost, elapsed, outputs)
         else:
             self._end_pause()

@@ -59,7 +59,7 @@ def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, 
     yield "keeper", keeper, "is_held held paused_for steps step"
     yield "watch", watch, "places values count"
     for k, sensor in enumerate(watch.sensors):
-        yield f"sensor{k}", sensor, "value repeats is_in_doubt usual credit lively flat flat_for"
+        yield f"sensor{k}", sensor, "value repeats doubted usual credit lively flat flat_for"
         yield f"sensor{k}", sensor, "asked"
     for k, tally in enumerate((watch.failing, *watch.outside)):
         yield f"tally{k}", tally, "count is_raised"

@@ -10,7 +10,7 @@ from dynopt_env._support.checks import Floats
 
 _FAILURES, _OUTSIDE = 12, 30  # Readings.
 _RECENT = 32
-_TEST_STEP = 0.055  # On each axis, in widths of the box.
+_TEST_STEP = 0.05  # On each axis, in widths of the box.
 
 
 class Tally:
@@ -32,20 +32,20 @@ class Watch:
         self._pilot, self._ranges, n = pilot, ranges.tolist(), len(pilot.next)
         self.sensors = [Sensor(n, is_cost=not k) for k in range(1 + len(ranges))]
         self.failing, self.outside = Tally(), [Tally() for _ in ranges]
-        # Rings of the latest readings that were not in doubt:
+        # Rings of the latest readings:
         self.places, self.values = np.zeros((_RECENT, n)), np.zeros((_RECENT, len(self.sensors)))
         self.count = 0
 
     @property
     def is_in_doubt(self) -> bool:
-        return any(sensor.is_in_doubt for sensor in self.sensors)
+        return any(sensor.doubted for sensor in self.sensors)
 
     def observe(self, values: list[float]) -> None:
         """Take the cost and the outputs, before the pilot does."""
         pilot, pacer = self._pilot, self._pilot.pacer
         asked, reach = pilot.frame.in_cube(pilot.next), pilot.follower.reach
-        for sensor, value in zip(self.sensors, values, strict=True):
-            sensor.observe(value, asked, reach)
+        for k, sensor in enumerate(self.sensors):
+            sensor.observe(values[k], asked, reach, self.values[: self.count, k])
         self.failing.add(not math.isfinite(values[0]), _FAILURES + 2 * pacer.delay)
         for tally, (low, high), value in zip(self.outside, self._ranges, values[1:], strict=True):
             if math.isfinite(value):
@@ -54,24 +54,29 @@ class Watch:
     def remember(self, values: list[float]) -> None:
         """After the pilot has paired them with a place."""
         if math.isfinite(values[0]):
-            pacer, row = self._pilot.pacer, self.count % _RECENT
-            self.places[row] = pacer.history.places[pacer.history.row(pacer.delay)]
-            self.values[row], self.count = values, self.count + 1
+            row, self.count = self.count % _RECENT, self.count + 1
+            self.places[row], self.values[row] = self._place(0), values
 
     def place_to_read(self) -> Floats:
         """While a sensor is in doubt: where it must change if it works, and then the centre."""
         centre = self._pilot.guard.best()
         if any(sensor.is_frozen for sensor in self.sensors):
             return centre
-        column = next(k for k, sensor in enumerate(self.sensors) if sensor.is_in_doubt)
+        column = next(k for k, sensor in enumerate(self.sensors) if sensor.doubted)
         sensor, places = self.sensors[column], self.places[: self.count]
+        first = self._place(sensor.repeats)
         changes = np.abs(self.values[: self.count, column] - sensor.value)
-        distances = np.abs(places - sensor.asked).max(axis=1)
+        distances = np.abs(places - first).max(axis=1)
         if not (others := (changes > 0) & (distances > 0)).any():
-            return sensor.asked + _TEST_STEP * (-1) ** sensor.stage
+            return first + _TEST_STEP * (-1) ** sensor.stage
         # Drift may have brought a flat top over the places that were only just outside it.
         is_near = distances <= max(distances[others].min(), _TEST_STEP)
         row = np.where(others & is_near, changes, 0).argmax()
-        way = (places[row] - sensor.asked) / distances[row]
+        way = (places[row] - first) / distances[row]
         length = (distances[row], max(distances[row], _TEST_STEP), -_TEST_STEP)[sensor.stage]
-        return sensor.asked + length * way
+        return first + length * way
+
+    def _place(self, ago: int) -> Floats:
+        """Where the knobs were when a reading was made."""
+        history = self._pilot.pacer.history
+        return history.places[history.row(self._pilot.pacer.delay + min(ago, _RECENT))]

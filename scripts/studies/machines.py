@@ -1,5 +1,6 @@
 """Simulated machines that lag, trip and have limits. docs/machines.md describes them."""
 
+import logging
 import math
 from collections import deque
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ import numpy as np
 from agents import Tuner
 from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.walls import reflect
+
+logging.getLogger("agents.tuner").addHandler(logging.NullHandler())  # Alarms are expected here.
 
 
 class Outcome(NamedTuple):

@@ -18,7 +18,6 @@ from dynopt_env._support.checks import Floats
 from dynopt_env.reports.numbers import figure
 from studies import grid
 from studies.machines import Valley
-from studies.racing import shown_mean
 
 KNOBS, MAX_STEP = 5, 0.1
 _NARROW = 0.4, 0.6  # The optimum is then at a wall for part of the time.
@@ -167,7 +166,7 @@ def freezes(seeds: int = 16) -> str:
         runs = np.array(Parallel(-1)(delayed(freeze)(name, seed) for seed in range(seeds)))
         alarm, furthest, over = runs.max(axis=0)
         rows.append(
-            [name, f"{alarm:.0f}", shown_mean(runs[:, 1]), f"{furthest:.3f}", f"{over:.0f}"]
+            [name, f"{alarm:.0f}", f"{runs[:, 1].mean():.3f}", f"{furthest:.3f}", f"{over:.0f}"]
         )
     header = ["How it freezes", "Readings to the alarm, at most", "Furthest move, mean"]
     return grid([*header, "Furthest move, at most", "Readings to its end, at most"], rows)

@@ -1,8 +1,9 @@
-"""Draws a run of the script in docs/tuning.md, and tries a very long run."""
+"""Draws the examples of docs/tuning.md and docs/overnight.md, and tries a very long run."""
 
 import contextlib
 import re
 import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import psutil
 from matplotlib.figure import Figure
 
 from agents import Tuner
+from dynopt_env.reports.charts.night import plot_log
 from studies import ROOT, grid
 from studies.racing import shown_mean
 
@@ -32,6 +34,13 @@ def draw_picture() -> None:
     of_reading.plot(np.array(readings, float), ".", ms=2, color="tab:orange")
     of_reading.set(xlabel="Step", ylabel="Reading")
     figure.savefig(ROOT / "docs/results/tuning.png", dpi=110)
+
+
+def draw_the_night() -> None:
+    page = (ROOT / "docs/overnight.md").read_text(encoding="utf-8").split("## The morning")[0]
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec("".join(re.findall("```python\n(.*?)```", page, re.DOTALL)), {})
+        plot_log(Path("rig.csv"), ROOT / "docs/results/night.png")
 
 
 def a_million_readings() -> str:

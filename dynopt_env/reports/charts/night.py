@@ -47,7 +47,7 @@ def night_chart(night: Night, title: str) -> Figure:
         _draw_trace(axes, output, _RED)
         outside = (output.values < output.low) | (output.values > output.high)
         share = outside.sum() / max(np.isfinite(output.values).sum(), 1)
-        axes.set_title(f"{outside.sum():,} outside ({share:.2%})", loc="right", size=8, pad=2)
+        axes.set_title(f"{outside.sum():,} readings outside ({share:.2%})", loc="right", size=8, pad=2)
     _draw_states(bottom, night)
     for axes in (top, *panels):
         for span in _spans(night.states == STATES.index("alarm"))[:500]:
