@@ -114,13 +114,14 @@ class Follower:
         self.lost, self.noise, self.age, self.dull_for = False, 0.0, 0, 0
         self.restart_at(centre)
 
-    def follow_the_walls(self) -> None:
-        """After they have moved. The model is kept, but readings of an opening must lie close."""
+    def follow_the_walls(self, was_cornered: bool) -> None:
+        """After they have moved. The model is kept, unless a corner hid the curvature from it."""
         self.last_known[:] = self.walls.nearest(self.last_known)
-        if (self.walls.nearest(self.centre) != self.centre).any():
+        if is_outside := (self.walls.nearest(self.centre) != self.centre).any():
             self._return_to(self.centre)
-            if not self.opening.is_complete:
-                self._reopen(self._first_reach)
+        is_set_free = was_cornered and not self.walls.is_corner(self.centre)
+        if is_set_free or (is_outside and not self.opening.is_complete):
+            self._reopen(self._first_reach)
 
     def stay(self) -> None:
         """The search found worse readings nearby, so this is a flat top and no plateau."""

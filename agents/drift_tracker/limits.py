@@ -46,7 +46,7 @@ class Limits:
         self.places, self.usual_place = np.zeros((len(_MEMORIES), dimension)), np.zeros(dimension)
         self.refuges = np.full((len(ranges), dimension), math.nan)  # Where each was last inside.
         self.outside, self.patience = np.zeros(len(ranges)), np.full(len(ranges), _FIRST_PATIENCE)
-        self.has_begun, self.missed = False, 0
+        self.has_begun, self.missed = False, np.zeros(len(ranges))  # Values in a row.
 
     def observe(self, late: Floats, now: Floats, outputs: Floats, elapsed: float) -> None:
         """Take the outputs, and two places: when the reading was made, and now."""
@@ -57,9 +57,13 @@ class Limits:
         self.places += moves
         travel = 0.2 * (late - self.usual_place)  # Without most of the dither.
         self.usual_place += travel
-        self.missed = 0 if np.isfinite(outputs).all() else self.missed + 1
-        elapsed = min(elapsed, _LONGEST_WAIT) * (self.missed < _LONGEST_WAIT)
-        self._let_pass(moves, math.hypot(*travel), elapsed)
+        self.missed = np.where(np.isfinite(outputs), 0.0, self.missed + 1)
+        times = min(elapsed, _LONGEST_WAIT) * (self.missed < _LONGEST_WAIT)
+        spans = (
+            [slice(None)] if np.ptp(times) == 0 else [slice(k, k + 1) for k in range(len(times))]
+        )
+        for rows in spans:
+            self._let_pass(rows, moves, math.hypot(*travel), times[rows][0].item())
         for output, value in enumerate(outputs.tolist()):
             if not math.isfinite(value):
                 continue
@@ -111,13 +115,13 @@ class Limits:
         variances[..., SLOPE:] = (_FIRST_SLOPE**2 * (1 + _WALKS**2))[:, None]
         self.scores[output] = np.array(_FIRST_SCORES)[:, None]
 
-    def _let_pass(self, moves: Floats, travel: float, elapsed: float) -> None:
-        carry(self.means, self.covariances, moves[:, None], elapsed)
-        variances = variances_of(self.covariances)
+    def _let_pass(self, rows: slice, moves: Floats, travel: float, elapsed: float) -> None:
+        carry(self.means[rows], self.covariances[rows], moves[:, None], elapsed)
+        variances = variances_of(self.covariances[rows])
         variances[..., LEVEL] += _WALKS**2 * elapsed
         variances[..., TREND] += (_SWERVE * _WALKS) ** 2 * elapsed
-        slopes = self.means[..., SLOPE:]
-        noises = self.noises + 1e-250
+        slopes = self.means[rows, ..., SLOPE:]
+        noises = self.noises[rows] + 1e-250
         steepness = np.clip((slopes**2).mean(axis=-1), noises, 1e10 * noises) / noises
         change = _SLOPE_IN_TIME * elapsed + _SLOPE_IN_SPACE * travel
         variances[..., SLOPE:] += (change * steepness)[..., None]

@@ -119,7 +119,14 @@ class Pilot:
         if (np.abs(self.next - self.last) > self.frame.max_step).any():
             self.send_to(self.next)
 
-    def listen(self, point: Floats, cost: float, elapsed: float, outputs: Floats) -> None:
+    def listen(
+        self,
+        point: Floats,
+        cost: float,
+        elapsed: float,
+        outputs: Floats,
+        has_not_tripped: bool = False,
+    ) -> None:
         """Take a reading of a setting that the parts did not choose, and leave `next` as it is.
 
         Only one from a new place is learned from. Those from one place would show no slope, and
@@ -128,7 +135,9 @@ class Pilot:
         follower, history, cost = self.follower, self.pacer.history, bounded(cost)
         before = history.places[history.row(self.pacer.delay)].copy()
         place = self._record(point, math.inf, False)
-        self.guard.observe(place, None, outputs, elapsed)
+        self.guard.observe(place, False if has_not_tripped else None, outputs, elapsed)
+        if has_not_tripped:
+            follower.failures, follower.last_good[:] = 0, place
         if cost < math.inf and math.dist(place, before) > max(follower.reach, _NEW_PLACE):
             follower.observe(place, cost, elapsed, arrived=True)
         else:
@@ -152,8 +161,9 @@ class Pilot:
 
     def move_walls(self, low: Floats, high: Floats) -> None:
         """`next` changes only if it is outside them."""
+        was_cornered = self.frame.walls.is_corner(self.follower.centre)
         self.frame.move_walls(low, high)
-        self.follower.follow_the_walls()
+        self.follower.follow_the_walls(was_cornered)
         self.scout.follow_the_walls()
         self.guard.follow_the_walls()
         self.interrupt()

@@ -22,6 +22,9 @@ class Walls(NamedTuple):
     def nearest(self, point: Floats) -> Floats:
         return np.minimum(np.maximum(point, self.low), self.high)
 
+    def is_corner(self, point: Floats) -> bool:
+        return bool(((point == self.low) | (point == self.high)).all())
+
     def reflected(self, point: Floats) -> Floats:
         return self.nearest(reflect(point, self.low, self.low + self._widths())[0])
 

@@ -124,6 +124,8 @@ class Tuner(OwnsItsState):
         """The saved tuner, which carries on exactly. It keeps its log, unless `log` is given."""
         document = saved.read(Path(path))
         log = saved.log_of(document, Path(path).parent) if log is ... else log
-        tuner = cls.__new__(cls)
-        Tuner.__init__(tuner, Desk(saved.rig_from(document, path), log))
+        desk, tuner = Desk(saved.rig_from(document, path), log), cls.__new__(cls)
+        if desk.finding.state == "alarm":
+            desk.announce()
+        Tuner.__init__(tuner, desk)
         return tuner

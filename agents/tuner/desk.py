@@ -31,7 +31,7 @@ class Desk:
             rig.timing, setting, reading, time, outputs
         )
         rig.tell(applied, value, elapsed, further)
-        self._announce()
+        self._note_any_change()
         if self.log:
             ends = [*rig.knobs.ranges.ravel().tolist(), *rig.outputs.ranges.ravel().tolist()]
             self.log.add(time, [*applied.tolist(), value, *further.tolist()], self.finding, ends)
@@ -45,23 +45,27 @@ class Desk:
     def hold(self) -> None:
         if self.rig.keeper:
             self.rig.keeper.hold()
-        self._announce()
+        self._note_any_change()
 
     def resume(self) -> None:
         if self.rig.keeper:
             self.rig.keeper.resume()
-        self._announce()
+        self._note_any_change()
 
     def set_range(self, knob: Any, pair: Any) -> None:
         row, ends = self.rig.knobs.checked_range(knob, pair)
         ranges = self.rig.knobs.ranges.copy()
         ranges[row] = ends
         self.rig = self.rig.with_ranges(ranges)
-        self._announce()
+        self._note_any_change()
 
     def follow(self, listed: dict[str, Any]) -> None:
         self.rig = self.rig.following(listed)
-        self._announce()
+        self._note_any_change()
+
+    def announce(self) -> None:
+        level = logging.WARNING if self.finding.state == "alarm" else logging.INFO
+        MESSAGES.log(level, "%s: %s", *self.finding)
 
     def _checked(
         self, timing: Timing, setting: Setting, reading: Any, time: Any, outputs: Any
@@ -70,8 +74,7 @@ class Desk:
         further = self.rig.outputs.values(outputs, not math.isfinite(value))
         return applied, value, further, timing.elapsed(time)  # This changes the timing, so last.
 
-    def _announce(self) -> None:
+    def _note_any_change(self) -> None:
         if (finding := finding_of(self.rig)) != self.finding:
-            level = logging.WARNING if finding.state == "alarm" else logging.INFO
             self.finding = finding
-            MESSAGES.log(level, "%s: %s", *finding)
+            self.announce()

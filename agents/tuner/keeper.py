@@ -9,6 +9,7 @@ from agents.tuner.watch import Watch
 from dynopt_env._support.checks import Floats
 
 _LONG_PAUSE = 8  # Readings. After it, what was usual before may be so no longer.
+_ELSEWHERE = 0.03  # In widths of the box.
 _FEWEST_STEPS, _NOISE_MEMORY, _OUTLIER = 10, 200, 5.0
 
 
@@ -34,19 +35,32 @@ class Keeper:
             return self.step * math.sqrt(math.pi) / 2
         return self.pilot.follower.noise or None
 
+    @property
+    def unmoved(self) -> list[int]:
+        """The knobs that do not follow. One that is kept still counts only if it is elsewhere."""
+        pilot, frame = self.pilot, self.pilot.frame
+        return [
+            axis
+            for axis in pilot.read_back.unmoved
+            if not (self.is_still or frame.low[axis] == frame.high[axis])
+            or abs(pilot.last[axis] - pilot.next[axis]) > _ELSEWHERE * frame.width[axis]
+        ]
+
     def tell(self, point: Floats, cost: float, elapsed: float, outputs: Floats) -> None:
         pilot, watch = self.pilot, self.watch
         values = [bounded(value) for value in (cost, *outputs.tolist())]
         last_cost = watch.sensors[0].value
         watch.observe(values)
-        if watch.is_in_doubt:
-            in_doubt = [sensor.doubted for sensor in watch.sensors[1:]]
-            pilot.listen(point, math.nan, elapsed, np.where(in_doubt, math.nan, outputs))
+        if any(doubted := [sensor.doubted for sensor in watch.sensors[1:]]):
+            outputs = np.where(doubted, math.nan, outputs)
+        has_failed = values[0] == math.inf
+        if self.is_still:
+            self._hear_noise(abs(values[0] - last_cost) if not watch.must_wait else math.nan)
+            pilot.listen(point, math.nan if watch.must_wait else cost, elapsed, outputs)
+        elif watch.must_wait and not has_failed:  # A failure may be a trip, which must be left.
+            pilot.listen(point, math.nan, elapsed, outputs, has_not_tripped=True)
             if not self.paused_for:  # So that the value is no surprise if it proves true.
                 watch.remember(values)
-        elif self.is_still:
-            self._hear_noise(abs(values[0] - last_cost))
-            pilot.listen(point, cost, elapsed, outputs)
         else:
             self._end_pause()
             pilot.tell(point, cost, elapsed, outputs)
@@ -61,7 +75,7 @@ class Keeper:
 
     def resume(self) -> None:
         """This also says that a sensor that seems frozen is right."""
-        was_paused = self.is_held or self.watch.is_in_doubt
+        was_paused = self.is_held or self.watch.must_wait
         if not self.is_held:
             for sensor in self.watch.sensors:
                 if sensor.is_frozen:
@@ -82,7 +96,9 @@ class Keeper:
         pilot = self.pilot
         if self.is_still:
             pilot.send_to(self.held)
-        elif self.watch.is_in_doubt:
+        elif self.watch.must_wait:
+            if pilot.guard.is_active:
+                pilot.follower.return_inside()
             pilot.send_to(pilot.frame.in_box(pilot.guard.safe(self.watch.place_to_read())))
         else:
             self._end_pause()

@@ -1,6 +1,7 @@
 """The tuner's log: a CSV file with a row for each reading. docs/overnight.md has its columns."""
 
 import codecs
+import contextlib
 import csv
 import io
 import json
@@ -16,7 +17,7 @@ from typing import Any, BinaryIO
 
 from agents.tuner.status import Finding
 from dynopt_env._support.checks import InputError
-from dynopt_env._support.spreadsheets import find_header, rows_of
+from dynopt_env._support.spreadsheets import EXCELS_ENCODING, find_header, rows_of
 from dynopt_env._support.tuner_log import header_for, is_header, key_of
 
 MESSAGES = logging.getLogger("agents.tuner")
@@ -52,6 +53,11 @@ class Log:
                 MESSAGES.warning("The log's rows wait in memory until it can be written: %s", error)
             self._has_failed = True
 
+    def try_again(self) -> None:
+        if self._has_failed:
+            with contextlib.suppress(OSError, InputError):
+                self.write()
+
     def write(self) -> None:
         """All the rows that wait, or none. A new file first gets the header."""
         with open(self.path, "a+b", buffering=0) as file:
@@ -80,8 +86,8 @@ class Log:
             header, rows = [], []
         if [*map(key_of, header[: len(self._header)])] != [*map(key_of, self._header)]:
             raise InputError(
-                f"{self.path} is not a log of these knobs and limits in UTF-8 or UTF-16: its "
-                "header differs. Move it away, or give the log another name."
+                f"{self.path} is not a log of these knobs and limits: its header differs. Move it "
+                "away, or give the log another name."
             )
         if any(re.fullmatch(r"-?\d+,\d+", cell) for row in rows for cell in row):
             self._point = ","
@@ -107,4 +113,8 @@ def _encoding_of(head: bytes) -> str:
     encoding = json.detect_encoding(head).removesuffix("-sig")
     if encoding in ("utf-16", "utf-32"):
         return encoding + ("-le" if head.startswith(codecs.BOM_UTF16_LE) else "-be")
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(head)  # It may end inside a character.
+    except UnicodeDecodeError:
+        return EXCELS_ENCODING
     return encoding

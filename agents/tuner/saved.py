@@ -19,6 +19,10 @@ _MOST_BYTES = 400_000_000
 
 def write(path: Path, desk: Desk) -> str:
     """Return the checksum."""
+    if desk.log:
+        if desk.log.path.resolve() == path.resolve():
+            raise InputError(f"{path} is the tuner's log. Save the tuner under another name.")
+        desk.log.try_again()
     document = document_of(desk, path.absolute().parent)
     write_atomically(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
     return document["sha256"]

@@ -92,14 +92,11 @@ def _alarms(rig: Rig, keeper: Keeper) -> Iterator[str]:
         if sensor.is_frozen:
             what = f"the output {names[k - 1]!r}" if k else "the reading"
             value = -sensor.value if rig.maximize and not k else sensor.value
-            yield (
-                f"The sensor of {what} seems frozen at {value:g}. The tuner keeps the knobs still "
-                "until that changes."
-            )
+            yield f"The sensor of {what} seems frozen at {value:g}."
     for name, tally in zip(names, watch.outside, strict=True):
         if tally.is_raised:
             yield f"The output {name!r} stays outside its limit."
-    for axis in keeper.pilot.read_back.unmoved:
+    for axis in keeper.unmoved:
         label = rig.knobs.labels[np.flatnonzero(rig.knobs.free)[axis]]
         yield f"The {label} does not follow its setting, and seems stuck."
     if keeper.pilot.supervisor.trust.resting and not keeper.is_still:

@@ -37,8 +37,17 @@ class Watch:
         self.count = 0
 
     @property
-    def is_in_doubt(self) -> bool:
-        return any(sensor.doubted for sensor in self.sensors)
+    def must_wait(self) -> bool:
+        return any(
+            sensor.doubted and self._stops_the_tuning(k) for k, sensor in enumerate(self.sensors)
+        )
+
+    def _stops_the_tuning(self, column: int) -> bool:
+        """An output that has frozen inside its limit does not: what is known of it still holds."""
+        if not (column and (sensor := self.sensors[column]).is_frozen):
+            return True
+        low, high = self._ranges[column - 1]
+        return not low <= sensor.value <= high
 
     def observe(self, values: list[float]) -> None:
         """Take the cost and the outputs, before the pilot does."""
@@ -60,9 +69,10 @@ class Watch:
     def place_to_read(self) -> Floats:
         """While a sensor is in doubt: where it must change if it works, and then the centre."""
         centre = self._pilot.guard.best()
-        if any(sensor.is_frozen for sensor in self.sensors):
+        columns = [k for k, s in enumerate(self.sensors) if s.doubted and self._stops_the_tuning(k)]
+        if any(self.sensors[k].is_frozen for k in columns):
             return centre
-        column = next(k for k, sensor in enumerate(self.sensors) if sensor.doubted)
+        column = columns[0]
         sensor, places = self.sensors[column], self.places[: self.count]
         first = self._place(sensor.repeats)
         changes = np.abs(self.values[: self.count, column] - sensor.value)

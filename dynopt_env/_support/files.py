@@ -18,7 +18,7 @@ from dynopt_env._support.checks import InputError
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0)  # In seconds.
 
 
-def read_text(path: Path, kind: str, most_bytes: int) -> str:
+def read_text(path: Path, kind: str, most_bytes: int, fallback: str | None = None) -> str:
     """UTF-8, UTF-16 or UTF-32, with a byte-order mark or without, and any line ends."""
     with path.open("rb") as file:
         too_large = os.fstat(file.fileno()).st_size > most_bytes
@@ -30,7 +30,11 @@ def read_text(path: Path, kind: str, most_bytes: int) -> str:
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16. Save it as UTF-8.") from None
+        if not fallback:
+            raise InputError(
+                f"{path}, line {line}: not UTF-8 or UTF-16. Save it as UTF-8."
+            ) from None
+        text = data.decode(fallback, "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

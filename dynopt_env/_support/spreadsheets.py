@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 
+EXCELS_ENCODING = "cp1252"  # Of its plain CSV, in Western Europe and the Americas.
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 20
 

@@ -1,9 +1,12 @@
 """The columns of a tuner's log. The tuner writes it, and `dynopt plot` reads it."""
 
+import re
+import unicodedata
 from typing import NamedTuple
 
 TIME, READING, STATE, REASON = "time", "reading", "state", "reason"
 _RANGE, _LIMIT = (" (low)", " (high)"), (" (low limit)", " (high limit)")
+_NOT_TEXT = r"true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ /-]?\d+"
 
 
 class Columns(NamedTuple):
@@ -30,7 +33,7 @@ def header_for(knobs: list[str], outputs: list[str]) -> list[str]:
 
 def key_of(cell: str) -> str:
     """What stays of a column's name, however a spreadsheet saves it."""
-    return " ".join(cell.strip().lstrip("'").casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", cell).strip().lstrip("'").casefold().split())
 
 
 def is_header(row: list[str]) -> bool:
@@ -52,5 +55,5 @@ def knobs_and_outputs(header: list[str]) -> list[list[Columns]]:
 
 def _kept_as_text(name: str) -> str:
     """A spreadsheet would take some names for formulas, numbers, dates or truth values."""
-    is_plain = name[:1].isalpha() and name.lower() not in ("true", "false")
+    is_plain = name[:1].isalpha() and not re.fullmatch(_NOT_TEXT, name.lower())
     return name if is_plain else "'" + name

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dynopt_env._support import tuner_log
-from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 from dynopt_env._support.files import read_text
-from dynopt_env._support.spreadsheets import find_header, rows_of
+from dynopt_env._support.spreadsheets import EXCELS_ENCODING, find_header, rows_of
 from dynopt_env._support.tuner_log import READING, STATE, TIME, key_of
 
 STATES = "learning", "tracking", "searching", "holding", "alarm"
@@ -40,7 +40,7 @@ class Night(NamedTuple):
 
 
 def read_log(path: Path) -> Night:
-    text = read_text(path, "a tuner's log", _MOST_BYTES)
+    text = read_text(path, "a tuner's log", _MOST_BYTES, EXCELS_ENCODING)
     if not (found := find_header(text[: 2**21], tuner_log.is_header)):
         raise InputError(f"{path} is not a tuner's log: it lacks the columns {READING} and {STATE}")
     delimiter, above = found
@@ -59,6 +59,8 @@ class _Table:
         self._path, self._header, self._delimiter = path, header, delimiter
         keys = [*map(key_of, header)]
         self._groups = tuner_log.knobs_and_outputs(header)
+        if not self._groups[0]:
+            raise InputError(f"{path} lacks a knob with its columns '(low)' and '(high)'")
         self._state, self._time = keys.index(STATE), keys.index(TIME) if TIME in keys else None
         self._columns = [keys.index(READING)]
         self._columns += [k for group in self._groups for each in group for k in each[1:]]
@@ -108,7 +110,9 @@ class _Table:
                 stacklevel=1,
             )
         numbers = np.reshape(self._numbers, (len(self._states), -1))
-        columns = iter(np.where(np.isfinite(numbers), numbers, np.nan).T)
+        columns = iter(
+            np.where(np.isfinite(numbers), numbers.clip(-MAX_FITNESS, MAX_FITNESS), np.nan).T
+        )
         readings = next(columns)
         knobs, outputs = (
             [Trace(each.name, *islice(columns, 3)) for each in group] for group in self._groups

@@ -43,9 +43,7 @@ class Command:
         ranges = [self.first_range, *[(0, 1)] * (len(self._start) - 1)]
         lines = ['state = "rig.json"', 'log = "rig.csv"', f"max_step = {MAX_STEP}"]
         lines += [f"seed = {self._seed}", "[start]"]
-        lines += [
-            f"x{k} = {min(max(x, ranges[k][0]), ranges[k][1])}" for k, x in enumerate(self._start)
-        ]
+        lines += [f"x{k} = {x}" for k, x in enumerate(self._start)]
         lines += ["[knobs]", *(f"x{k} = {list(ends)}" for k, ends in enumerate(ranges))]
         self._file.write_text("\n".join(lines), encoding="utf-8")
         command = [sys.executable, "-m", "dynopt_env", "tune", str(self._file)]

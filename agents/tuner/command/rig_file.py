@@ -27,6 +27,8 @@ class RigFile:
             self.log = self._file("log", given.pop("log")) if "log" in given else None
             if self.log == self.state:
                 raise InputError("state and log must be two files")
+            # Once there is a state, a range may have been moved away from the start.
+            self._start = given.pop("start", None) if self.state.exists() else None
             if isinstance(limits := given.get("limits"), dict):
                 given["limits"] = {name: _pair(name, ends) for name, ends in limits.items()}
             self.rig = Rig(**given)
@@ -47,8 +49,10 @@ class RigFile:
         changes = {"max_step": steps, "backlash": backlash, "explore": new.explore}
         rig = saved.rig_from(saved.document_of(Desk(old)), self.state, limits=limits, **changes)
         rig = rig.following(new.knobs.described(new.knobs.ranges))
-        if rig.keeper:  # `max_step` may have shrunk.
-            rig.keeper.pilot.keep_to_max_step()
+        if rig.keeper:
+            if self._start is not None and not rig.keeper.pilot.pacer.history.count:
+                rig.keeper.start_at(new.knobs.start(self._start)[order][rig.knobs.free])
+            rig.keeper.pilot.keep_to_max_step()  # It may have shrunk.
         return rig
 
     def _require_same_names(self, old: Rig) -> None:

@@ -41,22 +41,30 @@ class Session:
         self._state, self._journal = file.state, Journal(file.state)
         self._knobs, self._outputs = file.rig.knobs.names or [], file.rig.outputs.names
         self._desk = Desk(self._resumed(file) if file.state.exists() else file.rig, file.log)
+        self._orders = {b"hold": self._desk.hold, b"resume": self._desk.resume}
         if self._desk.log:
             self._desk.log.write()
         if self._desk.rig.awaits_start:
             MESSAGES.warning("%s has no `start`, so the tuner starts in the middle.", file.path)
         self._setting, self._cannot_save = self._desk.ask(), False
         self._save()
-        MESSAGES.info("%s: %s", *self._desk.finding)
+        self._desk.announce()
 
     def print_setting(self) -> None:
         print(*(self._setting[knob] for knob in self._knobs), flush=True)
 
     def take(self, line: bytes, number: int) -> None:
+        if order := self._orders.get(line.strip().lower()):
+            order()
+            self._setting = self._desk.ask()
+            with self._riding_out_the_disk():
+                self._save()
+            return
         try:
             reading, *values = numbers_in(line, self._outputs)
         except InputError as error:
-            return MESSAGES.warning("Line %d is ignored: %s", number, error)
+            MESSAGES.warning("Line %d is ignored: %s", number, error)
+            return
         outputs = dict(zip(self._outputs, values, strict=True))
         self._desk.tell(self._setting, reading, None, outputs)
         with self._riding_out_the_disk():

@@ -39,7 +39,8 @@ def night_chart(night: Night, title: str) -> Figure:
     top, *panels, bottom = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     _draw_values(top, "reading", night.readings)
     _set_view(top, night.readings, [])
-    failed = _mark(top, np.isnan(night.readings), 0.03, "|")
+    read = [night.readings, *(output.values for output in night.outputs)]
+    failed = _mark(top, np.isnan(read).any(axis=0), 0.03, "|")
     top.set_title(literal(f"{title}: {len(night.readings):,} readings, {failed:,} failed", 100))
     for axes, knob in zip(panels, knobs, strict=False):
         _draw_trace(axes, knob, _GREY)
@@ -47,7 +48,9 @@ def night_chart(night: Night, title: str) -> Figure:
         _draw_trace(axes, output, _RED)
         outside = (output.values < output.low) | (output.values > output.high)
         share = outside.sum() / max(np.isfinite(output.values).sum(), 1)
-        axes.set_title(f"{outside.sum():,} readings outside ({share:.2%})", loc="right", size=8, pad=2)
+        axes.set_title(
+            f"Readings outside: {outside.sum():,} ({share:.2%})", loc="right", size=8, pad=2
+        )
     _draw_states(bottom, night)
     for axes in (top, *panels):
         for span in _spans(night.states == STATES.index("alarm"))[:500]:
@@ -84,7 +87,7 @@ def _set_view(axes: Axes, values: Floats, ends: list[Floats]) -> None:
         _mark(axes, values < low, 0.03, "v")
 
 
-def _mark(axes: Axes, where: np.ndarray, height: float, marker: str) -> int:
+def _mark(axes: Axes, where: Any, height: float, marker: str) -> int:
     rows, colour = np.flatnonzero(where) + 1, _RED if marker == "|" else _BLUE
     place: Any = {"transform": axes.get_xaxis_transform(), "rasterized": True}
     axes.plot(rows, np.full(len(rows), height), marker, ms=4, color=colour, **place)

@@ -1,7 +1,10 @@
 import copy
 import importlib
 import sys
+from types import SimpleNamespace
+from typing import Any
 
+import pydantic
 import pytest
 from support import extra, rig
 
@@ -48,7 +51,6 @@ def test_it_tunes_through_the_interface_as_xopt_uses_it():
         ({"objectives": {}}, "one objective"),
         ({"objectives": {"a": "MINIMIZE", "b": "MINIMIZE"}}, "one objective"),
         ({"objectives": {"a": "EXPLORE"}}, "one objective"),
-        ({"constraints": {"heat": ["LESS_THAN", 1]}}, "constraints: heat"),
         ({"variables": {"gear": {1, 2}}}, "'gear'"),
         ({"variables": {"wind": "CONTEXTUAL"}}, "'wind'"),
     ],
@@ -68,8 +70,6 @@ def test_without_gest_api_the_error_gives_the_command(monkeypatch):
 @pytest.mark.parametrize(
     "edit",
     [
-        lambda vocs: vocs.variables.update(b=[0, 1]),
-        lambda vocs: vocs.variables["b"].domain.__setitem__(1, 4),
         lambda vocs: vocs.variables.update(c=[0, 1]),
         lambda vocs: vocs.objectives.update(f="MAXIMIZE"),
         lambda vocs: vocs.constraints.update(g=["LESS_THAN", 1]),
@@ -84,3 +84,48 @@ def test_an_edit_of_the_vocs_that_the_tuner_cannot_follow_is_refused(edit):
     for call in (generator.suggest, lambda: generator.ingest([point | {"f": 1.0}])):
         with pytest.raises(ValueError, match="tuner"):
             call()
+
+
+def steps(generator, count):
+    points = []
+    for _ in range(count):
+        points += generator.generate(1)
+        generator.ingest([points[-1] | {"power": rig(points[-1]), "heat": points[-1]["focus"]}])
+    return points
+
+
+@pytest.mark.parametrize(
+    ("constraint", "focus"),
+    [(["LESS_THAN", 2.8], 2.8), (["GREATER_THAN", 3.5], 3.5), (["BOUNDS", 1, 2], 2)],
+)
+def test_constraints_become_limits(constraint, focus):
+    generator = TunerGenerator(VOCS(**FIELDS, constraints={"heat": constraint}), seed=0)
+    (point,) = steps(generator, 200)[-1:]
+    assert generator.tuner.best == pytest.approx({"tilt": 0.3, "focus": focus}, abs=0.03)
+    with pytest.raises(ValueError, match="lacks the constraint 'heat'"):
+        generator.ingest([point | {"power": 1}])
+
+
+def test_an_early_result_is_the_start_and_a_new_range_is_followed(tmp_path):
+    generator = TunerGenerator(VOCS(**FIELDS), seed=0, log=tmp_path / "rig.csv")
+    here = {"tilt": -0.9, "focus": 1.0}
+    generator.ingest([here | {"power": rig(here)}] * 2)
+    assert generator.generate(0) == [] and generator.tuner.best == here
+    steps(generator, 100)
+    generator.vocs.variables.update(focus=[0, 2])
+    generator.vocs.variables["tilt"].domain[0] = 0.5
+    assert all(point["focus"] <= 2 and point["tilt"] >= 0.5 for point in steps(generator, 50))
+    assert generator.tuner.best == pytest.approx({"tilt": 0.5, "focus": 2}, abs=0.01)
+    assert len((tmp_path / "rig.csv").read_text().splitlines()) == 1 + 152
+
+
+def test_a_dump_as_xopt_makes_it_carries_the_tuner():
+    generator = TunerGenerator(VOCS(**FIELDS, constraints={"heat": ["LESS_THAN", 2.8]}), seed=0)
+    data = [point | {"power": 0, "heat": 0} for point in steps(generator, 30)]
+    dump = pydantic.TypeAdapter(Any).dump_python(generator)
+    twin = TunerGenerator.model_validate(copy.deepcopy(dump))
+    twin.add_data(SimpleNamespace(to_dict=lambda orient: data))
+    assert steps(twin, 20) == steps(generator, 20)
+    dump["vocs"]["constraints"]["heat"]["value"] = 2
+    with pytest.raises(ValueError, match="tuner and the VOCS differ"):
+        TunerGenerator.model_validate(dump).suggest(1)

@@ -230,3 +230,11 @@ def test_what_befalls_the_reading_is_no_lag_and_no_alarm(name):
         tuner.tell(x, DISTURBANCES[name](reading, t, rng))
         status = tuner.status
         assert (status.delay, status.lag, status.settle) == (0, 0, 1) and status.state != "alarm"
+
+
+@pytest.mark.parametrize("seed", [1035, 1088])
+def test_a_strong_peak_that_jumps_away_is_not_taken_for_a_flat_top(seed):
+    options = {"dimension": 10, "noise": 0.05, "periods": 1500}
+    assert (
+        run("Drift-Bump-Jumps", "drift-tracker", seed=seed, env_options=options).online_error < 0.15
+    )
