@@ -131,7 +131,8 @@ class Knobs:
         return list(entries)
 
     def _numbers(self, given: Any, what: str) -> Floats:
-        entries = self._entries(given, what)
+        is_floats = self.names is None and type(given) is np.ndarray and given.dtype == np.float64
+        entries = self._entries(given.tolist() if is_floats and given.ndim == 1 else given, what)
         if all(isinstance(entry, float) and abs(entry) <= MAX_FITNESS for entry in entries):
             return np.array(entries, np.float64)  # As nearly always, and much quicker.
         labelled = zip(self.labels, entries, strict=True)

@@ -27,6 +27,7 @@ class Outputs:
         checks.integer("The number of limits", len(limits), 0, _MOST_LIMITS)
         self.names: list[str] = list(limits)
         self.ranges = np.array([_range(*each) for each in limits.items()]).reshape(-1, 2)
+        self._failed = np.full(len(self.names), math.nan)
 
     @property
     def limits(self) -> dict[str, tuple[float | None, ...]]:
@@ -37,7 +38,7 @@ class Outputs:
     def values(self, given: Any, has_failed: bool) -> Floats:
         """In the order of the names. With a reading that failed, they may all be left out."""
         if given is None and (has_failed or not self.names):
-            return np.full(len(self.names), math.nan)
+            return self._failed.copy()
         if not (given is None or hasattr(given, "keys")):
             raise InputError(f"outputs must be a dict of names and numbers, got {given!r:.200}")
         names = [] if given is None else list(given.keys())

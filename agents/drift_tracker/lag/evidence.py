@@ -21,14 +21,14 @@ FEWEST = 8  # Readings.
 ROUGHNESSES = (0.0, 0.3, 3.0, 30.0)
 _RESTLESS = 0.8  # What the size of a wandering reading's steps keeps of itself at each reading.
 _JUMP = 4.0  # Against the upper quartile of the steps from one reading to the next.
-_LEAST_RATIO, _MOST_RATIO = 0.01, 1e6  # Of the signal's variance to the noise's.
+_LEAST_RATIO, _RATIOS = 0.01, 27  # Of the signal's variance to the noise's. Each is twice the last.
 # Variances, against that of the slope's part in a reading:
 _SHAPE, _DRIFT, _WALK, _OVERSHOOT = 0.5, 0.3, 0.03, 3.0
 
 
 def compile_kernels() -> None:
     """Now, and not while a machine waits."""
-    for each in (_of_a_drifting_quadratic, _at_the_best_ratio):
+    for each in (_of_a_drifting_quadratic, _border, _at_the_best_ratio):
         _ = each.alone
     smoothed(np.zeros((1, 1)), 0.0)
 
@@ -48,9 +48,12 @@ class Stretch:
         # Only what is left after a line and those jumps is explained.
         after = np.arange(len(costs))[:, None] > jumps
         level = np.column_stack([np.ones(len(costs)), clock[good], after])
-        rest = np.linalg.qr(level, mode="complete")[0][:, level.shape[1] :]
-        self._costs, self._without_level = steps.cumsum() @ rest, np.zeros((len(good), len(rest.T)))
-        self._without_level[good] = rest
+        self._good, self._free = good.astype(float), len(costs) - level.shape[1]
+        self._levels = np.zeros((level.shape[1], self._length))  # Orthonormal rows.
+        self._levels[:, good] = np.linalg.qr(level)[0].T
+        self._costs = np.zeros(self._length)
+        self._costs[good] = steps.cumsum()
+        self._costs = self._without_level(self._costs)
         self._squared_steps = np.zeros(self._length)
         self._squared_steps[good] = steps**2
 
@@ -74,8 +77,11 @@ class Stretch:
         """Of the costs' variance, by a straight line in these."""
         if not self.is_usable:
             return 0.0
-        values, costs = (values - values[0]) @ self._without_level, self._costs
+        values, costs = self._without_level(values - values[0]), self._costs
         return float((values @ costs) ** 2 / ((values @ values) * (costs @ costs) + 1e-300))
+
+    def _without_level(self, values: Floats) -> Floats:
+        return values * self._good - self._levels @ values @ self._levels
 
     def _covariance(self, dynamics: Dynamics, roughness: float) -> Floats:
         span = self._length + min(round(4 * dynamics.slowness), self._length)
@@ -100,11 +106,37 @@ class Stretch:
     def _likelihood(self, covariance: Floats) -> float:
         """With the costs as its first row and column, the matrix is reduced to three diagonals in
         which they are the first axis. That is several times as fast as finding eigenvectors."""
-        bordered = np.empty((len(self._costs) + 1,) * 2, order="F")
-        bordered[0, 0], bordered[1:, 0] = 0.0, self._costs
-        bordered[1:, 1:] = self._without_level.T @ covariance @ self._without_level
-        _, diagonal, beside, *_ = dsytrd(bordered, lower=True, overwrite_a=True)
-        return _at_the_best_ratio.alone(diagonal, beside)
+        bordered, covariance = np.empty((self._length + 1,) * 2), np.ascontiguousarray(covariance)
+        shared = self._levels @ covariance
+        shared -= shared @ self._levels.T @ self._levels / 2
+        _border.alone(covariance, self._levels, shared, self._good, self._costs, bordered)
+        _, diagonal, beside, *_ = dsytrd(bordered.T, lower=True, overwrite_a=True)
+        return _at_the_best_ratio.alone(diagonal, beside, self._free, np.empty((4, _RATIOS)))
+
+
+@kernel(ROWS, ROWS, ROWS, VECTOR, VECTOR, ROWS)
+def _border(
+    handle: Handle,
+    matrix: Floats,
+    levels: Floats,
+    shared: Floats,
+    good: Floats,
+    costs: Floats,
+    result: Floats,
+) -> None:
+    """The costs, and then the matrix without the levels and the failed readings."""
+    result[0, 0] = 0.0
+    for i in range(len(matrix)):
+        result[0, i + 1] = result[i + 1, 0] = costs[i]
+        row = result[i + 1, 1:]
+        for j in range(len(row)):
+            row[j] = matrix[i, j]
+        for k in range(len(levels)):
+            level, share = levels[k, i], shared[k, i]
+            for j in range(len(row)):
+                row[j] -= level * shared[k, j] + share * levels[k, j]
+        for j in range(len(row)):
+            row[j] *= good[i] * good[j]
 
 
 @kernel(ROWS, VECTOR, WHOLE)
@@ -118,18 +150,26 @@ def _of_a_drifting_quadratic(handle: Handle, matrix: Floats, squares: Floats, le
             matrix[i, j] = (1 + matrix[i, j]) * (1 + drift) + bend
 
 
-@kernel(VECTOR, VECTOR)
-def _at_the_best_ratio(handle: Handle, diagonal: Floats, beside: Floats) -> float:
-    """The log-likelihood, from the pivots of noise + ratio * signal."""
-    best, ratio, size = -math.inf, _LEAST_RATIO, len(beside)
-    while ratio < _MOST_RATIO:
-        pivot = 1 + ratio * max(diagonal[size], 0.0)
-        volume = math.log(pivot)
-        for row in range(size - 1, 0, -1):
-            pivot = max(1 + ratio * (diagonal[row] - ratio * beside[row] ** 2 / pivot), 1.0)
-            volume += math.log(pivot)
-        best = max(best, -(volume + size * math.log(beside[0] ** 2 / pivot + 1e-24)) / 2)
-        ratio *= 2
+@kernel(VECTOR, VECTOR, WHOLE, ROWS)
+def _at_the_best_ratio(
+    handle: Handle, diagonal: Floats, beside: Floats, free: int, scratch: Floats
+) -> float:
+    """The log-likelihood of `free` values, from the pivots of noise + ratio * signal."""
+    ratios, pivots, products, volumes = scratch[0], scratch[1], scratch[2], scratch[3]
+    size, best = len(beside), -math.inf
+    for k in range(len(ratios)):
+        ratios[k], volumes[k] = _LEAST_RATIO * 2.0**k, 0.0
+        pivots[k] = products[k] = 1 + ratios[k] * max(diagonal[size], 0.0)
+    for row in range(size - 1, 0, -1):
+        level, square = diagonal[row], beside[row] ** 2
+        for k in range(len(ratios)):
+            pivots[k] = max(1 + ratios[k] * (level - ratios[k] * square / pivots[k]), 1.0)
+            products[k] *= pivots[k]
+        if row % 16 == 1:  # Logarithms are slow, and so many pivots cannot overflow.
+            for k in range(len(ratios)):
+                volumes[k], products[k] = volumes[k] + math.log(products[k]), 1.0
+    for k in range(len(ratios)):
+        best = max(best, -(volumes[k] + free * math.log(beside[0] ** 2 / pivots[k] + 1e-24)) / 2)
     return best
 
 

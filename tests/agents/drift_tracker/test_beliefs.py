@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from scipy.linalg.lapack import dsytrd
+from scipy.linalg import null_space
 from scipy.optimize import minimize
 from scipy.signal import lfilter
 
@@ -15,20 +15,6 @@ from agents.drift_tracker.lag.dynamics import smoothed
 def test_a_lag_is_a_first_order_filter():
     rows = np.vstack([np.zeros(2), np.random.default_rng(0).normal(size=(9, 2))])
     assert smoothed(rows, 0.7) == pytest.approx(lfilter([0.3], [1, -0.7], rows, axis=0))
-
-
-def test_the_likelihood_from_three_diagonals_is_that_of_the_whole_matrix():
-    rng = np.random.default_rng(0)
-    root = rng.normal(size=(12, 4))
-    signal, costs = root @ root.T, root @ rng.normal(size=4) + 0.1 * rng.normal(size=12)
-    covariances = [np.eye(12) + 0.01 * 2**k * signal for k in range(27)]
-    plain = max(
-        -(np.linalg.slogdet(each)[1] + 12 * np.log(costs @ np.linalg.solve(each, costs))) / 2
-        for each in covariances
-    )
-    bordered = np.block([[np.zeros((1, 1)), costs[None]], [costs[:, None], signal]])
-    _, diagonal, beside, *_ = dsytrd(bordered, lower=True)
-    assert evidence._at_the_best_ratio.alone(diagonal, beside) == pytest.approx(plain)
 
 
 def test_a_belief_is_carried_by_a_linear_map():
@@ -63,3 +49,20 @@ def test_a_step_is_kept_inside_as_by_a_general_solver(seed):
         tol=1e-12,
     )
     assert step == pytest.approx(solved.x, abs=1e-3)
+
+
+@pytest.mark.parametrize("length", [13, 64])
+def test_a_stretch_leaves_out_its_level_and_its_failed_readings(length):
+    rng = np.random.default_rng(0)
+    root = rng.normal(size=(length, 4))
+    costs = root @ rng.normal(size=4) + 0.1 * rng.normal(size=length)
+    costs[5] = np.inf
+    good, stretch = np.isfinite(costs), evidence.Stretch(root, costs, length, jump=np.inf)
+    rest = null_space(np.vander(np.arange(length)[good], 2).T)
+    seen, signal = costs[good] @ rest, rest.T @ root[good] @ root[good].T @ rest
+    seen /= np.abs(np.diff(costs[good])).max()
+    plain = max(
+        -(np.linalg.slogdet(each)[1] + len(seen) * np.log(seen @ np.linalg.solve(each, seen))) / 2
+        for each in (np.eye(len(seen)) + 0.01 * 2**k * signal for k in range(27))
+    )
+    assert stretch._likelihood(root @ root.T) == pytest.approx(plain)
