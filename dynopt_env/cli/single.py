@@ -104,7 +104,7 @@ def plot(
     set_: AgentOptions = None,
     env: EnvOptions = None,
 ) -> None:
-    """Draw a benchmark in two dimensions, an agent that follows its changes, or a tuner's log."""
+    """Draw a benchmark, an agent that follows its changes, or a tuner's log."""
     from dynopt_env.reports import animate, plot_landscape
     from dynopt_env.reports.charts.night import plot_log
 

@@ -67,16 +67,21 @@ class _CompilingNotice(logging.Handler):
         COMPILING.removeHandler(self)
 
 
+def notice_of_compiling() -> contextlib.AbstractContextManager[None]:
+    return handled_by(_CompilingNotice(), COMPILING)
+
+
 @contextlib.contextmanager
-def notice_of_compiling() -> Iterator[None]:
-    notice, level = _CompilingNotice(), COMPILING.level
-    COMPILING.addHandler(notice)
-    COMPILING.setLevel(logging.INFO)
+def handled_by(handler: logging.Handler, logger: logging.Logger) -> Iterator[None]:
+    """Meanwhile, the handler gets the logger's messages from the level INFO up."""
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
     try:
         yield
     finally:
-        COMPILING.removeHandler(notice)
-        COMPILING.setLevel(level)
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _flush_buffers() -> None:

@@ -17,14 +17,15 @@ from agents.tuner.log import MESSAGES
 from agents.tuner.rig import Rig
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.files import clear_drafts
-from dynopt_env.cli.terminal import file_errors
+from dynopt_env.cli.terminal import file_errors, handled_by
 
 _SAVE_EVERY = 100  # Readings.
 
 
 def serve(path: Path) -> None:
-    file = RigFile(path)
-    with file_errors(), _alone_with(file.state), _messages_on_stderr():
+    file, to_stderr = RigFile(path), logging.StreamHandler()
+    to_stderr.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    with file_errors(), _alone_with(file.state), handled_by(to_stderr, MESSAGES):
         clear_drafts(file.state)
         session = Session(file)
         with contextlib.suppress(BrokenPipeError):  # The other program has ended.
@@ -119,16 +120,3 @@ def _alone_with(state: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-@contextlib.contextmanager
-def _messages_on_stderr() -> Iterator[None]:
-    handler, level = logging.StreamHandler(), MESSAGES.level
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
-    MESSAGES.addHandler(handler)
-    MESSAGES.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        MESSAGES.removeHandler(handler)
-        MESSAGES.setLevel(level)
