@@ -47,7 +47,9 @@ class Frame:
 
     def towards(self, last: Floats, wanted: Floats) -> Floats:
         """As far along the straight line as `max_step` allows. In a conflict, the box wins."""
-        if not self._is_limited or (steps := (np.abs(wanted - last) / self.max_step).max()) < 1:
+        if not self._is_limited:
+            return wanted
+        if (steps := max((np.abs(wanted - last) / self.max_step).tolist())) < 1:
             return wanted
         point = last + (wanted - last) / steps
         while (over := np.abs(point - last) > self.max_step).any():  # By rounding.

@@ -25,7 +25,7 @@ class Sender:
         if not read_back.is_plain:
             setting = target + self._guard.nudges(target)
             memories = np.maximum(memories, read_back.memories) * ~read_back.stuck
-        if lags := memories.any():
+        if lags := any(memories.tolist()):
             setting = drive.overdriven(setting, memories)
         wanted = frame.in_box(drive.past_the_slack(setting))
         point = frame.towards(last, wanted)

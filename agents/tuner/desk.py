@@ -33,7 +33,7 @@ class Desk:
         rig.tell(applied, value, elapsed, further)
         self._note_any_change()
         if self.log:
-            ends = [*rig.knobs.ranges.ravel().tolist(), *rig.outputs.ranges.ravel().tolist()]
+            ends = *rig.knobs.ranges.ravel().tolist(), *rig.outputs.ranges.ravel().tolist()
             self.log.add(time, [*applied.tolist(), value, *further.tolist()], self.finding, ends)
 
     def check(self, tells: Iterable[tuple[Setting, Any, Any, Any]]) -> None:

@@ -42,7 +42,7 @@ class Knobs:
         self.ranges = ranges
         low, high = np.minimum(self.low, ranges[:, 0]), np.maximum(self.high, ranges[:, 1])
         leeway = np.where(self.free, high - low, math.inf)
-        self._least, self._most = low - leeway, high + leeway
+        self._least, self._most = (low - leeway).tolist(), (high + leeway).tolist()
 
     def checked_range(self, knob: Any, pair: Any) -> tuple[int, tuple[float, float]]:
         """The knob's number, and its new range. A knob of a list is given by its number."""
@@ -76,7 +76,8 @@ class Knobs:
     def applied(self, setting: Setting) -> Floats:
         """A read-back may lie a little outside its range. Far outside, it is a mistake."""
         values = self._numbers(setting, "The setting")
-        near = (self._least <= values) & (values <= self._most)
+        ends = zip(self._least, values.tolist(), self._most, strict=True)
+        near = [least <= value <= most for least, value, most in ends]
         self._require(values, near, "The setting", "far outside")
         return values
 
@@ -113,6 +114,8 @@ class Knobs:
         return [given] * len(self.low)
 
     def _entries(self, given: Any, what: str, *, in_order: bool = False) -> list[Any]:
+        if type(given) is dict and list(given) == self.names:  # As nearly always.
+            return list(given.values())
         if self.names is not None and hasattr(given, "keys"):
             for name in set(given.keys()).difference(self.names):
                 raise checks.unknown("knob", name, self.names)
@@ -139,8 +142,8 @@ class Knobs:
         return np.array([as_number(f"{what} of {label}", entry) for label, entry in labelled])
 
     def _require(self, values: Floats, good: Any, what: str, fault: str) -> None:
-        if not good.all():
-            knob = good.argmin()
+        if not all(good):
+            knob = np.argmin(good)
             raise InputError(
                 f"{what} of {self.labels[knob]} is {values[knob]}, {fault} its range from "
                 f"{self.ranges[knob, 0]} to {self.ranges[knob, 1]}"

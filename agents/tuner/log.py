@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import csv
+import functools
 import io
 import json
 import logging
@@ -35,10 +36,12 @@ class Log:
         self.path, self._header = Path(path).absolute(), header_for(knobs, outputs)
         self._size = -1  # After our last row. If it differs, another program has been there.
         self._encoding, self._delimiter, self._point = "utf-8", ",", "."
-        self._waiting: deque[tuple[str, list[float], str, str, list[float]]] = deque()
+        self._waiting: deque[tuple[str, list[float], str, str, tuple[float, ...]]] = deque()
         self._has_failed, self._last_finding = False, Finding("learning", "")
 
-    def add(self, time: Any, values: list[float], finding: Finding, ends: list[float]) -> None:
+    def add(
+        self, time: Any, values: list[float], finding: Finding, ends: tuple[float, ...]
+    ) -> None:
         """A row that cannot be written waits, since the machine must still be tuned."""
         if time is None:
             time = datetime.now().astimezone().isoformat(" ", "milliseconds")
@@ -96,9 +99,9 @@ class Log:
         return "" if file.read().endswith(line_ends) else "\n"
 
     def _cells(
-        self, time: str, values: list[float], state: str, reason: str, ends: list[float]
+        self, time: str, values: list[float], state: str, reason: str, ends: tuple[float, ...]
     ) -> list[str]:
-        numbers = [*map(repr, values), *(repr(end) * math.isfinite(end) for end in ends)]
+        numbers = [*map(repr, values), *_shown_ends(ends)]
         if self._point != ".":
             numbers = [cell.replace(".", self._point) for cell in numbers]
         return [time, *numbers[: len(values)], state, reason, *numbers[len(values) :]]
@@ -106,6 +109,11 @@ class Log:
     def _as_csv(self, rows: list[list[str]]) -> str:
         csv.writer(text := io.StringIO(), delimiter=self._delimiter).writerows(rows)
         return text.getvalue()
+
+
+@functools.lru_cache(maxsize=8)  # They seldom change.
+def _shown_ends(ends: tuple[float, ...]) -> list[str]:
+    return [repr(end) * math.isfinite(end) for end in ends]
 
 
 def _encoding_of(head: bytes) -> str:

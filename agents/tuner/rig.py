@@ -114,6 +114,8 @@ class Rig:
         return new
 
     def _of_all_knobs(self, of_free_knobs: Floats | None) -> Floats:
+        if of_free_knobs is not None and len(of_free_knobs) == len(self.start):
+            return of_free_knobs.copy()
         values = self.knobs.ranges[:, 0].copy()
         if of_free_knobs is not None:
             values[self.knobs.free] = of_free_knobs

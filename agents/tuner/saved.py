@@ -113,5 +113,7 @@ def log_of(document: dict[str, Any], folder: Path) -> Path | None:
 
 def _checksum(document: dict[str, Any]) -> str:
     """Of the content alone: spacing, the order of keys and 1 for 1.0 make no difference."""
-    content = json.loads(json.dumps(document), parse_int=float, parse_float=lambda x: float(x) + 0)
+    arguments = json.dumps(document | {"state": None})  # The state is long, and all text.
+    content = json.loads(arguments, parse_int=float, parse_float=lambda x: float(x) + 0)
+    content["state"] = document.get("state")
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

@@ -6,7 +6,7 @@ Without them, a restart would not know where the knobs are, and could break `max
 import contextlib
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 
 class Journal:
@@ -14,6 +14,7 @@ class Journal:
 
     def __init__(self, state: Path) -> None:
         self._path, self.count = state.with_name(f"{state.name}.journal"), 0
+        self._file: BinaryIO | None = None
 
     def entries_after(self, checksum: str) -> list[Any]:
         entries = []
@@ -25,13 +26,20 @@ class Journal:
         return entries
 
     def begin(self, checksum: str) -> None:
-        self._path.write_bytes(f"{checksum}\n".encode())
-        self.count = 0
+        file = self._path.open("wb", buffering=0)
+        self.close()
+        self._file, self.count = file, 0
+        file.write(f"{checksum}\n".encode())
 
     def add(self, entry: Any) -> None:
         self.count += 1
-        with open(self._path, "ab", buffering=0) as file:
-            file.write(f"{json.dumps(entry)}\n".encode())
+        if self._file:
+            self._file.write(f"{json.dumps(entry)}\n".encode())
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
 
     def delete(self) -> None:
+        self.close()
         self._path.unlink(missing_ok=True)

@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 from dynopt_env._support.checks import InputError
 
+_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 _LONGEST = 10_000  # Bytes.
 
 
@@ -24,11 +25,11 @@ def numbers_in(line: bytes, outputs: list[str]) -> list[float]:
         raise InputError(f"it is longer than {_LONGEST:,} bytes")
     if b"\0" in line:
         raise InputError("it seems to be UTF-16. Send ASCII or UTF-8")
-    text = line.decode("utf-8-sig", "replace").strip()
-    if re.search(r"\d,\d", text) and "." not in text:
+    text = line.decode("utf-8", "replace").removeprefix("\ufeff").strip()
+    if "." not in text and re.search(r"\d,\d", text):
         raise InputError(f"{text!r:.80} may have a decimal comma. Use a point, and spaces between")
     try:
-        numbers = [*map(float, re.split(r"\s*[,;]\s*|\s+", text))]
+        numbers = [*map(float, _SEPARATOR.split(text))]
     except ValueError:
         numbers = []
     if len(numbers) == 1 and not math.isfinite(numbers[0]):

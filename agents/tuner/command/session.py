@@ -52,7 +52,8 @@ class Session:
         self._desk.announce()
 
     def print_setting(self) -> None:
-        print(*(self._setting[knob] for knob in self._knobs), flush=True)
+        line = " ".join([repr(self._setting[knob]) for knob in self._knobs])
+        print(f"{line}\n", end="", flush=True)  # In one piece, even if the stream has no buffer.
 
     def take(self, line: bytes, number: int) -> None:
         if order := self._orders.get(line.strip().lower()):
