@@ -126,6 +126,23 @@ def nights(seeds: int = 4, readings: int = 100_000) -> str:
     return grid([*header, "Readings a second"], rows, 0)
 
 
+def speed(readings: int = 20_000, rounds: int = 5) -> str:
+    """The same readings in turns and all at once, which gives the same settings."""
+    rates = []
+    for _ in range(rounds):
+        with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
+            in_turns = night(Path(first), 0, readings, is_broken=False)
+            command = Command(Path(second), in_turns.settings[0], 0)
+            command.launch()
+            began = time.perf_counter()
+            command.process.communicate("\n".join(map(repr, in_turns.answered)))
+            rates.append([readings / in_turns.seconds, readings / (time.perf_counter() - began)])
+    ways = "Each after the answer to the last", "All at once"
+    figures = np.percentile(rates, [50, 0, 100], axis=0).T
+    rows = [[way, *(f"{x:,.0f}" for x in row)] for way, row in zip(ways, figures, strict=True)]
+    return grid(["How the readings are sent", "Readings a second, median", "Least", "Most"], rows)
+
+
 Fault = Callable[[float], float]
 FREEZES: dict[str, tuple[dict, Fault, Fault]] = {
     "At its last value": ({}, float, float),
