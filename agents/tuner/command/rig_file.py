@@ -50,9 +50,12 @@ class RigFile:
         rig = saved.rig_from(saved.document_of(Desk(old)), self.state, limits=limits, **changes)
         rig = rig.following(new.knobs.described(new.knobs.ranges))
         if rig.keeper:
-            if self._start is not None and not rig.keeper.pilot.pacer.history.count:
+            pilot = rig.keeper.pilot  # One from format 1 has read, but has no history.
+            if self._start is not None and not (
+                pilot.pacer.history.count or pilot.follower.has_read
+            ):
                 rig.keeper.start_at(new.knobs.start(self._start)[order][rig.knobs.free])
-            rig.keeper.pilot.keep_to_max_step()  # It may have shrunk.
+            pilot.keep_to_max_step()  # It may have shrunk.
         return rig
 
     def _require_same_names(self, old: Rig) -> None:

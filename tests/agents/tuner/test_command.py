@@ -138,6 +138,15 @@ def test_hold_and_resume_are_lines_too_and_a_late_start_counts(tune):
     assert second[:6] == first[-1:] * 6 and second[-1] != second[0]
 
 
+def test_it_carries_on_from_a_file_of_format_1(tune):
+    expected = Tuner.load(shutil.copy(ROOT / "tests/data/tuner-v1.json", "rig.json")).ask()
+    text = (
+        'state = "rig.json"\nmaximize = true\nstart = { tilt = 0, focus = 0, held = 7 }\n[knobs]\n'
+    )
+    text += "tilt = [-1, 1]\nfocus = [0, 5]\nheld = [7, 7]"
+    assert tune(text=text)[:2] == (0, [[*expected.values()]])
+
+
 def test_the_help_has_the_command(dynopt):
     assert re.search(r"tune +Keep a machine tuned", dynopt("--help")[1])
 
