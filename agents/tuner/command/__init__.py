@@ -3,7 +3,7 @@
 rig_file  the TOML file
 lines     what is read and printed
 journal   the readings since the last save
-session   the tuner and its files
+dialogue  the tuner and its files
 """
 
 from pathlib import Path
@@ -14,6 +14,6 @@ import typer
 
 def tune(file: Annotated[Path, typer.Argument(help="A TOML file that describes the rig.")]) -> None:
     """Keep a machine tuned: print a setting, read a reading, and repeat."""
-    from agents.tuner.command.session import serve
+    from agents.tuner.command.dialogue import serve
 
     serve(file)

@@ -27,17 +27,17 @@ def serve(path: Path) -> None:
     to_stderr.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     with file_errors(), _alone_with(file.state), handled_by(to_stderr, MESSAGES):
         clear_drafts(file.state)
-        session = Session(file)
+        dialogue = Dialogue(file)
         with contextlib.suppress(BrokenPipeError):  # The other program has ended.
-            session.print_setting()
+            dialogue.print_setting()
             for number, line in enumerate(lines_of(sys.stdin.buffer), start=1):
-                session.take(line, number)
-                session.print_setting()
-                session.save_if_due()
-        session.close()
+                dialogue.take(line, number)
+                dialogue.print_setting()
+                dialogue.save_if_due()
+        dialogue.close()
 
 
-class Session:
+class Dialogue:
     def __init__(self, file: RigFile) -> None:
         self._state, self._journal = file.state, Journal(file.state)
         self._knobs, self._outputs = file.rig.knobs.names or [], file.rig.outputs.names
