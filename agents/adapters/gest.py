@@ -99,9 +99,19 @@ class TunerGenerator(_Generator):
                 "tuner cannot follow. Undo that, or build a new TunerGenerator, with "
                 "start=generator.tuner.best."
             )
-        _require_fit(self.tuner, self.vocs)
+        self._require_a_tuner_that_fits()
         self.tuner.inner_desk.follow(_ranges(self.vocs))
         self._is_from_a_dump = False
+
+    def _require_a_tuner_that_fits(self) -> None:
+        """It may have been loaded, or come from a dump that was then edited."""
+        rig, (names, _, maximize, limits) = self.tuner.inner_desk.rig, self._as_built
+        own = set(rig.knobs.names or ()), rig.maximize, rig.outputs.limits
+        if own != (names, maximize, Outputs(limits).limits):
+            raise InputError(
+                "The tuner and the VOCS differ in their variables, their direction or their "
+                "limits. Make the VOCS fit, or build a new TunerGenerator."
+            )
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """The next setting, with the constants."""
@@ -170,17 +180,6 @@ def _restored(saved_tuner: str, **others: Any) -> Tuner:
         raise InputError(f"{option} cannot change a saved_tuner. To start afresh, delete that.")
     document = saved.parsed(saved_tuner, "saved_tuner")
     return Tuner(Desk(saved.rig_from(document, "saved_tuner"), saved.log_of(document, Path())))
-
-
-def _require_fit(tuner: Tuner, vocs: Any) -> None:
-    """It may have been loaded, or come from a dump that was then edited."""
-    rig, (names, _, maximize, limits) = tuner.inner_desk.rig, _essence(vocs)
-    ends = Outputs(limits).limits
-    if (set(rig.knobs.names or ()), rig.maximize, rig.outputs.limits) != (names, maximize, ends):
-        raise InputError(
-            "The tuner and the VOCS differ in their variables, their direction or their limits. "
-            "Make the VOCS fit, or build a new TunerGenerator."
-        )
 
 
 def _is_one_real_number(dtype: Any) -> bool:
