@@ -9,7 +9,7 @@ from dynopt_env.offline_error import OfflineError
 from dynopt_env.problems.function import FunctionProblem
 from dynopt_env.problems.protocol import Problem
 from dynopt_env.suites import benchmark_names
-from dynopt_env.testing import check_agent
+from dynopt_env.testing import check_agent, check_problem
 
 __version__ = "0.2.0"
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "Result",
     "benchmark_names",
     "check_agent",
+    "check_problem",
     "run",
     "step_batch",
 ]

@@ -5,6 +5,7 @@ language is saved under that name. `sh` blocks install things or take hours, and
 """
 
 import csv
+import importlib
 import re
 import shlex
 import sys
@@ -12,8 +13,9 @@ import sys
 import pytest
 from support import ROOT
 
-from dynopt_env import run
+from dynopt_env import DynamicEnv, FunctionProblem, check_problem, run
 from dynopt_env.experiments import load_sweep
+from dynopt_env.landscapes import Landscape
 from dynopt_env.reports.published import table
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -21,15 +23,25 @@ BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 WITH_EXAMPLES = [p for p in PAGES if re.search("```(python|console)", p.read_text("utf-8"))]
 
 
+def problems_among(things, seen):
+    for thing in things:
+        is_problem = isinstance(thing, DynamicEnv | FunctionProblem | Landscape)
+        if is_problem and not any(thing is each for each in seen):
+            seen.append(thing)
+            yield thing
+
+
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_run(page, dynopt, tmp_path):
     sys.path.insert(0, str(tmp_path))
-    names = {}
+    names, checked = {}, []
     for language, file, text in BLOCK.findall(page.read_text("utf-8")):
         if file:
             (tmp_path / file).write_text(text, encoding="utf-8")
         elif language == "python":
             exec(compile(text, page.name, "exec"), names)
+            for problem in problems_among(names.values(), checked):
+                check_problem(problem, evaluations=2000)
         elif language == "console":
             for line in text.splitlines():
                 command, *arguments = shlex.split(line, comments=True)
@@ -41,6 +53,23 @@ def test_the_examples_run(page, dynopt, tmp_path):
 def test_no_example_imports_an_underscored_name(page):
     code = "".join(text for _, _, text in BLOCK.findall(page.read_text("utf-8")))
     assert re.findall(r"(?m)^\s*(?:from|import) .*\b_.*", code) == []
+
+
+def test_the_failures_that_the_page_on_testing_shows(folder):
+    blocks = BLOCK.findall((ROOT / "docs/test-your-landscape.md").read_text("utf-8"))
+    for _, file, text in (block for block in blocks if block[1]):
+        (folder / file).write_text(text, encoding="utf-8")
+    sys.path.insert(0, str(folder))
+    tests = importlib.import_module("test_beam")
+    broken, shrunk = (text for language, _, text in blocks if language == "text")
+    with pytest.raises(ValueError) as caught:
+        check_problem(tests.Beam())
+    assert re.sub(r"(\.\d{3})\d+", r"\1...", str(caught.value)) == " ".join(broken.split())
+    tests.test_the_batch_does_not_matter()
+    with pytest.raises(AssertionError) as caught:
+        tests.test_power_is_never_negative()
+    arguments = re.findall(r"\w+=.*,", shrunk)
+    assert len(arguments) == 3 and all(each in caught.value.__notes__[0] for each in arguments)
 
 
 def anchors(page):

@@ -99,13 +99,13 @@ def test_the_declared_ranges(system, processor, package, version, allowed):
     assert all(version in each.specifier for each in ranges if each.name == package) == allowed
 
 
-EXTRAS = ["cma", "nevergrad", "optuna", "pymoo", "pandas", "solar", "xopt", "cluster"]
+EXTRAS = ["cma", "nevergrad", "optuna", "pymoo", "pandas", "solar", "xopt", "cluster", "testing"]
 
 
 @pytest.mark.parametrize(
     ("folder", "extras"),
     [
-        ("dynopt_env", ["cluster"]),
+        ("dynopt_env", ["cluster", "testing"]),
         ("agents", []),
         ("tests", [*EXTRAS, "dev"]),
         ("scripts", [*EXTRAS, "dev", "studies"]),
@@ -130,4 +130,4 @@ def test_the_core_imports_no_extra_and_nothing_meant_for_people():
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     unwanted = {"cma", "nevergrad", "optuna", "pymoo", "distributed", "typer", "rich", "matplotlib"}
-    assert "agents" in loaded and not loaded & unwanted
+    assert "agents" in loaded and not loaded & (unwanted | {"hypothesis"})

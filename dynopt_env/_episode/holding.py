@@ -21,15 +21,26 @@ _UNKNOWN = -1  # The period of a problem that has not been reset, or that failed
 _HOLDERS: "weakref.WeakValueDictionary[int, HeldProblem]" = weakref.WeakValueDictionary()
 
 
-def _own_copy(problem: Problem) -> Problem:
+def copy_of(problem: Problem) -> Problem:
+    """The copy that an env makes. This raises if the problem cannot be copied."""
     if type(problem) is FunctionProblem:
         twin = object.__new__(FunctionProblem)  # Its function may be a real machine's: share it.
         vars(twin).update(vars(problem), scorer=dataclasses.replace(problem.scorer))
         return twin
+    return independent_copy(problem, {})
+
+
+def _own_copy(problem: Problem) -> Problem:
     try:
-        return independent_copy(problem, {})
+        return copy_of(problem)
     except Exception:  # It holds a lock, a file or a connection.
         return problem
+
+
+def displace_holder(problem: Problem) -> None:
+    """Tell the env that holds this very problem, if one does, that it is about to be reset."""
+    if holder := _HOLDERS.get(id(problem)):
+        holder.displace()
 
 
 def _is_ours(problem: object) -> bool:
@@ -59,7 +70,7 @@ class HeldProblem:
         # Anyone's generator takes 32 bits. A landscape's has always taken the whole sequence.
         whole = isinstance(self.problem, Landscape)
         self._seed = seeds if whole else int(seeds.generate_state(1)[0])
-        _HOLDERS.get(id(self.problem), self).displace()
+        displace_holder(self.problem)
         _HOLDERS[id(self.problem)] = self
         self._displaced, self._period = False, _UNKNOWN
         self.go_to(0)

@@ -61,6 +61,15 @@ class EvaluationError(InputError):
         super().__init__(who, points[:_POINTS_NAMED].copy(), cause)
         self._count = len(points)
 
+    @property
+    def point(self) -> Floats | None:
+        """Where it failed, if that was at one point and not on a whole batch."""
+        return self.args[1][0] if self._count == 1 else None
+
+    @property
+    def cause(self) -> str:
+        return self.args[2]
+
     def __str__(self) -> str:
         who, points, cause = self.args
         if self._count == 1:
@@ -118,7 +127,7 @@ class CheckedScorer(Scorer):
         return 0
 
 
-def _rounding(value: float, optimum: float) -> float:
+def rounding(value: float, optimum: float) -> float:
     """How far rounding may take a value past an optimum of this size."""
     with np.errstate(over="ignore"):
         single = float(np.float32(value)) == value and not value.is_integer()
@@ -130,7 +139,7 @@ def _rounding(value: float, optimum: float) -> float:
 def require_unbeaten(scorer: Scorer, points: Floats, costs: Floats, optimal_cost: float) -> None:
     """A cost below the optimum's shows that the optimum is wrong, and every error with it."""
     row = costs.argmin()
-    if not optimal_cost - costs[row] > _rounding(costs[row].item(), abs(optimal_cost)):
+    if not optimal_cost - costs[row] > rounding(costs[row].item(), abs(optimal_cost)):
         return
     sign = -1.0 if scorer.maximize else 1.0
     point = np.clip(points[row], scorer.low, scorer.high)

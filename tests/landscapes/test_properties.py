@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import uniform_points
 
-from dynopt_env import DynamicEnv, OfflineError, benchmark_names, step_batch
+from dynopt_env import DynamicEnv, OfflineError, benchmark_names, check_problem, step_batch, testing
 from dynopt_env import landscapes as kit
 from dynopt_env.suites import make_benchmark
 
@@ -18,48 +18,6 @@ PERIODS = 3
 seeds = st.integers(0, 2**32)
 lengths = st.integers(1, 17)
 cuts = st.lists(st.integers(1, 50), max_size=5, unique=True)
-rules = st.sampled_from([kit.SmallStep(), kit.LargeStep(), kit.Gaussian(), kit.Uniform()])
-
-
-def pyramid(z):
-    return -np.abs(z).max()
-
-
-def trough(z):
-    return np.abs(z).sum()
-
-
-HILLS = [kit.PEAK, kit.CONE, kit.Shape(pyramid, origin_is="max")]
-BASINS = [kit.SPHERE, kit.RASTRIGIN, kit.GRIEWANK, kit.ACKLEY, kit.Shape(trough, origin_is="min")]
-
-
-@st.composite
-def custom_landscapes(draw, combinations=("max", "min")):
-    n, combine = draw(st.integers(1, 6)), draw(st.sampled_from(combinations))
-    components = []
-    for _ in range(draw(st.integers(1, 4))):
-        shape = draw(st.sampled_from(HILLS + BASINS))
-        low, high = (0.5, 9) if (shape in HILLS) == (combine == "max") else (-9, -0.5)
-        # The first covers the whole box. The others' centres stay within their regions.
-        region = (-3, 4) if components and draw(st.booleans()) else None
-        within = kit.Parameter(-3, 4, draw(rules), columns=n)
-        controller = kit.Controller(
-            rotation=draw(
-                st.sampled_from([None, kit.PlaneAngles, kit.SharedRotation]).map(
-                    lambda kind: kind and kind(kit.LargeStep())
-                )
-            ),
-            centre=within
-            if region
-            else draw(st.sampled_from([kit.Drift(30), kit.FollowRotation(5)])),
-            stretch=kit.Parameter(0.2, 3, draw(rules), columns=draw(st.sampled_from([None, n]))),
-            scale=kit.Parameter(low, high, draw(rules)),
-            offset=kit.Parameter(-20, 20, draw(rules)),
-        )
-        components += [kit.Component(shape, controller, region)] * draw(st.integers(1, 3))
-    return kit.Landscape(
-        components, dimension=n, bounds=(-5, 6), combine=combine, maximize=combine == "max"
-    )
 
 
 def drivers(thing):
@@ -75,26 +33,24 @@ def drivers(thing):
     return drivers(vars(thing)) if hasattr(thing, "__dict__") else []
 
 
+def check_invariants(problem, seed):
+    """Ours hold exactly, with no room for rounding."""
+    check_problem(problem, evaluations=2000, periods=PERIODS, seed=seed, tolerance=0)
+
+
 def check_landscapes(landscape, seed):
     landscape.reset(seed)
-    rng, sign = np.random.default_rng(seed), 1 if landscape.maximize else -1
+    points = oracles.near_and_far(landscape, np.random.default_rng(seed))
+    testing.check_batches(landscape, points, seed=seed, periods=1, tolerance=0)
+    testing.check_optimum(landscape, points, seed=seed, periods=1, tolerance=0)
     parameters = drivers(tuple(landscape._controllers))
     assert parameters
     for _ in range(PERIODS):
-        position, value = landscape.optimum
-        assert landscape.evaluate(position)[0] == value
-        beside = (
-            position + rng.standard_normal((16, len(position))) * np.logspace(-16, -1, 16)[:, None]
-        )
-        points = np.vstack([beside, oracles.near_and_far(landscape, rng)])
-        fitness = landscape.evaluate(points)
-        assert (sign * fitness <= sign * value).all()
-        assert fitness.tolist() == [landscape.evaluate(point)[0] for point in points]
-
+        assert landscape.optimum is not None
         centre, rotation = landscape.parameters.centre, landscape.parameters.rotation
         assert ((landscape.low <= centre) & (centre <= landscape.high)).all()
         assert np.allclose(
-            rotation @ rotation.transpose(0, 2, 1), np.eye(len(position)), atol=1e-13
+            rotation @ rotation.transpose(0, 2, 1), np.eye(landscape.dimension), atol=1e-13
         )
         before = [parameter.values.copy() for parameter in parameters]
         landscape.change()
@@ -105,16 +61,6 @@ def check_landscapes(landscape, seed):
             if share := {kit.SmallStep: 0.04, kit.LargeStep: 0.1}.get(type(parameter.rule)):
                 most = share * (parameter.high - parameter.low) * parameter.rule.severity
                 assert (np.abs(parameter.values - old) <= most + 1e-12).all()
-
-
-def check_optimum(env, seed):
-    env.reset(seed=seed)
-    for _ in range(PERIODS):
-        (position, value), sign = env.optimum, 1 if env.maximize else -1
-        beside = position + np.logspace(-16, -1, 16)[:, None]
-        fitness = env.problem.evaluate(np.vstack([position, beside, uniform_points(env, 50, seed)]))
-        assert fitness[0] == value and (sign * fitness <= sign * value).all()
-        env.problem.change()
 
 
 def snapshot(env):
@@ -171,21 +117,21 @@ def check_episode(base, seed, cuts):
 def test_benchmarks(name, seed, length, cuts):
     sizes = {"periods": PERIODS, "period_length": length}
     env = make_benchmark(name, sizes | {"noise": 0, "notify_changes": True})
+    check_invariants(env, seed)
     if isinstance(env.landscape, kit.Landscape):
         check_landscapes(env.landscape, seed)
-    else:
-        check_optimum(env, seed)
     check_episode(env, seed, cuts)
 
 
-@given(landscape=custom_landscapes(), seed=seeds, length=lengths, cuts=cuts)
+@given(landscape=testing.landscapes(), seed=seeds, length=lengths, cuts=cuts)
 def test_custom_landscapes(landscape, seed, length, cuts):
+    check_invariants(landscape, seed)
     check_landscapes(landscape, seed)
     check_episode(DynamicEnv(landscape, period_length=length, periods=PERIODS), seed, cuts)
 
 
 @settings(max_examples=60)
-@given(landscape=custom_landscapes(("max", "min", "sum")), seed=seeds)
+@given(landscape=testing.landscapes(combine=("max", "min", "sum")), seed=seeds)
 def test_custom_landscapes_follow_equations_4_and_5(landscape, seed):
     landscape.reset(seed)
     landscape.change()

@@ -1,0 +1,195 @@
+"""What must hold for every problem. Each function raises if a trial shows that it does not."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from dynopt_env._episode.holding import copy_of
+from dynopt_env._support import global_random
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env.problems.costs import rounding
+from dynopt_env.problems.protocol import is_outside
+from dynopt_env.testing.probing import Search, edge_points, points_beside
+from dynopt_env.testing.trial import (
+    BATCHES,
+    COPY,
+    EVALUATING,
+    FINITE,
+    OPTIMUM,
+    SEED,
+    BrokenInvariant,
+    State,
+    Trial,
+    described,
+)
+
+USES_OF_A_PROBE = 14  # In one period, by all the checks together.
+_CROWD, _EDGES, _BESIDE, _SEARCH = 0.08, 0.08, 0.04, 0.55  # Shares of a period's allowance.
+MOST_FOR_PROBES = 1 - _CROWD - _EDGES - _BESIDE - _SEARCH
+
+Record = dict[int, State]
+
+
+def record(trial: Trial) -> Record:
+    return {period: trial.state() for period in trial.walk()}
+
+
+def seed_decides(trial: Trial, first: Record) -> None:
+    """`first` is the `record` of a walk that has been made before."""
+    hint = (
+        "In reset(seed), make a generator with np.random.default_rng(seed), and set everything "
+        "that changes later. Draw all random numbers from that generator, and not from np.random."
+    )
+    trial.reset(trial.seed ^ 1)
+    if max(trial.allowances) > 0:
+        trial.change()
+    for period in trial.walk():
+        how = "After another reset with the same seed"
+        trial.require_same(SEED, first[period], trial.state(), how, hint)
+        for generator in global_random.generators():
+            generator.random()  # As an agent might.
+
+
+def evaluating_changes_nothing(trial: Trial, work: Callable[[], object]) -> None:
+    """Compare a walk with `work` in each period, and one without. This also checks the seed."""
+    hint = (
+        "Only reset and change may alter the problem or draw random numbers. "
+        "Noise belongs in the env's `noise`."
+    )
+    busy = {}
+    for period in trial.walk():
+        busy[period] = trial.state()
+        with _also_on_a_fault(
+            lambda: trial.require_same(
+                EVALUATING, busy[trial.period], trial.state(), "After other evaluations", hint
+            )
+        ):
+            work()
+    quiet = record(trial)
+    seed_decides(trial, quiet)  # Else the two walks would differ for that reason.
+    for period in trial.allowances:
+        trial.period, how = period, "With more evaluations in the periods before"
+        trial.require_same(EVALUATING, quiet[period], busy[period], how, hint)
+
+
+@contextlib.contextmanager
+def _also_on_a_fault(check: Callable[[], None]) -> Iterator[None]:
+    """A problem that moves as it is evaluated seems to have other faults too. Name the cause."""
+    try:
+        yield
+    except BrokenInvariant:
+        try:
+            check()
+        except BrokenInvariant as cause:
+            raise cause from None
+        raise
+    check()
+
+
+def evaluate_a_crowd(trial: Trial) -> None:
+    trial.values(trial.uniform(math.ceil(_SEARCH * trial.allowance)))
+
+
+def batch_does_not_matter(trial: Trial) -> None:
+    """In the present period."""
+    probes, hint = trial.probes, "Look for a sum, a mean or a norm that lacks axis=1."
+    crowd = np.vstack([trial.uniform(int(_CROWD * trial.allowance)), probes[::-1]])
+    together = trial.values(probes)
+    crowded = trial.values(crowd)[::-1][: len(probes)]
+    alone = np.zeros(len(probes))
+    for row, point in enumerate(probes):
+        try:
+            (alone[row],) = trial.values(point[None])
+        except BrokenInvariant as error:
+            if error.invariant != FINITE:
+                raise
+            found = f"the point {point.tolist()} has the value {together[row]} in a batch of "
+            raise trial.fault(BATCHES, f"{found}{len(probes)}, and none alone. {hint}") from error
+    for size, values in ((len(probes), together), (len(crowd), crowded)):
+        if (differing := trial.first_difference(alone, values)) is not None:
+            raise trial.fault(
+                BATCHES,
+                f"the point {probes[differing].tolist()} has the value {alone[differing]} alone, "
+                f"and {values[differing]} in a batch of {size}. {hint}",
+            )
+
+
+def values_are_finite(trial: Trial) -> None:
+    """In the present period."""
+    trial.values(np.vstack([trial.probes, edge_points(trial, int(_EDGES * trial.allowance))]))
+
+
+def optimum_is_best(trial: Trial, search: Search) -> None:
+    """In the present period. A problem may leave its optimum unknown."""
+    if (optimum := trial.optimum()) is None:
+        return
+    position, stated = optimum.position, f"the stated optimum is {described(optimum)}"
+    points = trial.probes
+    if position is not None:
+        if is_outside(position, trial.low, trial.high):
+            box = f"whose bounds are {trial.low.tolist()} and {trial.high.tolist()}"
+            hint = "State the best point inside the box, or no optimum."
+            raise trial.fault(OPTIMUM, f"{stated}. That is outside the box, {box}. {hint}")
+        position = np.clip(position, trial.low, trial.high)
+        beside = points_beside(trial, position, max(int(_BESIDE * trial.allowance - 1) // 2, 0))
+        points = np.vstack([position, beside, points])
+    costs = trial.sign * trial.values(points)
+    found, their_costs = search.run(int(_SEARCH * trial.allowance), position)
+    points, costs = np.vstack([points, found]), np.concatenate([costs, their_costs])
+
+    gaps = costs - trial.sign * optimum.value
+    if position is not None and abs(gaps[0]) > _slack(trial, costs, 0, optimum.value):
+        there = f"But the value at that position is {trial.sign * costs[0]}, so it is not reached"
+        raise trial.fault(OPTIMUM, f"{stated}. {there}. Correct the position or the value.")
+    best = int(gaps.argmin())
+    if -gaps[best] > _slack(trial, costs, best, optimum.value):
+        raise trial.fault(
+            OPTIMUM,
+            f"{stated}. It is beaten by the value {trial.sign * costs[best]} at the point "
+            f"{points[best].tolist()}. Correct the optimum or `maximize`, or state no optimum.",
+        )
+
+
+def _slack(trial: Trial, costs: Floats, row: int, optimum: float) -> float:
+    """How far the cost in this row may be from the optimum's, by rounding alone."""
+    if trial.tolerance is not None:
+        return trial.tolerance * max(abs(optimum), float(np.median(np.abs(costs))))
+    allowed = rounding(costs[row].item(), abs(optimum))  # As much as an env allows.
+    if costs[row] > trial.sign * optimum:
+        allowed = max(allowed, 2e-6 * abs(optimum))  # A value from a table has about six digits.
+    # In a problem with tiny units or a huge offset, even that could be a large part of its range.
+    return min(allowed, 1e-4 * float(np.ptp(costs)) or allowed)
+
+
+def copy_behaves_alike(trial: Trial) -> None:
+    hint = (
+        "Keep all state in the object's own attributes, and not in its class or in global "
+        "variables. A __deepcopy__ or a __getstate__ must keep all of it, the generator too."
+    )
+    last = max(trial.allowances)
+    expected: Record = {}
+    for period in trial.walk():
+        state = trial.state()
+        if period in expected:
+            how = "In a copy that was made one period earlier"
+            trial.require_same(COPY, state, expected.pop(period), how, hint)
+        with _blaming_the_copy(trial, hint):
+            twin = trial.with_problem(copy_of(trial.problem))
+            its_state = twin.state()
+        trial.require_same(COPY, state, its_state, "In a copy", hint)
+        if period < last:
+            with _blaming_the_copy(trial, hint):
+                twin.change()
+                expected[period + 1] = twin.state()
+            trial.require_same(COPY, state, trial.state(), "After a copy had changed", hint)
+
+
+@contextlib.contextmanager
+def _blaming_the_copy(trial: Trial, hint: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        cause = error.__cause__ or error if isinstance(error, InputError) else error
+        raise trial.fault(COPY, f"a copy failed with {cause!r}. {hint}") from error

@@ -1,0 +1,238 @@
+"""Tries a problem, and says which invariant it breaks."""
+
+import contextlib
+import functools
+import re
+import warnings
+from collections.abc import Iterator
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dynopt_env._episode.holding import copy_of, displace_holder
+from dynopt_env._support import checks, global_random
+from dynopt_env.env import base_env
+from dynopt_env.problems.bounds import checked_box
+from dynopt_env.problems.costs import CheckedScorer
+from dynopt_env.problems.protocol import OUTSIDE_THE_BOX, Problem, require_methods
+from dynopt_env.suites import make_benchmark
+from dynopt_env.testing import invariants
+from dynopt_env.testing.probing import Search
+from dynopt_env.testing.trial import Trial
+
+Checked = Problem | gym.Env | str
+
+_PERIODS_OF_A_BARE_PROBLEM = 100
+_MOST_TRIED = 100  # Periods.
+_LEAST_ALLOWANCE, _USUAL_ALLOWANCE, _MOST_ALLOWANCE = 60, 400, 100_000  # For one period.
+_DEEPER = 5  # The first and the last period get so many times the allowance of the others.
+_MOST_PROBES = 8
+_FURTHER_SEEDS, _THEIR_PERIODS = 4, 3
+
+
+def check_problem(
+    problem: Checked,
+    *,
+    evaluations: int = 100_000,
+    periods: int | None = None,
+    seed: int = 0,
+    tolerance: float | None = None,
+) -> None:
+    """Raise ValueError at the first invariant that a problem breaks. It works on a copy.
+
+    The error names the invariant, the seed, the period and the point. Each invariant also has a
+    function of its own in `dynopt_env.testing`.
+
+    Args:
+        problem: A problem, an env, or a benchmark's name.
+        evaluations: The most points that are evaluated. Give fewer for a slow problem.
+        periods: How many periods the problem must last. By default it is the env's number, or 100,
+            but at most a tenth of `evaluations`. Up to 100 of them are tried, with the last.
+        seed: For `reset`. With 20,000 evaluations or more, the first periods of the next four
+            seeds are tried too.
+        tolerance: The relative difference that counts as rounding. By default it is 1e-11, or
+            1e-5 for float32 values, and for the optimum it is what an env allows.
+    """
+    evaluations = checks.integer("evaluations", evaluations, _LEAST_ALLOWANCE, 10**9)
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    with _own(problem) as (subject, its_periods, can_copy):
+        periods = _periods(min(its_periods, evaluations // 10) if periods is None else periods)
+        plans = {seed: _allowances(periods, evaluations)}
+        if evaluations >= 20_000:
+            further = _allowances(min(periods, _THEIR_PERIODS), evaluations // 25)
+            plans[seed] = _allowances(periods, evaluations - _FURTHER_SEEDS * (evaluations // 25))
+            plans |= dict.fromkeys(range(seed + 1, seed + 1 + _FURTHER_SEEDS), further)
+        for its_seed, allowances in plans.items():
+            affordable = invariants.MOST_FOR_PROBES * min(allowances.values())
+            probes = min(round(affordable) // invariants.USES_OF_A_PROBE, _MOST_PROBES)
+            trial = Trial(subject, its_seed, allowances, _tolerance(tolerance), probes)
+            invariants.evaluating_changes_nothing(
+                trial, functools.partial(_check_the_period, trial, Search(trial))
+            )
+            if can_copy:
+                invariants.copy_behaves_alike(trial)
+
+
+def _check_the_period(trial: Trial, search: Search) -> None:
+    invariants.batch_does_not_matter(trial)
+    invariants.values_are_finite(trial)
+    invariants.optimum_is_best(trial, search)
+
+
+def _allowances(periods: int, evaluations: int) -> dict[int, int]:
+    """The periods to try: the first ones, and then others at even steps up to the last."""
+    affordable = max(evaluations // _USUAL_ALLOWANCE, min(evaluations // _LEAST_ALLOWANCE, 10))
+    count = min(periods, _MOST_TRIED, affordable)
+    spread = np.linspace(periods - 1, count // 2, count - count // 2).round().astype(int)
+    weights = dict.fromkeys([*range(count // 2), *sorted(spread.tolist())], 1)
+    if evaluations // (count + 2 * _DEEPER) >= _USUAL_ALLOWANCE:
+        weights[0] = weights[periods - 1] = _DEEPER
+    share = evaluations // sum(weights.values())
+    return {period: min(weight * share, _MOST_ALLOWANCE) for period, weight in weights.items()}
+
+
+def check_seed(
+    problem: Checked,
+    points: ArrayLike | None = None,
+    *,
+    seed: int = 0,
+    periods: int = 3,
+    tolerance: float | None = None,
+) -> None:
+    """Raise ValueError unless a second `reset(seed)` repeats every period.
+
+    Args:
+        problem: A problem, an env, or a benchmark's name. The check works on a copy.
+        points: One point or a batch, at which the values are compared. Random ones by default.
+        seed: For `reset`.
+        periods: How many are tried, from the first.
+        tolerance: As for `check_problem`. With 0, values must be exactly equal.
+    """
+    with _trial(problem, points, seed, periods, tolerance) as trial:
+        invariants.seed_decides(trial, invariants.record(trial))
+
+
+def check_evaluating(
+    problem: Checked,
+    points: ArrayLike | None = None,
+    *,
+    seed: int = 0,
+    periods: int = 3,
+    tolerance: float | None = None,
+) -> None:
+    """Raise ValueError if evaluating changes this period or a later one.
+
+    The arguments are those of `check_seed`, whose check this one needs and includes.
+    """
+    with _trial(problem, points, seed, periods, tolerance) as trial:
+        invariants.evaluating_changes_nothing(trial, lambda: invariants.evaluate_a_crowd(trial))
+
+
+def check_batches(
+    problem: Checked,
+    points: ArrayLike | None = None,
+    *,
+    seed: int = 0,
+    periods: int = 3,
+    tolerance: float | None = None,
+) -> None:
+    """Raise ValueError unless each point has the same value alone and in a batch.
+
+    The arguments are those of `check_seed`.
+    """
+    with _trial(problem, points, seed, periods, tolerance) as trial:
+        for _ in trial.walk():
+            invariants.batch_does_not_matter(trial)
+
+
+def check_finite(
+    problem: Checked, points: ArrayLike | None = None, *, seed: int = 0, periods: int = 3
+) -> None:
+    """Raise ValueError unless the points, and some on walls and corners, have finite values.
+
+    The arguments are those of `check_seed`.
+    """
+    with _trial(problem, points, seed, periods, None) as trial:
+        for _ in trial.walk():
+            invariants.values_are_finite(trial)
+
+
+def check_optimum(
+    problem: Checked,
+    points: ArrayLike | None = None,
+    *,
+    seed: int = 0,
+    periods: int = 3,
+    tolerance: float | None = None,
+) -> None:
+    """Raise ValueError unless the optimum is in the box, is reached there, and is not beaten.
+
+    The points and a short search try to beat it. The arguments are those of `check_seed`.
+    """
+    with _trial(problem, points, seed, periods, tolerance) as trial:
+        search = Search(trial)
+        for _ in trial.walk():
+            invariants.optimum_is_best(trial, search)
+
+
+def check_copy(
+    problem: Checked,
+    points: ArrayLike | None = None,
+    *,
+    seed: int = 0,
+    periods: int = 3,
+    tolerance: float | None = None,
+) -> None:
+    """Raise ValueError unless a copy has the same values and future, and changes on its own.
+
+    The arguments are those of `check_seed`.
+    """
+    with _trial(problem, points, seed, periods, tolerance) as trial:
+        invariants.copy_behaves_alike(trial)
+
+
+@contextlib.contextmanager
+def _trial(
+    problem: Checked, points: ArrayLike | None, seed: int, periods: int, tolerance: float | None
+) -> Iterator[Trial]:
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    allowances = dict.fromkeys(range(_periods(periods)), _USUAL_ALLOWANCE)
+    with _own(problem) as (subject, _, _):
+        low, high = checked_box((subject.low, subject.high))
+        given = None if points is None else np.clip(checks.points(points, len(low)), low, high)
+        probes = _MOST_PROBES if given is None else given
+        yield Trial(subject, seed, allowances, _tolerance(tolerance), probes)
+
+
+@contextlib.contextmanager
+def _own(given: Checked) -> Iterator[tuple[Problem, int, bool]]:
+    """A problem to work on, how many periods it is meant to have, and whether it is a copy."""
+    problem, periods = given, _PERIODS_OF_A_BARE_PROBLEM
+    if isinstance(given, str | gym.Env | gym.vector.VectorEnv):
+        env = make_benchmark(given, {}) if isinstance(given, str) else base_env(given)  # type: ignore[arg-type]
+        problem, periods = env.episode_clock.held().problem, env.periods
+    require_methods(problem)
+    subject: Problem = problem  # type: ignore[assignment]
+    try:
+        subject, can_copy = copy_of(subject), True
+    except Exception as error:
+        can_copy = False
+        warnings.warn(
+            f"This {type(problem).__name__} cannot be copied ({error}), so the check resets and "
+            "changes the problem itself. An env that holds it will need a reset.",
+            stacklevel=4,
+        )
+    displace_holder(subject)
+    with global_random.restored(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", re.escape(OUTSIDE_THE_BOX))  # Here it is an error.
+        CheckedScorer(subject)  # It refuses what an env would refuse.
+        yield subject, periods, can_copy
+
+
+def _periods(periods: object) -> int:
+    return checks.integer("periods", periods, 1, checks.MAX_PERIODS)
+
+
+def _tolerance(tolerance: object) -> float | None:
+    return None if tolerance is None else checks.number("tolerance", tolerance, 0, 1)

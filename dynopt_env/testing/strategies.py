@@ -1,0 +1,156 @@
+"""Hypothesis strategies for points, landscapes and benchmarks. They need the extra `testing`."""
+
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+
+from dynopt_env import landscapes as kit
+from dynopt_env._support import checks
+from dynopt_env._support.checks import Floats, InputError
+from dynopt_env.problems.bounds import checked_box, low_and_high
+from dynopt_env.suites.catalogue import matching_benchmarks
+
+if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
+
+_COMBINATIONS = ("max", "min", "sum")
+
+
+def _hypothesis() -> Any:
+    return checks.optional_module("hypothesis.strategies", extra="testing")
+
+
+def points(space: Any) -> "SearchStrategy[Floats]":
+    """Points of a box, which are often on its walls. They shrink to round numbers near 0.
+
+    Args:
+        space: An action space, a problem, an env, or (low, high).
+    """
+    return _coordinates(space).map(np.array)
+
+
+def batches(space: Any, *, min_size: int = 1, max_size: int = 20) -> "SearchStrategy[Floats]":
+    """Arrays of shape (k, n), whose rows are `points(space)`.
+
+    Args:
+        min_size, max_size: The fewest and the most rows.
+    """
+    least = checks.integer("min_size", min_size, 1, 1000)
+    most = checks.integer("max_size", max_size, least, 1000)
+    return _hypothesis().lists(_coordinates(space), min_size=least, max_size=most).map(np.array)
+
+
+def _coordinates(space: Any) -> Any:
+    st = _hypothesis()
+    low, high = checked_box(
+        low_and_high(space.action_space if isinstance(space, gym.Env) else space)
+    )
+    sides = zip(low.tolist(), high.tolist(), strict=True)
+    return st.tuples(*(st.floats(*side, allow_subnormal=False) for side in sides))
+
+
+def benchmarks(*patterns: str) -> "SearchStrategy[str]":
+    """Names of benchmarks, for `run`, `gym.make` after "dynopt/", and the checks.
+
+    Args:
+        patterns: Such as "GMPB-*". Without any, it draws from all the benchmarks that can be
+            built here: `Solar-String` needs its extra.
+    """
+    names = matching_benchmarks(patterns or ["*"])
+    if not patterns and not importlib.util.find_spec("pvlib"):
+        names.remove("Solar-String")
+    return _hypothesis().sampled_from(names)
+
+
+def landscapes(
+    *, max_dimension: int = 6, combine: str | tuple[str, ...] = ("max", "min")
+) -> "SearchStrategy[kit.Landscape]":
+    """Small landscapes from the toolkit, over [−5, 6]ⁿ, which have been reset with the seed 0.
+
+    They mix built-in and Python shapes, regions, rotations and change rules.
+
+    Args:
+        max_dimension: The dimension is from 1 to this.
+        combine: Any of "max", "min" and "sum". The optimum of a sum is not known.
+    """
+    st = _hypothesis()
+    most = checks.integer("max_dimension", max_dimension, 1, 100)
+    names = (combine,) if isinstance(combine, str) else tuple(combine)
+    if not names:
+        raise InputError(f"combine needs at least one of {', '.join(_COMBINATIONS)}")
+    combinations = [checks.choice("combine", name, _COMBINATIONS) for name in names]
+    sizes = st.tuples(st.integers(1, most), st.sampled_from(combinations))
+    return sizes.flatmap(lambda drawn: _landscapes(*drawn))
+
+
+def _landscapes(dimension: int, combine: str) -> Any:
+    """Made with `builds`, so that Hypothesis prints a failing one as the calls that made it."""
+    st = _hypothesis()
+    everywhere = _groups(dimension, combine, None)
+    others = st.lists(everywhere | _groups(dimension, combine, (-3, 4)), max_size=3)
+    return st.builds(
+        _landscape, everywhere, others, dimension=st.just(dimension), combine=st.just(combine)
+    )
+
+
+def _groups(dimension: int, combine: str, region: tuple[int, int] | None) -> Any:
+    st = _hypothesis()
+    rules = st.sampled_from([kit.SmallStep(), kit.LargeStep(), kit.Gaussian(), kit.Uniform()])
+
+    def parameters(low: float, high: float, columns: Any = None) -> Any:
+        more = {} if columns is None else {"columns": columns}
+        return st.builds(kit.Parameter, st.just(low), st.just(high), rules, **more)
+
+    turns = (st.builds(kind, st.just(kit.LargeStep())) for kind in _ROTATIONS)
+    rotations = st.one_of(st.none(), *turns)
+    if region:  # The centre stays within it, so that the optimum is known.
+        centres = parameters(*region, st.just(dimension))
+    else:
+        centres = st.builds(kit.Drift, st.just(30)) | st.builds(kit.FollowRotation, st.just(5))
+
+    def with_shape(shape: Any) -> Any:
+        is_upright = (shape.origin_is == "max") == (combine == "max")
+        controllers = st.builds(
+            kit.Controller,
+            rotation=rotations,
+            centre=centres,
+            stretch=parameters(0.2, 3, st.sampled_from([None, dimension])),
+            scale=parameters(0.5, 9) if is_upright else parameters(-9, -0.5),
+            offset=parameters(-20, 20),
+        )
+        components = st.builds(kit.Component, st.just(shape), controllers, st.just(region))
+        return st.tuples(components, st.integers(1, 3))
+
+    return st.sampled_from(_SHAPES).flatmap(with_shape)
+
+
+def _landscape(
+    first: tuple[kit.Component, int],
+    others: list[tuple[kit.Component, int]],
+    dimension: int,
+    combine: Any,
+) -> kit.Landscape:
+    components = [component for component, count in (first, *others) for _ in range(count)]
+    landscape = kit.Landscape(
+        components, dimension=dimension, bounds=(-5, 6), combine=combine, maximize=combine == "max"
+    )
+    landscape.reset(0)
+    return landscape
+
+
+def _pyramid(z: Floats) -> float:
+    return -np.abs(z).max()
+
+
+def _trough(z: Floats) -> float:
+    return np.abs(z).sum()
+
+
+_ROTATIONS = kit.PlaneAngles, kit.SharedRotation
+_SHAPES = [
+    *(kit.PEAK, kit.CONE, kit.SPHERE, kit.RASTRIGIN, kit.GRIEWANK, kit.ACKLEY),
+    kit.Shape(_pyramid, origin_is="max"),
+    kit.Shape(_trough, origin_is="min"),
+]
