@@ -4,7 +4,7 @@ from dynopt_env._support.checks import InputError
 from dynopt_env._support.old_names import keep_old_names
 from dynopt_env.batch import Batch, step_batch
 from dynopt_env.env import DynamicEnv
-from dynopt_env.loop import Result, run
+from dynopt_env.loop import Diagnosis, Result, diagnose, run
 from dynopt_env.offline_error import OfflineError
 from dynopt_env.problems.function import FunctionProblem
 from dynopt_env.problems.protocol import Problem
@@ -14,6 +14,7 @@ from dynopt_env.testing import check_agent, check_problem
 __version__ = "0.2.0"
 __all__ = [
     "Batch",
+    "Diagnosis",
     "DynamicEnv",
     "FunctionProblem",
     "InputError",
@@ -23,6 +24,7 @@ __all__ = [
     "benchmark_names",
     "check_agent",
     "check_problem",
+    "diagnose",
     "run",
     "step_batch",
 ]

@@ -1,8 +1,9 @@
-"""One whole run of an agent on a benchmark."""
+"""One whole run of an agent on a benchmark, plain or with a diagnosis."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,10 @@ import gymnasium as gym
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 
 from dynopt_env._episode.compiled_loop import compiled_loop
+from dynopt_env._episode.diagnosis.findings import Diagnosis, diagnosis_of
+from dynopt_env._episode.diagnosis.metrics import MetricSamples
+from dynopt_env._episode.diagnosis.recorder import Recorder
+from dynopt_env._episode.diagnosis.tap import tapped
 from dynopt_env._episode.ledger import NO_RECOVERY, ErrorCurve, RecoveryCurve
 from dynopt_env._episode.measures import measures_of, with_every_measure
 from dynopt_env._support import checks
@@ -23,7 +28,7 @@ from dynopt_env._support.discovery import (
 )
 from dynopt_env._support.tracebacks import ShortTraceback
 from dynopt_env.batch import stepper
-from dynopt_env.env import base_env
+from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.suites import make_benchmark
 
 Progress = Callable[[int, int], object]
@@ -71,18 +76,66 @@ def run(
         progress: Called now and then with the evaluations so far and the budget.
     """
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    if isinstance(benchmark, str):
-        benchmark = make_benchmark(benchmark, env_options or {})
-    elif env_options:
-        raise InputError("env_options need a benchmark's name: this env is already built")
-    env, base = benchmark, base_env(benchmark)
+    env = env_of(benchmark, env_options)
     env.reset(seed=seed)
-    with ShortTraceback():
-        optimizer = make_agent(agent, env.action_space, seed, agent_options or {})
-        try:
-            seconds = drive(env, optimizer, progress)
-        finally:
-            close_agent(optimizer)
+    with ShortTraceback(), _built(agent, env, seed, agent_options) as optimizer:
+        seconds = drive(env, optimizer, progress)
+    return _result(base_env(env), seconds)
+
+
+def diagnose(
+    benchmark: str | gym.Env,
+    agent: AgentSource,
+    *,
+    seed: int = 0,
+    agent_options: Mapping[str, Any] | None = None,
+    env_options: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+    target_error: float = 1.0,
+) -> Diagnosis:
+    """Make the same run as `run`, and measure where its offline error comes from.
+
+    Args:
+        target_error: In each period, the evaluations are counted until the error is at most this.
+            The other arguments are those of `run`.
+    """
+    target_error = checks.number("target_error", target_error, 0)
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    env = env_of(benchmark, env_options)
+    env.reset(seed=seed)
+    clock = base_env(env).episode_clock
+    recorder, samples = Recorder(clock, target_error), MetricSamples(clock)
+    with (
+        ShortTraceback(),
+        _built(agent, env, seed, agent_options) as optimizer,
+        tapped(clock, recorder),
+    ):
+        drive(env, samples.watching(optimizer), progress)
+    return diagnosis_of(clock.ledger, recorder, samples)
+
+
+def env_of(benchmark: str | gym.Env, env_options: Mapping[str, Any] | None) -> gym.Env:
+    """The env that these two arguments of `run` mean."""
+    if isinstance(benchmark, str):
+        return make_benchmark(benchmark, env_options or {})
+    if env_options:
+        raise InputError("env_options need a benchmark's name: this env is already built")
+    base_env(benchmark)  # Refuses anything else.
+    return benchmark
+
+
+@contextlib.contextmanager
+def _built(
+    agent: AgentSource, env: gym.Env, seed: int, options: Mapping[str, Any] | None
+) -> Iterator[Agent]:
+    optimizer = make_agent(agent, env.action_space, seed, options or {})
+    try:
+        yield optimizer
+    finally:
+        close_agent(optimizer)
+
+
+def _result(base: DynamicEnv, seconds: float) -> Result:
     ledger = base.episode_clock.ledger
     return Result(
         evaluations=base.evaluations,

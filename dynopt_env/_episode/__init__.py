@@ -5,5 +5,6 @@ holding        the env's own copy of its problem
 ledger         the running account from which the measures come
 measures       the one list of measures
 compiled_loop  the loop of ask, score and tell in compiled code
+diagnosis      what `diagnose` records of an episode
 rendering      samples the problem on a plane, and draws it
 """

@@ -1,5 +1,7 @@
 """A landscape's `Scorer`: the kernel, and what it needs from Python for regions and shapes."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,7 @@ from dynopt_env.landscapes import formulae, kernel, screening, tabulation
 from dynopt_env.landscapes.shapes import RIPPLED_CONE, CompiledShape, Shape
 from dynopt_env.landscapes.table import BLEND, LOWEST, SUM, Table, new_table
 from dynopt_env.problems.costs import Scorer
+from dynopt_env.problems.peaks import FLOOR, Indices, Peaks, first_to_give
 
 COMBINATIONS = {"max": LOWEST, "min": LOWEST, "sum": SUM, "blend": BLEND}
 
@@ -73,6 +76,20 @@ class TableScorer(Scorer, OwnsItsState):
                     f"No component covers the point {point.tolist()}: widen a region, "
                     "or add a component without one"
                 )
+
+    def peaks(self) -> Peaks | None:
+        table = self.table
+        lowest = table.parts["lowest"]
+        if table.combination == SUM or table.sign < 0 or lowest[0] == -math.inf:
+            return None
+        rows = table.order.argsort()
+        owners = self._owners if table.combination == LOWEST else None
+        return Peaks(table.centre[rows], lowest[rows], owners, table.start)
+
+    def _owners(self, points: Floats, costs: Floats) -> Indices:
+        table = self.table
+        rows = first_to_give(points, costs, self.write_costs, table.parts["lowest"], math.inf)
+        return np.where(costs < table.start, table.order[rows], FLOOR)
 
     def write_costs(self, points: Floats, costs: Floats) -> int:
         for first in range(0, len(points), WIDTH):

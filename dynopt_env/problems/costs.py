@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from dynopt_env._support import checks
 from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 from dynopt_env.problems.bounds import checked_box
+from dynopt_env.problems.peaks import Peaks
 from dynopt_env.problems.protocol import (
     Problem,
     as_number,
@@ -44,6 +45,10 @@ class Scorer(ABC):
 
     def require_cover(self, points: Floats) -> None:  # noqa: B027 (most cover the whole box)
         """Raise for a point that has none."""
+
+    def peaks(self) -> Peaks | None:
+        """Those of the present period, if the problem is made of peaks."""
+        return None
 
     def fitness(self, points: ArrayLike) -> Floats:
         """The fitness of each row, clipped to the box."""

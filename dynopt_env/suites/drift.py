@@ -14,6 +14,7 @@ from dynopt_env.landscapes.walls import reflect
 from dynopt_env.problems.base import ScoredProblem
 from dynopt_env.problems.compiled import KernelScorer, take_point
 from dynopt_env.problems.costs import REFUSED
+from dynopt_env.problems.peaks import Peaks
 from dynopt_env.problems.protocol import Optimum
 from dynopt_env.suites.catalogue import Preset, register
 
@@ -81,10 +82,16 @@ def _score(handle: Handle, points: Floats, costs: Floats) -> int:
     return clipped
 
 
+class _ValleyScorer(KernelScorer[_Valley]):
+    def peaks(self) -> Peaks:
+        place = self.table.place.copy()
+        return Peaks(place[None, :-1], place[-1:], lambda _, costs: np.zeros(len(costs), np.intp))
+
+
 class Drift(ScoredProblem):
     """docs/benchmarks.md gives the formulae."""
 
-    scorer: KernelScorer[_Valley]
+    scorer: _ValleyScorer
 
     def __init__(
         self,
@@ -99,7 +106,7 @@ class Drift(ScoredProblem):
         self._speed = checks.number("speed", speed, 0, 1e6)
         self._level_jumps = checks.number("level_jumps", level_jumps, 0)
         valley = _Valley(shape, np.eye(dimension), np.zeros(dimension + 1), np.zeros(dimension))
-        super().__init__(KernelScorer(_score, valley, dimension, (0, 1), maximize=False))
+        super().__init__(_ValleyScorer(_score, valley, dimension, (0, 1), maximize=False))
         self.reset(0)
 
     @property

@@ -17,6 +17,7 @@ from dynopt_env.landscapes.motion import with_length
 from dynopt_env.problems.base import ScoredProblem
 from dynopt_env.problems.compiled import KernelScorer, take_point
 from dynopt_env.problems.costs import REFUSED
+from dynopt_env.problems.peaks import Indices, Peaks
 from dynopt_env.problems.protocol import Optimum
 from dynopt_env.suites.catalogue import Preset, register
 
@@ -101,8 +102,23 @@ def _score(handle: Handle, points: Floats, costs: Floats) -> int:
     return clipped
 
 
+@kernel(MATRIX, OUTPUT)
+def _find_cells(handle: Handle, points: Floats, cells: Floats) -> None:
+    for row in range(len(points)):
+        cells[row] = _cell_of(handle.state, points[row])
+
+
+class _CellScorer(KernelScorer[_Peaks]):
+    def peaks(self) -> Peaks:
+        return Peaks(self.table.centres.copy(), -self.table.heights, self._owners)
+
+    def _owners(self, points: Floats, costs: Floats) -> Indices:
+        _find_cells.bind(self.table)(points, cells := np.zeros(len(points)))
+        return cells.astype(np.intp)
+
+
 class FreePeaks(ScoredProblem):
-    scorer: KernelScorer[_Peaks]
+    scorer: _CellScorer
 
     def __init__(self, dimension: int, components: int, *, shift: float = 1.0) -> None:
         self._shift = checks.number("shift", shift, 0, 1e6)
@@ -116,7 +132,7 @@ class FreePeaks(ScoredProblem):
             np.zeros(components, np.int64),
             np.zeros(dimension),
         )
-        super().__init__(KernelScorer(_score, peaks, dimension, (-_BOUND, _BOUND), maximize=True))
+        super().__init__(_CellScorer(_score, peaks, dimension, (-_BOUND, _BOUND), maximize=True))
         self.reset(0)
 
     @property

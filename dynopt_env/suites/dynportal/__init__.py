@@ -13,6 +13,7 @@ from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.problems.base import ScoredProblem
 from dynopt_env.problems.compiled import KernelScorer
+from dynopt_env.problems.peaks import Indices, Peaks, first_to_give
 from dynopt_env.problems.protocol import Optimum
 from dynopt_env.suites.catalogue import Preset, register
 from dynopt_env.suites.dynportal import kernel
@@ -23,15 +24,25 @@ _PLACINGS = 1000
 _COVER_TOLERANCE = 1e-6
 
 
+class _PortalScorer(KernelScorer[kernel.Table]):
+    def peaks(self) -> Peaks:
+        rows = self.table.order.argsort()
+        return Peaks(self.table.centres[rows], -kernel.heights_of(self.table)[rows], self._owners)
+
+    def _owners(self, points: Floats, costs: Floats) -> Indices:
+        heights = kernel.heights_of(self.table)
+        return self.table.order[first_to_give(points, costs, self.write_costs, heights, -np.inf)]
+
+
 class DynPortal(ScoredProblem):
-    scorer: KernelScorer[kernel.Table]
+    scorer: _PortalScorer
 
     def __init__(self, dimension: int, components: int, *, shift: float = 1.0) -> None:
         self._shift = checks.number("shift", shift, 0, 1e6)
         self._size = components, dimension
         table = kernel.new_table(*self._size)
         super().__init__(
-            KernelScorer(kernel.score, table, dimension, (-BOUND, BOUND), maximize=True)
+            _PortalScorer(kernel.score, table, dimension, (-BOUND, BOUND), maximize=True)
         )
         self.optimum: Optimum | None = None
 

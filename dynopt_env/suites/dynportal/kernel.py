@@ -44,6 +44,7 @@ class Table(NamedTuple):
 
     tensor_factor: float
     parts: Any
+    order: Any  # Each one's place among the problem's components.
     scalars: Floats
     # The axes go round again for WIDTH more places. The weights have the neutralisation folded in.
     sided: Floats
@@ -67,6 +68,7 @@ def new_table(count: int, dimension: int) -> Table:
     return Table(
         2 ** ((dimension - 1) / 2),
         records(count, has_form_b=bool, extra_count=int, extras=(int, MOST_EXTRAS)),
+        order=np.zeros(count, np.int64),
         scalars=np.zeros((count, len(SCALARS))),
         sided=np.zeros((count, len(SIDED), 2, dimension + WIDTH)),
         centres=np.zeros((count, dimension)),
@@ -83,8 +85,13 @@ def new_table(count: int, dimension: int) -> Table:
     )
 
 
+def heights_of(table: Table) -> Floats:
+    """A view. The kernel stops at the first component that is too low to win."""
+    return table.scalars[:, _HEIGHT]
+
+
 def fill(table: Table, components: Components, scaled: bool) -> None:
-    order = np.argsort(-components.heights, kind="stable")
+    order = table.order[:] = np.argsort(-components.heights, kind="stable")
     dimension = table.centres.shape[1]
     sided = (components.scaled_sided() if scaled else components.sided)[order]
     table.scalars[:], table.centres[:] = components.scalars[order], components.centres[order]

@@ -1,0 +1,146 @@
+"""What `diagnose` returns."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynopt_env._episode.diagnosis.metrics import MetricSamples
+from dynopt_env._episode.diagnosis.recorder import Recorder
+from dynopt_env._episode.ledger import Ledger
+from dynopt_env._episode.measures import measures_of
+from dynopt_env._support.checks import Floats, InputError
+
+
+class Profile(NamedTuple):
+    """The error in up to 50 equal parts of a period, as a mean over all periods."""
+
+    evaluations: NDArray[np.int64]  # At the end of each part.
+    error: Floats
+    wrong_peak: Floats | None
+    climbing: Floats | None
+
+
+class PeakHistory(NamedTuple):
+    """A row for each period. The columns are the problem's components, in its own order."""
+
+    best: NDArray[np.int64]  # The column of the peak that has the optimum.
+    found: NDArray[np.bool_]
+    held: NDArray[np.float32] | None  # The share of the period for which it had the best point.
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """Where the offline error of a run comes from. `offline_error == wrong_peak + climbing`.
+
+    Each `period_` array has a value for each period. Figures that need the optimum are NaN where
+    it is not known.
+
+    Attributes:
+        wrong_peak: The mean gap from the optimum to the top of the peak that the best point since
+            the change is on. It is None where no one component gives a point its value.
+        climbing: The mean gap from that top to the point; or None likewise.
+        peaks_found: The mean share of the visible peaks that some point of a period came near.
+            It is None if the problem tells of no peaks.
+        target_reached: The share of the periods in which the error fell to `target_error`.
+        evaluations_to_target: How many that took, as a mean over those periods.
+        first_period_share: Of the sum of all errors.
+        spread: The standard deviation of a period's points, as a share of the box's width.
+        metrics: The mean of each of the agent's own `metrics()`.
+    """
+
+    offline_error: float
+    wrong_peak: float | None
+    climbing: float | None
+    peaks_found: float | None
+    target_error: float
+    target_reached: float
+    evaluations_to_target: float
+    first_period_share: float
+    spread: float
+    metrics: dict[str, float]
+    period_offline_errors: Floats = field(repr=False)
+    period_wrong_peak: Floats | None = field(repr=False)
+    period_climbing: Floats | None = field(repr=False)
+    period_peaks_found: Floats | None = field(repr=False)
+    period_evaluations_to_target: Floats = field(repr=False)  # NaN where it was not reached.
+    period_spreads: Floats = field(repr=False)
+    period_metrics: dict[str, Floats] = field(repr=False)
+    profile: Profile = field(repr=False)
+    peaks: PeakHistory | None = field(repr=False)
+
+
+def diagnosis_of(ledger: Ledger, recorder: Recorder, samples: MetricSamples) -> Diagnosis:
+    errors, offline_error = ledger.period_offline_errors, measures_of(ledger)["offline_error"]
+    begun = slice(len(errors))
+    periods, parts = recorder.periods[begun], recorder.parts
+    if not np.allclose(_mean(periods, "error"), errors, rtol=1e-9, atol=0, equal_nan=True):
+        raise InputError(
+            "This run cannot be diagnosed: a wrapper or the agent changed or reset the problem "
+            "within a period, or took back some evaluations."
+        )
+    is_known = ledger.optimum_known
+    wrong_peak = climbing = period_wrong_peak = part_wrong_peak = held = peaks = found = None
+    if recorder.has_split and is_known:
+        period_wrong_peak, part_wrong_peak = (
+            _mean(periods, "wrong_peak"),
+            _mean(parts, "wrong_peak"),
+        )
+        wrong_peak, climbing = _exact_parts(offline_error, _mean_of_known(period_wrong_peak))
+        held = recorder.held[begun]
+    if recorder.has_peaks:
+        found = _ratio(recorder.found[begun].sum(axis=1), periods["visible"])
+        peaks = PeakHistory(periods["best_peak"].copy(), recorder.found[begun], held)
+    to_target = np.where(periods["to_target"] > 0, periods["to_target"], math.nan)
+    spreads = np.sqrt(np.maximum(_mean(periods, "squares"), 0.0) / recorder.dimension)
+    part_errors = _mean(parts, "error")
+    metrics = {name: _ratio(*sums[begun].T) for name, sums in samples.sums.items()}
+    return Diagnosis(
+        offline_error=offline_error,
+        wrong_peak=wrong_peak,
+        climbing=climbing,
+        peaks_found=None if found is None else _mean_of_known(found),
+        target_error=recorder.target_error,
+        target_reached=float(np.isfinite(to_target).mean()) if is_known else math.nan,
+        evaluations_to_target=_mean_of_known(to_target),
+        first_period_share=float(_ratio(errors[0], errors.sum())),
+        spread=_mean_of_known(spreads),
+        metrics={name: _mean_of_known(values) for name, values in metrics.items()},
+        period_offline_errors=errors,
+        period_wrong_peak=period_wrong_peak,
+        period_climbing=_rest(errors, period_wrong_peak),
+        period_peaks_found=found,
+        period_evaluations_to_target=to_target,
+        period_spreads=spreads,
+        period_metrics=metrics,
+        profile=Profile(
+            recorder.part_ends, part_errors, part_wrong_peak, _rest(part_errors, part_wrong_peak)
+        ),
+        peaks=peaks,
+    )
+
+
+def _exact_parts(whole: float, part: float) -> tuple[float, float]:
+    """Two numbers whose sum is exactly `whole`, since one of the two subtractions is exact."""
+    rest = whole - min(part, whole)
+    return whole - rest, rest
+
+
+def _rest(whole: Floats, part: Floats | None) -> Floats | None:
+    return None if part is None else whole - part
+
+
+def _mean(records: Any, name: str) -> Floats:
+    return _ratio(records[name], records["evaluations"])
+
+
+def _ratio(above: Any, below: Any) -> Any:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.divide(above, below)
+
+
+def _mean_of_known(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else math.nan
