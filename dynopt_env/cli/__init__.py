@@ -25,6 +25,7 @@ app = typer.Typer(
 )
 app.command("list")(listing.list_all)
 app.command("run")(single.run_agent)
+app.command("explain")(single.explain)
 app.command("sweep")(experiments.run_sweep)
 app.command("report")(experiments.report)
 app.command("export")(experiments.export)

@@ -1,9 +1,10 @@
-"""The commands about one benchmark: `dynopt run` and `dynopt plot`."""
+"""The commands about one benchmark: `dynopt run`, `dynopt explain` and `dynopt plot`."""
 
 import atexit
 import gc
 import json
 import math
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -90,6 +91,48 @@ def _print_summary(rows: list[dict], measures: tuple[str, ...]) -> None:
     for name in ("evaluations", "clipped"):
         print(f"{name:26}{sum(row[name] for row in rows):,}")
     print(f"{'seconds':26}{sum(row['seconds'] for row in rows):.2f}")
+
+
+def explain(
+    benchmark: Benchmark,
+    agent: Annotated[
+        list[str],
+        typer.Option(
+            help='A name or module:Class, and any options, as in "mqso swarms=5"; may be repeated.'
+        ),
+    ],
+    out: Annotated[Path, typer.Option(help="The folder for index.html and its pictures.")],
+    runs: Annotated[int, typer.Option(help="How many runs of each agent.")] = 5,
+    seed: Annotated[int, typer.Option(help="The first run's seed.")] = 0,
+    target_error: Annotated[float, typer.Option(help="Count the evaluations to this error.")] = 1.0,
+    env: EnvOptions = None,
+) -> None:
+    """Write a page that shows where each agent's offline error comes from."""
+    from dynopt_env import reports
+
+    agents, environment = list(map(_with_options, agent)), keywords("--env", env)
+    with file_errors(), prints_to_stderr():
+        page = reports.explain(
+            benchmark,
+            agents,
+            out,
+            runs=runs,
+            seed=seed,
+            env_options=environment,
+            target_error=target_error,
+            progress=True,
+        )
+    print(page)
+
+
+def _with_options(text: str) -> dict:
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split, words.escape, words.commenters = True, "", ""  # For Windows' paths.
+    try:
+        name, *pairs = list(words) or [""]
+    except ValueError as error:
+        raise checks.InputError(f"Cannot read --agent {text!r}: {error}") from None
+    return {"name": name, "options": keywords("After an agent's name, --agent", pairs)}
 
 
 def plot(

@@ -19,7 +19,7 @@ from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.discovery import AgentSource
 from dynopt_env._support.files import output_path
 from dynopt_env.env import DynamicEnv, base_env
-from dynopt_env.loop import run
+from dynopt_env.loop import env_of, run
 from dynopt_env.problems.protocol import Problem
 from dynopt_env.suites import benchmark_name, make_benchmark
 
@@ -45,9 +45,7 @@ def _environment(
         for keyword in options or ():
             checks.choice("keyword of an env:", keyword, known)
         return DynamicEnv(benchmark, **{**_SHORT_RUN, **(options or {})}), ""
-    if options:
-        raise InputError("env_options need a benchmark's name: this env is already built")
-    return benchmark, benchmark.spec.name if benchmark.spec else ""
+    return env_of(benchmark, options), benchmark.spec.name if benchmark.spec else ""
 
 
 def _colours(env: DynamicEnv) -> Any:

@@ -131,6 +131,14 @@ def _figures(charts: list[Chart]) -> str:
     )
 
 
+def html_head(title: str) -> str:
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        f"<title>{html.escape(title)}</title>\n"
+        f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style></head><body>'
+    )
+
+
 def html_page(content: Content) -> str:
     study, sections = content.study, content.by_section()
     links = [(table.name, table.title) for table in content.tables]
@@ -138,8 +146,7 @@ def html_page(content: Content) -> str:
     links += [("charts", "Each setting"), ("appendix", "More tables, and how to repeat this")]
     nav = " ".join(f'<a href="#{name}">{html.escape(title)}</a>' for name, title in links)
     parts = [
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>Results</title>',
-        f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style></head><body>',
+        html_head("Results"),
         f"<h1>Results</h1><p>{html.escape(_introduction(content))} Charts link to PDFs.</p>",
         f"<nav>{nav}</nav>",
         *(to_html(table) + _figures(sections.get(table.name, [])) for table in content.tables),

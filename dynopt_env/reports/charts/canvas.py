@@ -110,9 +110,10 @@ def panels(
     height: float = 1.6,
     left: float = _LEFT,
     width: float | None = None,
+    across: int | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """One panel fills a column. More fill a page, in rows of up to three. The legend is below."""
-    across = 2 if len(titles) == 4 else min(len(titles), 3)
+    across = across or (2 if len(titles) == 4 else min(len(titles), 3))
     down, width = math.ceil(len(titles) / across), width or (COLUMN if across == 1 else PAGE)
     cell = width / across
     titles = [literal(title, int((cell - left) / CHARACTER)) for title in titles]

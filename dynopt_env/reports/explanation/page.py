@@ -1,0 +1,105 @@
+"""The table and the HTML of an explanation."""
+
+import html
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+
+from dynopt_env._episode.diagnosis.recorder import NEAR
+from dynopt_env._support.release import release
+from dynopt_env.experiments.configuration import default_label
+from dynopt_env.experiments.summaries import summarise
+from dynopt_env.reports.charts import diagnoses
+from dynopt_env.reports.charts.canvas import SETTINGS
+from dynopt_env.reports.explanation.contenders import Contender
+from dynopt_env.reports.explanation.sentences import sentences
+from dynopt_env.reports.markup import Table, to_html
+from dynopt_env.reports.numbers import NOTHING, rounded
+from dynopt_env.reports.pages import html_head
+
+_CHARTS = {
+    "split": ("Where the error comes from", diagnoses.split_bars),
+    "through-a-period": ("Through a period", diagnoses.through_a_period),
+    "peaks": ("Which peaks were held", diagnoses.peaks_held),
+    "through-the-run": ("Through the run", diagnoses.through_the_run),
+}
+
+
+def write_page(
+    folder: Path,
+    title: str,
+    env_options: Mapping[str, Any],
+    seeds: range,
+    contenders: list[Contender],
+) -> None:
+    setting = default_label(title, dict(env_options))
+    which = f"{len(seeds)} runs, with the seeds {seeds[0]} to {seeds[-1]}"
+    which = which if len(seeds) > 1 else f"one run, with the seed {seeds[0]}"
+    parts = [
+        html_head(f"Explanation of {title}"),
+        f"<h1>{html.escape(setting)}</h1>",
+        f"<p>Each agent made {which}. Computed by dynopt-env {html.escape(release())}.</p>",
+        '<h2 id="findings">What differs most</h2>',
+        *(f"<p>{html.escape(text)}</p>" for text in sentences(contenders)),
+        *_figures(folder, contenders),
+        to_html(_table(contenders)),
+        "</body></html>\n",
+    ]
+    text = "\n".join(parts)
+    (folder / "index.html").write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def _figures(folder: Path, contenders: list[Contender]) -> Iterator[str]:
+    runs = {each.label: each.runs for each in contenders}
+    for name, (heading, draw) in _CHARTS.items():
+        file = folder / f"explain-{name}.png"
+        file.unlink(missing_ok=True)  # An earlier explanation's.
+        with matplotlib.style.context(["default", SETTINGS]):
+            if (drawn := draw(runs)) is None:
+                continue
+            drawn.figure.savefig(file, dpi=150, bbox_inches="tight")
+        yield (
+            f'<h2 id="{name}">{heading}</h2><figure><img src="{file.name}" alt="{heading}" '
+            f'style="width: {drawn.figure.get_figwidth() * 8.5:.0f}rem">'
+            f"<figcaption>{html.escape(drawn.caption)}</figcaption></figure>"
+        )
+
+
+def _table(contenders: list[Contender]) -> Table:
+    target = f"{contenders[0].runs[0].target_error:g}"
+    measures = {
+        "Offline error": ("offline_error", 1),
+        "… from being on the wrong peak": ("wrong_peak", 1),
+        "… from still climbing": ("climbing", 1),
+        "… made in the first period, in %": ("first_period_share", 100),
+        "Visible peaks found in a period, in %": ("peaks_found", 100),
+        f"Periods that reach an error of {target}, in %": ("target_reached", 100),
+        "… and the evaluations that this takes": ("evaluations_to_target", 1),
+        "Spread of a period's points": ("spread", 1),
+    }
+    rows = [
+        [words, *(_cell(factor * each.values(measure)) for each in contenders)]
+        for words, (measure, factor) in measures.items()
+    ]
+    first_metric = len(rows := [row for row in rows if set(row[1:]) != {NOTHING}])
+    for name in dict.fromkeys(k for each in contenders for run in each.runs for k in run.metrics):
+        values = ([run.metrics.get(name, math.nan) for run in each.runs] for each in contenders)
+        rows.append([f"The agent's metric {name}", *map(_cell, values)])
+    notes = [
+        "Each cell is a mean over the runs that have the measure, with its standard error.",
+        f"A peak is found by a point within {NEAR:.0%} of the box's width from its centre, as a "
+        "root mean square over the axes. It is visible if no other peak covers its centre.",
+        "The spread is a standard deviation, as a share of the box's width.",
+        "Random points have a spread of 0.29.",
+        "Significance is by Wilcoxon's test, on runs paired by seed, with Holm's correction.",
+    ]
+    header = ["Measure", *(each.label for each in contenders)]
+    return Table("figures", "The figures", header, rows, notes, rules={first_metric})
+
+
+def _cell(values: Iterable[float]) -> str:
+    known = [value for value in values if not math.isnan(value)]
+    return rounded(*summarise(known)[1:3]) if known else NOTHING
