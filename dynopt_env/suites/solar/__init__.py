@@ -19,14 +19,22 @@ _LOWEST, _HIGHEST = 100.0, 550.0
 
 class _CurveScorer(Scorer, OwnsItsState):
     maximize = True
-    voltages: Floats
-    powers: Floats
 
     def __init__(self) -> None:
         self.low, self.high = np.array([_LOWEST]), np.array([_HIGHEST])
 
+    def go_to(self, period: int, obstacles: list[Obstacle]) -> None:
+        self.period, self.obstacles = period, obstacles
+        self._curve: tuple[Floats, Floats] | None = None
+        self.changes += 1
+
+    def curve(self) -> tuple[Floats, Floats]:
+        """Computed when it is wanted, so that passing over a period costs nothing."""
+        self._curve = self._curve or power_curve(self.period, self.obstacles)
+        return self._curve
+
     def power(self, voltages: Floats) -> Floats:
-        return np.interp(voltages, self.voltages, self.powers, right=0.0)
+        return np.interp(voltages, *self.curve(), right=0.0)
 
     def write_costs(self, points: Floats, costs: Floats) -> int:
         np.negative(self.power(points[:, 0]), costs)
@@ -43,29 +51,25 @@ class SolarString(ScoredProblem):
             raise InputError(f"Solar-String has one axis, the voltage; got dimension={dimension}")
         super().__init__(_CurveScorer())
         self.reset(0)
+        self.scorer.curve()  # This raises if pvlib is missing.
 
     @property
     def optimum(self) -> Optimum:
-        return Optimum(np.array([self._peak[0]]), self._peak[1])
+        # The curve is straight between its points, so its peak is at one of them or on a wall.
+        corners = np.append(np.clip(self.scorer.curve()[0], _LOWEST, _HIGHEST), _LOWEST)
+        powers = self.scorer.power(corners)
+        return Optimum(corners[[powers.argmax()]], powers.max().item())
 
     def reset(self, seed: int | None = None) -> None:
         rng = np.random.default_rng(seed)
-        self._obstacles = [
+        obstacles = [
             Obstacle(rng.uniform(west, west + 6), rng.uniform(2, 3), rng.uniform(1, 2))
             for west in (0, 6)
         ]
-        self._period = -1
-        self.change()
+        self.scorer.go_to(0, obstacles)
 
     def change(self) -> None:
-        scorer = self.scorer
-        scorer.voltages, scorer.powers = power_curve(self._period + 1, self._obstacles)
-        # The curve is straight between its points, so its peak is at one of them or on a wall.
-        corners = np.append(np.clip(scorer.voltages, _LOWEST, _HIGHEST), _LOWEST)
-        powers = scorer.power(corners)
-        self._peak = corners[powers.argmax()].item(), powers.max().item()
-        self._period += 1
-        scorer.changes += 1
+        self.scorer.go_to(self.scorer.period + 1, self.scorer.obstacles)
 
 
 register(
