@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 from numpy.typing import ArrayLike
 
-from dynopt_env._episode.clock import Outcome
+from dynopt_env._episode.clock import Outcome, padded
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 from dynopt_env.env import DynamicEnv, base_env
@@ -30,7 +30,8 @@ class Batch(NamedTuple):
 def step_batch(env: gym.Env, points: ArrayLike) -> Batch:
     """Evaluate the rows of `points` in order, exactly as that many calls of `env.step` would.
 
-    If a point is bad or the problem fails on one, this raises and no row counts.
+    If a point is bad or the problem fails on one, this raises and no row counts. With the env's
+    `cut_batches`, the rows after a change are not evaluated, and get the worst cost of the others.
     """
     return Batch(*stepper(env)(points))
 
@@ -59,9 +60,10 @@ def _step_each(env: gym.Env, base: DynamicEnv, points: ArrayLike) -> Outcome:
         for point in batch:
             _, reward, terminated, truncated, _ = env.step(point.copy())
             costs.append(-float(reward))
-            if terminated or truncated:
+            if terminated or truncated or (clock.cut_batches and clock.period != period):
                 break
     except BaseException:
         clock.roll_back(checkpoint)
         raise
-    return np.array(costs), clock.changed_since(period), bool(terminated or truncated)
+    done, received = bool(terminated or truncated), np.array(costs)
+    return received if done else padded(received, len(batch)), clock.changed_since(period), done

@@ -79,6 +79,10 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
     The fitness where the problem is maximised, and its negative where it is minimised. `noise` is
     the standard deviation of Gaussian noise on that fitness, here and in the observation.
 
+    ## Batches
+    A batch of `step_batch` or `run` may cross a change. With `cut_batches` it stops there: its
+    later rows are neither evaluated nor counted, and get the worst cost of its earlier ones.
+
     ## Episode end
     Truncated after `periods * period_length` evaluations; never terminated.
 
@@ -102,6 +106,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
     out_of_bounds = _OnClock(
         lambda env, how: checks.choice("out_of_bounds", how, ("clip", "raise"))
     )
+    cut_batches = _OnClock(lambda env, value: checks.flag("cut_batches", value))
     render_mode: Any = _OnClock(_render_mode)
 
     def __init__(
@@ -113,6 +118,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
         noise: float = 0.0,
         notify_changes: bool = True,
         out_of_bounds: Literal["clip", "raise"] = "clip",
+        cut_batches: bool = False,
         render_mode: str | None = None,
         landscape: Problem | None = None,
     ) -> None:
@@ -127,6 +133,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
         self.episode_clock.set("noise", _noise(self, noise))
         self.notify_changes = notify_changes
         self.out_of_bounds = out_of_bounds
+        self.cut_batches = cut_batches
         self.render_mode = render_mode
         self.observation_space = gym.spaces.Box(
             np.array([-np.inf, 0.0]), np.array([np.inf, 1.0]), dtype=np.float64

@@ -7,6 +7,7 @@ from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
 from dynopt_env.experiments.results import Cell
 from dynopt_env.experiments.statistics import compare
+from dynopt_env.experiments.summaries import summarise
 from dynopt_env.reports.leaderboard import shipped_errors
 from dynopt_env.reports.markup import Strong
 from dynopt_env.reports.numbers import figure, mean_and_error
@@ -28,6 +29,12 @@ ELSEWHERE: list[tuple[str, dict[str, Any], str]] = [
     ("Drift-Bowl-Walk", {}, "drift-tracker"),
 ]
 NOISES = [0, 0.1, 1]
+UNDER_BOTH_RULES = [
+    {"name": TRACKER},
+    {"name": TRACKER, "options": {"without": "anticipation"}},
+    {"name": "mqso"},
+    {"name": CONTROL},
+]
 
 
 def with_geometric_mean(rows: list[list[str]], ratios: list[float], column: int) -> list[list[str]]:
@@ -98,9 +105,24 @@ def ablation() -> str:
     return grid(["Agent", *results.rows], rows)
 
 
+def with_batches_cut() -> str:
+    rows = []
+    for benchmark in ("GMPB-F2", "GMPB-F8"):
+        for cut in (False, True):
+            sweep = {"benchmarks": benchmark, "environment": {"cut_batches": cut}, "runs": 31}
+            cells = measured(sweep | {"agents": UNDER_BOTH_RULES}).cells
+            whole, without = (cell.scores for cell in cells[:2])
+            gain = summarise(without[seed] - whole[seed] for seed in whole)
+            figures = [mean_and_error(cell) for cell in cells]
+            figures.insert(2, f"{gain.mean:.3f} ± {gain.standard_error:.3f}")
+            rows.append([benchmark, "Cut" if cut else "Not cut", *figures])
+    header = ["Benchmark", "Batches", "Tracker", "Without anticipation", "Its gain"]
+    return grid([*header, "mqso", CONTROL], rows, 2)
+
+
 if __name__ == "__main__":
     blocks = {"records": records(), "ablation": ablation(), "elsewhere": elsewhere()}
-    blocks["noise"] = noise_and_silence()
+    blocks |= {"noise": noise_and_silence(), "cut": with_batches_cut()}
     for family in ("mpb", "syringa"):
         blocks[family] = duels(list(measured(SWEEPS / f"tracker-{family}.toml").rows.values()))
     write_blocks(ROOT / "docs/peak-tracker.md", blocks)

@@ -28,12 +28,19 @@ _FLOAT64 = np.dtype(np.float64)
 Outcome = tuple[Floats, bool, bool]  # The costs that the agent receives, `changed` and `done`.
 
 
+def padded(costs: Floats, rows: int) -> Floats:
+    """The rows that were cut from a batch get the worst cost of the others."""
+    cut = rows - len(costs)
+    return np.concatenate([costs, np.full(cut, costs.max())]) if cut else costs
+
+
 class Clock:
     def __init__(self, problem: Problem, period_length: int, periods: int) -> None:
         self.period_length, self.periods = period_length, periods
         self.budget = period_length * periods
         self.notify_changes = True
         self.out_of_bounds = "clip"
+        self.cut_batches = False
         self.noise = 0.0
         self.render_mode: str | None = None
         self.evaluations = self.clipped = 0
@@ -115,7 +122,8 @@ class Clock:
                     self.clipped += clipped
                     self.ledger.record(costs)  # Last, since Ctrl-C arrives as a call returns.
                     return self._with_noise(costs) if self.noise else costs, False, False
-        batch = self.admit(points)[: self.budget - self.evaluations]
+        asked = self.admit(points)
+        batch = asked[: self.room()]
         checkpoint, period = self.checkpoint(), self.period
         try:
             costs = self._score_period_by_period(batch)
@@ -131,7 +139,14 @@ class Clock:
             most_rows = checks.MAX_BATCH_ENTRIES // batch.shape[1]
             self._quiet_until = min(last_of_period - 1, self.evaluations + most_rows)
         received = self._with_noise(costs) if self.noise else costs
-        return received, self.changed_since(period), not self._running
+        done = not self._running
+        return received if done else padded(received, len(asked)), self.changed_since(period), done
+
+    def room(self) -> int:
+        """The most rows of the next batch that will be evaluated."""
+        if self.cut_batches:
+            return self.period_length - self.evaluations % self.period_length
+        return self.budget - self.evaluations
 
     def quiet_until(self) -> int:
         """Up to this count of evaluations, a caller may score, record and count for itself."""

@@ -19,7 +19,7 @@ from dynopt_env._support.importing import is_ours
 from dynopt_env._support.release import is_our_module
 
 # What a run had of each keyword that did not exist when it was stored.
-_BEFORE_THE_KEYWORD = {"noise": 0}
+_BEFORE_THE_KEYWORD = {"noise": 0, "cut_batches": False}
 _TOKENS = re.compile(r'"(?:\\.|[^"\\])*"|Infinity|NaN')
 
 
@@ -137,10 +137,14 @@ class Configuration:
     @property
     def key(self) -> tuple[str, str, str, str]:
         """Runs are pooled only where this and the code are equal."""
-        keywords = self.all_environment
-        is_own = is_own_benchmark(self.benchmark)
-        setting = to_json(keywords) if is_own else canonical(_BEFORE_THE_KEYWORD | keywords)
+        setting = (to_json if is_own_benchmark(self.benchmark) else canonical)(self.keywords)
         return self.benchmark, setting, self.agent, options_key(self.agent, self.all_options)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """`all_environment`, with those of our keywords that were added since this was stored."""
+        added = {} if is_own_benchmark(self.benchmark) else _BEFORE_THE_KEYWORD
+        return added | self.all_environment
 
     @property
     def names(self) -> list[str]:

@@ -82,7 +82,7 @@ class Settings:
         given = [k for c in self._configurations.values() for k in c.environment]
         self._given = list(dict.fromkeys(given))
         self._keys = {
-            label: {k: key_of(v) for k, v in c.all_environment.items()}
+            label: {k: key_of(v) for k, v in c.keywords.items()}
             for label, c in self._configurations.items()
         }
 

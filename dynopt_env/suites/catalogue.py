@@ -90,6 +90,7 @@ def benchmark_settings(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
         "noise": preset.noise,
         "notify_changes": preset.notify_changes,
         "out_of_bounds": "clip",
+        "cut_batches": False,
         "render_mode": None,
     } | checks.keyword_defaults(preset.build)
     if preset.components is None:

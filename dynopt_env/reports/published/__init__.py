@@ -41,13 +41,9 @@ def _all() -> Iterator[Published]:
         )
     for name, row in table("gmpb-cec2025").items():
         value = float(row["best_offline_error"])
-        yield Published(
-            name,
-            {},
-            "offline_error",
-            value,
-            f"{row['best_algorithm']}, the lowest on this instance in CEC 2025",
-        )
+        source = f"{row['best_algorithm']}, the lowest on this instance in CEC 2025"
+        for cut in (False, True):  # The competition's platform cuts batches.
+            yield Published(name, {"cut_batches": cut}, "offline_error", value, source)
     for name, row in table("jde-cec2009").items():
         value = float(row["published_avg_mean"])
         yield Published(name, {}, "best_error_before_change", value, "jDE, Brest et al. 2009")
