@@ -18,6 +18,7 @@ from agents.minimizer import from_minimizer
 from agents.mpso import MPSO
 from agents.mqso import MQSO
 from agents.peak_tracker import PeakTracker
+from agents.program import Program
 from agents.random_search import RandomSearch
 from agents.reactions import Reacting
 from agents.spsa import SPSA
@@ -45,6 +46,7 @@ __all__ = [
     "FTmPSO",
     "LevyJDE",
     "PeakTracker",
+    "Program",
     "RandomSearch",
     "Reacting",
     "Steps",

@@ -3,7 +3,7 @@
 import argparse
 
 from studies import ROOT, write_blocks
-from timing import adapters, evaluation, processes, reports
+from timing import adapters, evaluation, processes, programs, reports
 
 SECTIONS = {
     "deap": evaluation.beside_deap,
@@ -16,6 +16,7 @@ SECTIONS = {
     "gdbg": evaluation.gdbg,
     "function": evaluation.own_function,
     "adapters": adapters.overheads,
+    "programs": programs.clients,
     "periods": processes.against_periods,
     "start": processes.first_result,
     "jobs": processes.two_jobs,

@@ -68,6 +68,18 @@ FIXTURE_SWEEP = sweep_of(
 )
 
 
+# For the agent `program`.
+SEARCHING_PROGRAM = """
+import random, sys
+rng = random.Random(int(input().split()[3]))
+box = [*zip(map(float, input().split()), map(float, input().split()))]
+while True:
+    print("ask", *(rng.uniform(*side) for _ in range(4) for side in box), flush=True)
+    if not sys.stdin.readline():
+        break
+"""
+
+
 def stored(path):
     """All that a store holds of its runs, but for their times."""
     with Store(path) as store:

@@ -19,6 +19,7 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
+      - run: sudo apt-get update && sudo apt-get install --yes --no-install-recommends octave
       - run: python scripts/test.py
 
   platforms:

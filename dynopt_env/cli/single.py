@@ -4,7 +4,6 @@ import atexit
 import gc
 import json
 import math
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +11,7 @@ import typer
 
 from dynopt_env._episode.measures import ERRORS, MEASURES, PERFORMANCES
 from dynopt_env._support import checks, global_random
+from dynopt_env._support.commands import split_words
 from dynopt_env._support.discovery import agent_name, installed_agents
 from dynopt_env._support.importing import is_ours
 from dynopt_env._support.progress import progress_bar
@@ -126,12 +126,7 @@ def explain(
 
 
 def _with_options(text: str) -> dict:
-    words = shlex.shlex(text, posix=True)
-    words.whitespace_split, words.escape, words.commenters = True, "", ""  # For Windows' paths.
-    try:
-        name, *pairs = list(words) or [""]
-    except ValueError as error:
-        raise checks.InputError(f"Cannot read --agent {text!r}: {error}") from None
+    name, *pairs = split_words(text) or [""]
     return {"name": name, "options": keywords("After an agent's name, --agent", pairs)}
 
 

@@ -42,14 +42,6 @@ def _spare_folder(sweep: str, thread: int) -> Path:
     return Path(sys.modules["distributed"].get_worker().local_directory, f"dynopt-{sweep}-{thread}")
 
 
-def _write_modules(bundle: Bundle, folder: Path) -> None:
-    for name, module in bundle.modules.items():
-        if module.path:
-            stem = folder.joinpath(*name.split("."), *["__init__"] * module.is_package)
-            stem.parent.mkdir(parents=True, exist_ok=True)
-            stem.with_name(f"{stem.name}.py").write_bytes(module.text)
-
-
 def _allowed_children() -> Override:
     """A worker under a nanny is a daemon, and Python lets no daemon start a process."""
     worker = multiprocessing.current_process()
@@ -60,7 +52,7 @@ def _execute_apart(sweep: str, job: Job) -> Outcome:
     key = sweep, threading.get_ident()
     if key not in _processes:
         # Some libraries, such as Numba's cache, need a module to have a file on this machine.
-        _write_modules(job.bundle, folder := _spare_folder(*key))
+        job.bundle.write_modules(folder := _spare_folder(*key))
         _processes[key] = LocalWorkers(1, _IDLE_SECONDS), folder
     process, folder = _processes[key]
     job = job._replace(bundle=replace(job.bundle, folders=(str(folder), *job.bundle.folders)))

@@ -17,6 +17,7 @@ from dynopt_env._support.discovery import (
 )
 from dynopt_env._support.tracebacks import explained
 from dynopt_env.experiments.code.codebook import Codebook
+from dynopt_env.experiments.code.command_files import runs_a_command
 from dynopt_env.experiments.configuration import (
     default_label,
     describe,
@@ -73,6 +74,9 @@ def variants_of(entry: AgentEntry, book: Codebook) -> list[Variant]:
 def with_defaults(variants: list[Variant], book: Codebook) -> list[Variant]:
     factory = find_agent(book.resolve(variants[0].agent))
     defaults = storable_only(option_defaults(factory, variants[0].options))
+    for variant in variants:
+        if runs_a_command(factory, options := defaults | variant.options):
+            book.add_command(options)
     return [variant._replace(defaults=defaults) for variant in variants]
 
 
@@ -108,7 +112,11 @@ def try_agent(
     """
     agent, options = book.resolve((variant.agent, variant.options))
     try:
-        with global_random.restored(), interrupted_after(timeout):
+        with (
+            book.bundle.ready_for(variant.defaults | variant.options),
+            global_random.restored(),
+            interrupted_after(timeout),
+        ):
             close_agent(make_agent(agent, space, seed, options))
     except (ValueError, TypeError) as error:
         raise InputError(f"The agent {variant}: {explained(error)}") from error

@@ -114,6 +114,7 @@ class _Builder:
             if (key := made.key) in self.found:
                 continue
             label, versions = self._labels.get(key[2:]), book.versions(made.names)
+            versions |= book.command_versions(made.all_options)
             for name in (name for name in versions if self._reruns.get(name)):
                 versions[name] += f"+rerun{self._reruns[name]}"
             self.found[key] = replace(made, label=label, code=versions)

@@ -74,9 +74,10 @@ def execute(job: Job, log: Path | None, numba_cache: Path | None) -> Outcome:
             watchdog(job.timeout, log),
         ):
             env = build_env(benchmark, keywords)
-            if job.glance:
-                return glimpse(env, factory, job.seed, options, job.glance)
-            result = run(env, factory, seed=job.seed, agent_options=options)
+            with job.bundle.ready_for(c.all_options):
+                if job.glance:
+                    return glimpse(env, factory, job.seed, options, job.glance)
+                result = run(env, factory, seed=job.seed, agent_options=options)
     except BaseException as error:  # Ctrl-C does not reach a worker, so the run raised it.
         shorten(error)
         text = "".join(traceback.format_exception(error))

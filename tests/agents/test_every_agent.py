@@ -7,15 +7,16 @@ import threading
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
-from support import TWINS
+from support import TWINS, make
 
 import agents
 from agents import Detecting
-from dynopt_env import check_agent, run
+from dynopt_env import check_agent, run, step_batch
 from dynopt_env._support.discovery import find_agent, installed_agents, make_agent, notify_agent
 from dynopt_env._support.importing import is_ours
 
-AGENTS = [name for name, entry in installed_agents().items() if is_ours(entry)]
+# `program` has no optimizer of its own, so its tests are in its own folder.
+AGENTS = [n for n, entry in installed_agents().items() if is_ours(entry) and n != "program"]
 # The length of a period is the prime 4001, or a smaller one for agents that are slow.
 SLOW = {"drift-tracker": 1009, "optuna": 101, "scipy-de": 2003}
 SLOW |= dict.fromkeys(["cma", "nevergrad", "pymoo", "scipy-dual-annealing", "scipy-minimize"], 601)
@@ -29,7 +30,11 @@ every_build = pytest.mark.parametrize(("name", "options"), [*((n, {}) for n in A
 def test_every_exported_agent_is_installed_and_so_is_tested_here():
     classes = (getattr(agents, name) for name in agents.__all__)
     with_ask = {each for each in classes if hasattr(each, "ask")}
-    assert with_ask - set(map(find_agent, AGENTS)) == {Detecting, agents.Reacting, agents.Tuner}
+    assert with_ask - set(map(find_agent, [*AGENTS, "program"])) == {
+        Detecting,
+        agents.Reacting,
+        agents.Tuner,
+    }
 
 
 @every_agent
@@ -67,6 +72,21 @@ def test_works_in_one_dimension_and_with_a_change_at_every_evaluation(name):
     for sizes in ({"periods": 2, "period_length": 60}, {"periods": 30, "period_length": 1}):
         result = run("MPB-Scenario2", name, env_options={"dimension": 1, **sizes})
         assert 0 <= result.offline_error < np.inf
+
+
+@every_agent
+@pytest.mark.parametrize(("periods", "length"), [(4, 67), (12, 1)])
+def test_under_cut_batches_run_is_a_loop_of_ones_own(name, periods, length):
+    settings = {"periods": periods, "period_length": length, "cut_batches": True}
+    env = make("GMPB-F1", **settings)
+    agent = make_agent(name, env.action_space, 0, {})
+    while not (batch := step_batch(env, points := agent.ask())).done:
+        agent.tell(points, batch.costs)
+        if batch.changed:
+            notify_agent(agent)
+    result = run("GMPB-F1", name, env_options=settings)
+    assert result.evaluations == env.unwrapped.evaluations == periods * length
+    assert result.offline_error == env.offline_error
 
 
 @every_agent

@@ -6,11 +6,13 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
 from support import (
     DYNOPT,
+    SEARCHING_PROGRAM,
     alive,
     execute,
     extra,
@@ -67,8 +69,10 @@ def cluster(folder, tmp_path_factory):
 def test_a_cluster_gives_the_local_results_even_with_threads_and_global_generators(cluster):
     cluster.add_worker("--nanny", "--nthreads=2")
     cluster.wait_for_workers()
-    plan = sweep_of("jde", "awkward_agents:Careless", runs=12)
-    assert sweep(plan, "r.db", scheduler=cluster.address).finished == 24
+    Path("search.py").write_text(SEARCHING_PROGRAM)
+    program = {"name": "program", "options": {"command": [sys.executable, "search.py"]}}
+    plan = sweep_of("jde", "awkward_agents:Careless", program, runs=12)
+    assert sweep(plan, "r.db", scheduler=cluster.address).finished == 36
     sweep(plan, "local.db", jobs=1)
     assert stored("r.db") == stored("local.db")
     with Client(cluster.address) as client:  # The worker is as it was.

@@ -413,6 +413,7 @@ def test_the_frame_has_a_column_for_everything(project):
 
 RESULTS = json.loads((ROOT / "tests/data/revisions.json").read_text())
 OUR_OWN = [name for name, entry in installed_agents().items() if is_ours(entry)]
+OUR_OWN.remove("program")  # Its results are its command's.
 OUR_OWN = [name for name in OUR_OWN if "adapters" not in installed_agents()[name].module]
 
 

@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import sys
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dynopt_env._support.checks import InputError
@@ -14,6 +14,7 @@ from dynopt_env._support.importing import import_attribute, is_ours, split_refer
 from dynopt_env._support.values import replace_leaves
 from dynopt_env.experiments.code import modules
 from dynopt_env.experiments.code.bundle import Bundle
+from dynopt_env.experiments.code.command_files import CommandFiles, key_of, read_command
 from dynopt_env.experiments.code.objects import ObjectReading
 from dynopt_env.experiments.code.packing import current, importable_name, pickled
 from dynopt_env.experiments.code.revisions import FIRST, REVISIONS, revised_among, revision
@@ -39,6 +40,7 @@ class Codebook:
         self._versions: dict[str, str | None] = {}
         self._local: dict[str, modules.Module] = {}
         self._pickles: dict[str, bytes] = {}
+        self._commands: dict[str, CommandFiles] = {}
         self._in_memory: dict[str, Any] = {}
         self._packed: list[tuple[Any, Packed]] = []
         self._edits = OurSources().suffix
@@ -74,10 +76,20 @@ class Codebook:
         """Of those that are the names of code."""
         return {name: version for name in names if (version := self._enter(name))}
 
+    def add_command(self, options: Mapping[str, Any]) -> None:
+        """These are the options of an agent that runs their `command`."""
+        if (key := key_of(options)) not in self._commands:
+            self._commands[key] = read_command(options.get("command"), self._folders)
+
+    def command_versions(self, options: Mapping[str, Any]) -> dict[str, str]:
+        """Of the texts in their command that name files, if that has been added."""
+        files = self._commands.get(key_of(options))
+        return files.versions if files else {}
+
     @functools.cached_property
     def bundle(self) -> Bundle:
         """Once everything is named."""
-        return Bundle(self._folders, self._local, self._pickles)
+        return Bundle(self._folders, self._local, self._pickles, self._commands)
 
     def resolve(self, value: Any) -> Any:
         """As a worker would. But unpickling a class here would rewrite the user's own."""
