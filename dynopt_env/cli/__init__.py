@@ -11,7 +11,7 @@ import typer
 from dynopt_env import __version__
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.tracebacks import explained, shorten
-from dynopt_env.cli import experiments, installed, listing, single
+from dynopt_env.cli import entry, experiments, installed, listing, single
 from dynopt_env.cli.terminal import notice_of_compiling
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ app.command("explain")(single.explain)
 app.command("sweep")(experiments.run_sweep)
 app.command("report")(experiments.report)
 app.command("export")(experiments.export)
+app.command("entry")(entry.entry)
 app.command("plot")(single.plot)
 
 

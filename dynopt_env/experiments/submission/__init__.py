@@ -1,0 +1,109 @@
+"""Writes an agent as a folder for the platform of the CEC 2027 competition.
+
+bridge        runs an agent on the platform; its text is copied into the folder
+texts         the rest of the folder's code, and its page from page.md
+requirements  the installed packages that an agent needs
+"""
+
+import os
+import re
+import shutil
+import warnings
+from pathlib import Path
+from typing import Any
+
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.discovery import agent_name, find_agent, installed_agents
+from dynopt_env._support.importing import split_reference
+from dynopt_env.experiments import entries
+from dynopt_env.experiments.code.codebook import Codebook
+from dynopt_env.experiments.code.command_files import runs_a_command
+from dynopt_env.experiments.code.modules import searching
+from dynopt_env.experiments.configuration import require_storable
+from dynopt_env.experiments.edits import OurSources
+from dynopt_env.experiments.submission import texts
+from dynopt_env.experiments.submission.bridge import MODULES
+from dynopt_env.experiments.submission.requirements import needs_of, requirements
+from dynopt_env.suites import make_benchmark
+from dynopt_env.testing import check_agent
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
+_PLATFORMS_PACKAGES = ("core", "CEC2027_Competition")
+
+
+def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Path:
+    """Try the agent, and then write its folder, which this returns."""
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"The name {name!r} must begin with a letter, and have at most 64 letters, digits, "
+            "hyphens and underscores. The platform uses it in commands and in the names of files."
+        )
+    agent, folder = agent_name(agent), _folder_for(out.absolute(), name)
+    book = Codebook([os.getcwd()])
+    with searching([os.getcwd()]):
+        variant = entries.Variant(book.name_of(agent), book.with_names(options), None, {})
+        require_storable("the options", variant.options)
+    with book.bundle.in_use():
+        (variant,) = entries.with_defaults([variant], book)
+        if runs_a_command(find_agent(agent), variant.defaults | variant.options):
+            raise InputError("An entry must be Python source, so it cannot run another program")
+        entries.try_agent(variant, book, make_benchmark("GMPB-F2", {}).action_space, 0, None)
+        cautions = _cautions(agent, options)
+    modules = book.bundle.modules
+    for clash in modules.keys() & _PLATFORMS_PACKAGES:
+        raise InputError(f"Rename your module {clash}: the platform has a package of that name")
+
+    entry = installed_agents().get(agent)
+    reference = (entry.module, entry.attr) if entry else split_reference(agent)
+    assert reference
+    needs = needs_of(agent, options, modules)
+    files = {
+        "__init__.py": texts.package(name),
+        "algorithm.py": texts.algorithm(name, *reference, options),
+        "requirements.txt": requirements(needs, modules),
+        "README.md": texts.page(name, variant, needs, modules, cautions),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    shutil.rmtree(folder / MODULES, ignore_errors=True)  # Those of an earlier entry.
+    book.bundle.write_modules(folder / MODULES)
+    for file, text in files.items():
+        (folder / file).write_text(text, encoding="utf-8", errors="backslashreplace")
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=2)
+    return folder
+
+
+def _folder_for(out: Path, name: str) -> Path:
+    """`out` itself, unless it is a place for such folders. Others' files are never replaced."""
+    folder = out / name if out.name == "algorithms" or not _is_free(out) else out
+    if not _is_free(folder):
+        raise InputError(f"{folder} has other files than an entry. Choose another --out.")
+    if folder.name.startswith("_") or "." in folder.name:
+        raise InputError(
+            f"The platform cannot import a folder called {folder.name!r}. Its name must have no "
+            "dot, and must not begin with an underscore."
+        )
+    if Path.cwd().is_relative_to(folder / MODULES):
+        raise InputError(f"{folder / MODULES} is written anew. Work in another folder.")
+    return folder
+
+
+def _is_free(folder: Path) -> bool:
+    if not folder.exists() or not any(folder.iterdir()):
+        return True
+    marked = folder / "__init__.py"
+    return marked.is_file() and texts.MARK.encode() in marked.read_bytes()
+
+
+def _cautions(agent: str, options: dict[str, Any]) -> list[str]:
+    cautions = []
+    try:
+        check_agent(agent, options)
+    except InputError as error:  # The bridge clips points and seeds np.random, so it may be fine.
+        cautions.append(f"check_agent found a fault. {error}")
+    if edited := sorted(OurSources().edited):
+        cautions.append(
+            f"You have edited {', '.join(edited)} in dynopt-env itself. The entry has these edits "
+            "only if you build its wheel from your clone."
+        )
+    return cautions

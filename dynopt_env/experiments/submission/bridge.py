@@ -1,0 +1,84 @@
+"""Runs an ask/tell agent of dynopt-env on the platform of the CEC 2027 competition."""
+
+import importlib
+import json
+import random
+import sys
+import weakref
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+MODULES = "modules"  # The folder beside this file that has the agent's own code, if there is any.
+
+
+class Bridge:
+    """The platform maximises and stops a batch at a change. An agent minimises whole batches."""
+
+    agent_module: str
+    agent_attribute: str
+    agent_options: str  # As JSON.
+    rng: np.random.Generator  # The platform's.
+
+    @classmethod
+    def parameter_specs(cls) -> dict[str, Any]:
+        return {}
+
+    def initialize(self, problem: Any) -> None:
+        self._low, self._high = (
+            np.full(problem.dimension, side, np.float64)
+            for side in (problem.bounds.lower, problem.bounds.upper)
+        )
+        factory, seed = self._factory(), int(self.rng.integers(2**31))
+        # All randomness must come from the platform, also for an agent that uses the global kind.
+        np.random.seed(seed)  # noqa: NPY002
+        random.seed(seed)
+        box = Box(self._low.copy(), self._high.copy(), dtype=np.float64, seed=seed)
+        self._agent = factory(box, seed=seed, **json.loads(self.agent_options))
+        self._close = weakref.finalize(self, getattr(self._agent, "close", lambda: None))
+        self._asked: Any = None
+        self._costs: list[float] = []
+        self._has_changed = False
+
+    def iterate(self, problem: Any) -> None:
+        """Evaluate one batch, or the rest of a batch that a change has cut."""
+        if self._asked is None:
+            if self._has_changed:
+                getattr(self._agent, "on_change", lambda: None)()
+            self._asked, self._costs, self._has_changed = self._ask(), [], False
+        rest = np.clip(self._asked[len(self._costs) :], self._low, self._high)
+        self._costs += np.negative(problem.evaluate(rest)).ravel().tolist()
+        if problem.state.terminated:
+            self._close()
+        elif len(self._costs) == len(self._asked):
+            asked, self._asked = self._asked, None
+            self._agent.tell(asked, np.array(self._costs))
+
+    def on_environment_change(self, problem: Any) -> None:
+        """The agent hears of it after it has been told the costs of the batch in hand."""
+        self._has_changed = True
+
+    def _ask(self) -> Any:
+        points = np.array(self._agent.ask(), np.float64, ndmin=2)
+        if points.shape[1:] != self._low.shape or not (len(points) and np.isfinite(points).all()):
+            raise ValueError(
+                f"ask must return finite points of {len(self._low)} numbers each, got {points!r}"
+            )
+        return points
+
+    def _factory(self) -> Any:
+        """Imported only now, so that a fault here cannot stop the platform's other algorithms."""
+        folder = Path(__file__).resolve().parent / MODULES
+        own = [each for each in folder.glob("*") if each.stem.isidentifier()]
+        if own and str(folder) not in sys.path:
+            sys.path.insert(0, str(folder))
+        for name in (each.stem for each in own if each.stem != "__pycache__"):
+            loaded = getattr(sys.modules.get(name), "__file__", None)
+            if loaded and not Path(loaded).resolve().is_relative_to(folder):
+                raise ImportError(f"Rename your module {name}: {loaded} has that name too")
+        found = importlib.import_module(self.agent_module)
+        for part in self.agent_attribute.split("."):
+            found = getattr(found, part)
+        return found

@@ -1,0 +1,157 @@
+"""Entries are run by a stand-in for the platform, far from the folder that they were made in."""
+
+import importlib.metadata
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import ROOT
+
+from dynopt_env import run
+from dynopt_env._support.discovery import make_agent
+
+SHORT = {"periods": 8, "period_length": 70}
+MINE = """
+import sys
+import numpy as np
+import psutil
+from helpers.moves import around
+
+
+class Walker:
+    def __init__(self, space, seed, size=7, note=""):
+        self.rng, self.size, self.note = np.random.default_rng(seed), size, note
+        self.high, self.best, self.cost, self.step = space.high, space.high, np.inf, 30
+
+    def ask(self):
+        return around(self.best, self.step, self.size, self.rng)  # Often outside the box.
+
+    def tell(self, points, costs):
+        if costs.min() < self.cost:
+            self.best, self.cost = points[costs.argmin()], costs.min()
+
+    def on_change(self):
+        self.cost, self.step = np.inf, 0.8 * self.step
+
+    def close(self):
+        print("closed", ascii(self.note), file=sys.stderr)
+
+
+class Careless(Walker):
+    def ask(self):
+        return self.high - np.random.uniform(0, 0.5, len(self.high))
+"""
+
+
+@pytest.fixture
+def mine(folder):
+    (folder / "helpers").mkdir()
+    moves = "def around(x, step, size, rng):\n    return rng.normal(x, step, (size, len(x)))\n"
+    (folder / "helpers/moves.py").write_text(moves)
+    (folder / "mine.py").write_text(MINE)
+    return folder
+
+
+@pytest.fixture
+def platform(tmp_path_factory):
+    top = shutil.copytree(ROOT / "tests/data/stand_in", tmp_path_factory.mktemp("p") / "a b")
+
+    def call(name):
+        command = [sys.executable, "-m", "CEC2027_Competition.run", "--algorithm", name]
+        command += ["--env", json.dumps(SHORT), "--runs", "2"]
+        done = subprocess.run(command, cwd=top, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
+        return [*map(json.loads, done.stdout.split())], done.stderr
+
+    call.algorithms = top / "CEC2027_Competition/algorithms"
+    return call
+
+
+def by_run(agent, options):
+    """With the agent's seed that the bridge draws, `run` must give the very same errors."""
+
+    def build(space, seed):
+        return make_agent(agent, space, int(np.random.default_rng(seed).integers(2**31)), options)
+
+    errors = [run("GMPB-F8", build, seed=s, env_options=SHORT).offline_error for s in (0, 1)]
+    return pytest.approx(errors, rel=1e-12)
+
+
+def test_the_tracker_scores_as_in_run(dynopt, platform):
+    arguments = "--agent", "Peak-Tracker", "--name", "My-Tracker", "--out", platform.algorithms
+    status, out, error = dynopt("entry", *arguments)
+    folder = platform.algorithms / "My-Tracker"
+    assert (status, out.strip()) == (0, str(folder)) and "--smoke" in error
+    assert platform("My-Tracker")[0] == by_run("peak-tracker", {})
+    page = (folder / "README.md").read_text("utf-8")
+    assert "not been run on the platform" in page and "My-Tracker --smoke" in page
+    assert "infers the length of a period" in page and "capacity: 200" in page
+
+
+# A batch that ends at each change, one that each change cuts, and one that spans two changes.
+@pytest.mark.parametrize("size", [7, 9, 150])
+def test_a_users_agent_takes_its_modules_along_and_scores_as_in_run(dynopt, mine, platform, size):
+    note = "'\"\\ $name é {x}"
+    options = "--set", f"size={size}", "--set", f"note={note}"
+    folder = platform.algorithms / "walker"
+    status, _, _ = dynopt(
+        "entry", "--agent", "mine:Walker", "--name", "W", "--out", folder, *options
+    )
+    assert status == 0
+    errors, printed = platform("W")
+    assert errors == by_run("mine:Walker", {"size": size})
+    assert printed.splitlines() == [f"closed {note!a}"] * 2
+    copied = {file.relative_to(folder).as_posix() for file in folder.rglob("*.py")}
+    assert copied == {"__init__.py", "algorithm.py", "modules/mine.py", "modules/helpers/moves.py"}
+    needed = (folder / "requirements.txt").read_text().split()
+    assert f"psutil=={importlib.metadata.version('psutil')}" in needed and len(needed) == 6
+    page = (folder / "README.md").read_text("utf-8")
+    assert "outside the box" in page and "infers" not in page and str(mine) not in page
+
+
+def test_the_global_generator_follows_the_platforms_seed(dynopt, mine, platform):
+    arguments = "--agent", "mine:Careless", "--name", "C", "--out", platform.algorithms
+    assert "global random state" in dynopt("entry", *arguments)[2]
+    assert platform("C")[0] == platform("C")[0]
+
+
+def test_a_wrapped_adapter_needs_its_library(dynopt, tmp_path):
+    pytest.importorskip("cma", reason="the extra cma is not installed")
+    arguments = "--agent", "agents:Detecting", "--set", "agent=cma", "--name", "D", "--out", "d"
+    assert dynopt("entry", *arguments)[0] == 0
+    assert "\ncma==" in (tmp_path / "d/requirements.txt").read_text()
+
+
+def test_an_entry_is_written_again_and_other_files_are_kept(dynopt, mine):
+    for agent in ("mine:Walker", "jde"):
+        assert dynopt("entry", "--agent", agent, "--name", "A", "--out", ".")[0] == 0
+        assert (mine / "A/modules").exists() == (agent != "jde")
+        (mine / "A/description.tex").touch()
+    status, _, error = dynopt("entry", "--agent", "jde", "--name", "helpers", "--out", ".")
+    assert status == 2 and "other files" in error and (mine / "A/description.tex").exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"--name": "_hidden"}, "begin with a letter"),
+        ({"--name": "../up"}, "begin with a letter"),
+        ({"--name": "a'b"}, "begin with a letter"),
+        ({"--out": "_entry"}, "underscore"),
+        ({"--out": "awkward_agents.py"}, "Cannot use"),
+        ({"--agent": "jdee"}, "Did you mean"),
+        ({"--agent": "absent:Agent"}, "no module"),
+        ({"--agent": "core:Agent"}, "Rename your module core"),
+        ({"--agent": "program", "--set": "command=python"}, "Python source"),
+        ({"--set": "size=3"}, "Unknown agent option"),
+        ({"--agent": "mqso", "--set": "swarms=0"}, "swarms"),
+    ],
+)
+def test_bad_input_writes_nothing(dynopt, folder, change, words):
+    (folder / "core.py").write_text("from agents import JDE as Agent")
+    arguments = {"--agent": "jde", "--name": "A", "--out": "entry"} | change
+    status, _, error = dynopt("entry", *(word for pair in arguments.items() for word in pair))
+    assert status == 2 and words in error and not list(folder.rglob("algorithm.py"))
