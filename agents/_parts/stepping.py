@@ -9,8 +9,7 @@ import inspect
 import math
 import secrets
 import warnings
-from collections.abc import Generator, Mapping
-from numbers import Real
+from collections.abc import Generator
 from types import GeneratorType
 from typing import Any, NamedTuple, NoReturn
 
@@ -26,7 +25,7 @@ from agents._parts.vectors import all_finite, from_unit_cube
 from dynopt_env._compiled.jit import MATRIX, ROWS, VECTOR, Binder, Handle, kernel
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.discovery import option_defaults
+from dynopt_env._support.discovery import checked_metrics, option_defaults
 from dynopt_env._support.ownership import Snapshot
 from dynopt_env._support.tracebacks import shorten
 
@@ -115,13 +114,7 @@ class SteppedAgent(CheckedAgent):
         """The algorithm's own numbers, as they stood when it last asked for points."""
         if self._steps is None:
             self._replay()
-        found = self._running.metrics()
-        if not (isinstance(found, Mapping) and all(isinstance(x, Real) for x in found.values())):
-            raise InputError(
-                f"{self.algorithm.__name__}.metrics must return a dict of numbers, "
-                f"got {found!r:.200}"
-            )
-        return {name: float(value) for name, value in found.items()}
+        return checked_metrics(self.algorithm, self._running.metrics())
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_steps": None, "_running": None}

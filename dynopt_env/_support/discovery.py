@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping
 from importlib.metadata import EntryPoint, entry_points
+from numbers import Real
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -118,6 +119,15 @@ def close_agent(agent: Agent) -> None:
 
 def agent_metrics(agent: Agent) -> dict[str, float]:
     return getattr(agent, "metrics", dict)()
+
+
+def checked_metrics(owner: type, found: Any) -> dict[str, float]:
+    """What the `metrics` of an instance of this class returned, as plain floats."""
+    if isinstance(found, Mapping):
+        values = [x.item() if getattr(x, "ndim", None) == 0 else x for x in found.values()]
+        if all(isinstance(x, Real) for x in values):
+            return dict(zip(found, map(float, values), strict=True))
+    raise InputError(f"{owner.__name__}.metrics must return a dict of numbers, got {found!r:.200}")
 
 
 def notify_agent(agent: Agent) -> None:

@@ -22,10 +22,12 @@ from dynopt_env.testing.trial import (
     BrokenInvariant,
     State,
     Trial,
+    are_float32,
     described,
+    or_rounding,
 )
 
-USES_OF_A_PROBE = 14  # In one period, by all the checks together.
+USES_OF_A_PROBE = 15  # In one period, by all the checks together.
 _CROWD, _EDGES, _BESIDE, _SEARCH = 0.08, 0.08, 0.04, 0.55  # Shares of a period's allowance.
 MOST_FOR_PROBES = 1 - _CROWD - _EDGES - _BESIDE - _SEARCH
 
@@ -60,23 +62,31 @@ def evaluating_changes_nothing(trial: Trial, work: Callable[[], object]) -> None
     )
     busy = {}
     for period in trial.walk():
-        busy[period] = trial.state()
-        with _also_on_a_fault(
-            lambda: trial.require_same(
-                EVALUATING, busy[trial.period], trial.state(), "After other evaluations", hint
-            )
-        ):
+        with _leaving_the_state_alone(trial, hint):
             work()
+        busy[period] = trial.state()
     quiet = record(trial)
-    seed_decides(trial, quiet)  # Else the two walks would differ for that reason.
+    seed_decides(trial, quiet)  # Else the walks would differ for that reason.
     for period in trial.allowances:
         trial.period, how = period, "With more evaluations in the periods before"
         trial.require_same(EVALUATING, quiet[period], busy[period], how, hint)
+    later = list(trial.allowances)[1:]
+    for period in sorted({*later[:1], *later[-1:]}):  # This finds a cache that is never cleared.
+        trial.reset(trial.seed)
+        trial.go_to(period)
+        how = "With no evaluations in the periods before"
+        trial.require_same(EVALUATING, quiet[period], trial.state(), how, hint)
 
 
 @contextlib.contextmanager
-def _also_on_a_fault(check: Callable[[], None]) -> Iterator[None]:
+def _leaving_the_state_alone(trial: Trial, hint: str) -> Iterator[None]:
     """A problem that moves as it is evaluated seems to have other faults too. Name the cause."""
+    before = trial.state()
+
+    def check() -> None:
+        after = State(before.points, trial.values(before.points), trial.optimum())
+        trial.require_same(EVALUATING, before, after, "After other evaluations", hint)
+
     try:
         yield
     except BrokenInvariant:
@@ -95,9 +105,15 @@ def evaluate_a_crowd(trial: Trial) -> None:
 def batch_does_not_matter(trial: Trial) -> None:
     """In the present period."""
     probes, hint = trial.probes, "Look for a sum, a mean or a norm that lacks axis=1."
-    crowd = np.vstack([trial.uniform(int(_CROWD * trial.allowance)), probes[::-1]])
-    together = trial.values(probes)
-    crowded = trial.values(crowd)[::-1][: len(probes)]
+    spare, dimension = int(_CROWD * trial.allowance), len(trial.low)
+    rows = np.arange(len(probes))
+    # Code may take a square batch for its transpose. In a crowd, -1 stands for any other point.
+    square = np.resize(rows, dimension if 2 * dimension <= spare else 0)
+    crowd = np.append(np.full(spare - len(square), -1), rows[::-1])
+    together, batches = trial.values(probes), []
+    for which in (each for each in (square, crowd) if len(each)):
+        points = np.where(which[:, None] < 0, trial.uniform(len(which)), probes[which])
+        batches.append((len(which), which[which >= 0], trial.values(points)[which >= 0]))
     alone = np.zeros(len(probes))
     for row, point in enumerate(probes):
         try:
@@ -107,12 +123,13 @@ def batch_does_not_matter(trial: Trial) -> None:
                 raise
             found = f"the point {point.tolist()} has the value {together[row]} in a batch of "
             raise trial.fault(BATCHES, f"{found}{len(probes)}, and none alone. {hint}") from error
-    for size, values in ((len(probes), together), (len(crowd), crowded)):
-        if (differing := trial.first_difference(alone, values)) is not None:
+    for size, which, values in ((len(rows), rows, together), *batches):
+        if (place := trial.first_difference(alone[which], values)) is not None:
+            point, single, batched = probes[which[place]], alone[which[place]], values[place]
             raise trial.fault(
                 BATCHES,
-                f"the point {probes[differing].tolist()} has the value {alone[differing]} alone, "
-                f"and {values[differing]} in a batch of {size}. {hint}",
+                f"the point {point.tolist()} has the value {single} alone, and {batched} in a "
+                f"batch of {size}. {or_rounding(hint, single, batched)}",
             )
 
 
@@ -123,10 +140,8 @@ def values_are_finite(trial: Trial) -> None:
 
 def optimum_is_best(trial: Trial, search: Search) -> None:
     """In the present period. A problem may leave its optimum unknown."""
-    if (optimum := trial.optimum()) is None:
-        return
-    position, stated = optimum.position, f"the stated optimum is {described(optimum)}"
-    points = trial.probes
+    optimum, points = trial.optimum(), trial.probes
+    position, stated = optimum and optimum.position, f"the stated optimum is {described(optimum)}"
     if position is not None:
         if is_outside(position, trial.low, trial.high):
             box = f"whose bounds are {trial.low.tolist()} and {trial.high.tolist()}"
@@ -138,6 +153,11 @@ def optimum_is_best(trial: Trial, search: Search) -> None:
     costs = trial.sign * trial.values(points)
     found, their_costs = search.run(int(_SEARCH * trial.allowance), position)
     points, costs = np.vstack([points, found]), np.concatenate([costs, their_costs])
+    best_found = found[their_costs.argmin()]
+    slope = [] if position is None else [position + 0.01 * (trial.probes[0] - position)]
+    trial.landmarks[trial.period] = np.array([*slope, best_found])
+    if optimum is None:
+        return
 
     gaps = costs - trial.sign * optimum.value
     if position is not None and abs(gaps[0]) > _slack(trial, costs, 0, optimum.value):
@@ -157,10 +177,12 @@ def _slack(trial: Trial, costs: Floats, row: int, optimum: float) -> float:
     if trial.tolerance is not None:
         return trial.tolerance * max(abs(optimum), float(np.median(np.abs(costs))))
     allowed = rounding(costs[row].item(), abs(optimum))  # As much as an env allows.
-    if costs[row] > trial.sign * optimum:
-        allowed = max(allowed, 2e-6 * abs(optimum))  # A value from a table has about six digits.
+    if costs[row] > trial.sign * optimum:  # A value from a table has about six digits.
+        usual_gap = float(np.median(costs)) - trial.sign * optimum
+        allowed = max(allowed, 2e-6 * abs(optimum), min(3e-8 * usual_gap, 2e-7))
     # In a problem with tiny units or a huge offset, even that could be a large part of its range.
-    return min(allowed, 1e-4 * float(np.ptp(costs)) or allowed)
+    last_digits = (3e-7 if are_float32(costs) else 1e-15) * abs(optimum)
+    return min(allowed, max(1e-4 * float(np.ptp(costs)), last_digits) or allowed)
 
 
 def copy_behaves_alike(trial: Trial) -> None:

@@ -49,7 +49,7 @@ def check_problem(
         evaluations: The most points that are evaluated. Give fewer for a slow problem.
         periods: How many periods the problem must last. By default it is the env's number, or 100,
             but at most a tenth of `evaluations`. Up to 100 of them are tried, with the last.
-        seed: For `reset`. With 20,000 evaluations or more, the first periods of the next four
+        seed: For `reset`. With 20,000 evaluations or more, the first periods of four other
             seeds are tried too.
         tolerance: The relative difference that counts as rounding. By default it is 1e-11, or
             1e-5 for float32 values, and for the optimum it is what an env allows.
@@ -62,7 +62,7 @@ def check_problem(
         if evaluations >= 20_000:
             further = _allowances(min(periods, _THEIR_PERIODS), evaluations // 25)
             plans[seed] = _allowances(periods, evaluations - _FURTHER_SEEDS * (evaluations // 25))
-            plans |= dict.fromkeys(range(seed + 1, seed + 1 + _FURTHER_SEEDS), further)
+            plans |= dict.fromkeys(_further_seeds(seed), further)
         for its_seed, allowances in plans.items():
             affordable = invariants.MOST_FOR_PROBES * min(allowances.values())
             probes = min(round(affordable) // invariants.USES_OF_A_PROBE, _MOST_PROBES)
@@ -70,8 +70,29 @@ def check_problem(
             invariants.evaluating_changes_nothing(
                 trial, functools.partial(_check_the_period, trial, Search(trial))
             )
-            if can_copy:
+            if can_copy := can_copy and _can_copy_after_a_reset(trial):
                 invariants.copy_behaves_alike(trial)
+
+
+def _further_seeds(seed: int) -> list[int]:
+    """The next ones, and large ones of 32 bits, such as an env gives to a problem."""
+    count = _FURTHER_SEEDS // 2
+    following = [(seed + step) % 2**32 for step in range(1, count + 1)]
+    return following + np.random.SeedSequence(seed).generate_state(count).tolist()
+
+
+def _can_copy_after_a_reset(trial: Trial) -> bool:
+    trial.reset(trial.seed)
+    try:
+        copy_of(trial.problem)
+    except Exception as error:
+        warnings.warn(
+            f"After a reset, this {type(trial.problem).__name__} cannot be copied ({error}), so "
+            "copies are not checked.",
+            stacklevel=3,
+        )
+        return False
+    return True
 
 
 def _check_the_period(trial: Trial, search: Search) -> None:

@@ -31,7 +31,8 @@ class BrokenInvariant(InputError):
 class State(NamedTuple):
     """All that we can see of a period."""
 
-    values: Floats  # At the probes.
+    points: Floats
+    values: Floats
     optimum: Optimum | None
 
 
@@ -53,6 +54,8 @@ class Trial:
         self.period = 0
         self.rng = np.random.default_rng([0x54524941, seed])  # Not the problem's own stream.
         self.probes = self.uniform(probes) if isinstance(probes, int) else probes
+        # By period. In a landscape that is mostly flat, these say more than random points.
+        self.landmarks: dict[int, Floats] = {}
 
     def with_problem(self, other: Problem) -> Self:
         twin = copy.copy(self)
@@ -70,9 +73,12 @@ class Trial:
         """Reset the problem, and stop in each period that is tried."""
         self.reset(self.seed)
         for period in self.allowances:
-            while self.period < period:
-                self.change()
+            self.go_to(period)
             yield period
+
+    def go_to(self, period: int) -> None:
+        while self.period < period:
+            self.change()
 
     def reset(self, seed: int) -> None:
         try:
@@ -118,7 +124,9 @@ class Trial:
 
     def state(self) -> State:
         optimum = self.optimum()  # First, in case evaluating changes it.
-        return State(self.values(self.probes), optimum)
+        landmarks = self.landmarks.get(self.period, self.probes[:0])[: len(self.probes) // 2]
+        points = np.vstack([self.probes[len(landmarks) :], landmarks])
+        return State(points, self.values(points), optimum)
 
     def first_difference(self, one: Floats, other: Floats) -> int | None:
         """The first place at which two arrays differ by more than rounding."""
@@ -126,20 +134,20 @@ class Trial:
             return None
         tolerance = self.tolerance
         if tolerance is None:
-            both = np.concatenate([one, other])
-            with np.errstate(over="ignore"):
-                is_single = (both.astype(np.float32) == both).all() and (both % 1).any()
-            tolerance = _FLOAT32_TOLERANCE if is_single else _TOLERANCE
+            tolerance = _FLOAT32_TOLERANCE if are_float32(np.append(one, other)) else _TOLERANCE
         sizes = np.maximum(np.abs(one), np.abs(other))
-        # A value near 0 may be a difference of large ones, and has their rounding.
-        differs = np.abs(one - other) > tolerance * np.maximum(sizes, np.median(sizes))
+        # A small value may be a difference of usual ones, and has their rounding. But the usual
+        # value may also be a huge penalty.
+        usual = np.minimum(np.median(sizes), np.maximum(1e3 * sizes, 1.0))
+        differs = np.abs(one - other) > tolerance * np.maximum(sizes, usual)
         return int(differs.argmax()) if differs.any() else None
 
     def require_same(self, invariant: str, first: State, then: State, how: str, hint: str) -> None:
         """`how` says what lies between the two states."""
         row = self.first_difference(first.values, then.values)
         if row is not None:
-            before = f"the point {self.probes[row].tolist()} had the value {first.values[row]}"
+            before = f"the point {first.points[row].tolist()} had the value {first.values[row]}"
+            hint = or_rounding(hint, first.values[row], then.values[row])
             raise self.fault(invariant, f"{before}. {how}, it had {then.values[row]}. {hint}")
         one, other = _numbers(first.optimum), _numbers(then.optimum)
         if len(one) != len(other) or self.first_difference(one, other) is not None:
@@ -153,6 +161,18 @@ class Trial:
         )
         error.invariant = invariant
         return error
+
+
+def are_float32(values: Floats) -> bool:
+    """Small whole numbers fit a float32 too, but say nothing of how they were computed."""
+    with np.errstate(over="ignore"):
+        fit = (values.astype(np.float32) == values).all()
+    return bool(fit and ((values % 1).any() or (np.abs(values) > 2**24).all()))
+
+
+def or_rounding(hint: str, one: float, other: float) -> str:
+    is_small = abs(one - other) < 1e-4 * max(abs(one), abs(other))
+    return hint + " If this is only rounding, give a larger `tolerance`." * bool(is_small)
 
 
 def _numbers(optimum: Optimum | None) -> Floats:

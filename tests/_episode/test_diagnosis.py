@@ -40,7 +40,9 @@ class Scripted:
 
 class Counting(Scripted):
     def metrics(self):
-        return {"told": self.told} | ({"late": 7, "none": math.nan} if self.told > 4 else {})
+        return {"told": self.told} | (
+            {"late": np.array(7), "none": math.nan} if self.told > 4 else {}
+        )
 
 
 @pytest.mark.parametrize("batch", [1, 3, 8])

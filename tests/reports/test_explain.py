@@ -68,7 +68,7 @@ def test_the_bars_and_the_areas_show_the_split():
 def test_users_text_stays_text(tmp_path):
     class Agent(Plain):
         def metrics(self):
-            return {HOSTILE: 1}
+            return {HOSTILE: np.True_}
 
     agents = [{"name": Agent, "label": HOSTILE}, {"name": Agent, "options": {"form": np.array}}]
     env = DynamicEnv(type(HOSTILE, (Wandering,), {})(), period_length=20, periods=2)
@@ -85,6 +85,8 @@ def test_each_problem_gets_the_pictures_that_it_can_have(tmp_path):
     page = explain("GDBG-F2-T1", ["jde", "jde"], tmp_path, runs=1, env_options=SHORT)
     assert len(pictures(page)) == 4
     assert "jde (2) has the same offline error as jde (1) in every run." in paragraphs(page)
+    clashing = [{"name": "jde", "label": label} for label in ("a", "a", "a (1)")]
+    assert "a (3)" in explain("GMPB-F8", clashing, tmp_path, env_options=SHORT).read_text("utf-8")
     assert "too few runs" in paragraphs(page)[-1]
     page = explain("Drift-Bowl-Wave", "spsa", tmp_path, runs=1, env_options={"periods": 300})
     assert pictures(page) == {"split", "through-the-run"}

@@ -220,6 +220,61 @@ def test_the_functions_pass_a_sound_problem_and_leave_other_faults_alone(check):
     check(Unseeded() if check is testing.check_finite else Unreached(9), periods=9)
 
 
+def in_a_ball(points, radius=3):
+    return np.maximum(0, 1 - np.linalg.norm(points, axis=1) / radius)
+
+
+class StaleCache(Cones):
+    def reset(self, seed):
+        super().reset(seed)
+        self.known = {}
+
+    def spoil(self, points, values):
+        return [self.known.setdefault(x.tobytes(), y) for x, y in zip(points, values, strict=True)]
+
+
+class Transposing(Cones):
+    def evaluate(self, points):
+        return super().evaluate(points.T if len(points) == 3 else points)
+
+
+class BehindAPenalty(Centred):
+    def spoil(self, points, values):
+        return np.where(points[:, 0] < -1, super().spoil(points, values), -1e20)
+
+    optimum = None
+
+
+class MostlyFlat(Cones):
+    low, high, optimum = [-5] * 10, [5] * 10, (np.zeros(10), 1)
+
+    def change(self):
+        self.radius = np.random.default_rng().uniform(1, 2)
+
+    def evaluate(self, points):
+        return in_a_ball(points, getattr(self, "radius", 1))
+
+
+class SmallSeedsOnly(Cones):
+    def reset(self, seed):
+        super().reset(np.random.RandomState(1000 * seed).randint(99))
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [
+        (StaleCache, "evaluating changes nothing"),
+        (Transposing, "its batch"),
+        (BehindAPenalty, "its batch"),
+        (MostlyFlat, "a seed decides"),
+        (SmallSeedsOnly, r"reset\(\d{7,}\) raised"),
+    ],
+)
+def test_faults_that_hide_well(kind, words):
+    with pytest.raises(ValueError, match=words):
+        check_problem(kind(), periods=3, evaluations=20_000)
+
+
 def test_a_fault_in_the_last_of_many_periods_and_one_of_another_seed():
     with pytest.raises(ValueError, match="period 1999,"):
         check_problem(DynamicEnv(Unreached(1999), period_length=1, periods=2000))
@@ -227,9 +282,9 @@ def test_a_fault_in_the_last_of_many_periods_and_one_of_another_seed():
     class Unlucky(Unreached):
         def reset(self, seed):
             super().reset(seed)
-            self.onset = 1 if seed == 3 else math.inf
+            self.onset = 1 if seed == 2 else math.inf
 
-    with pytest.raises(ValueError, match="seed=3, in period 1,"):
+    with pytest.raises(ValueError, match="seed=2, in period 1,"):
         check_problem(Unlucky(), periods=3, evaluations=20_000)
 
 
@@ -272,12 +327,25 @@ def test_a_problem_that_cannot_be_copied_is_checked_itself_and_its_env_knows():
         env.step(np.array([0, 0.5, 20]))
 
 
+def test_a_problem_that_cannot_be_copied_once_it_is_reset_is_no_fault():
+    class Locking(Cones):
+        def reset(self, seed):
+            super().reset(seed)
+            self.lock = threading.Lock()
+
+    with pytest.warns(UserWarning, match="copies are not checked"):
+        check_problem(Locking(), evaluations=500)
+
+
 @pytest.mark.parametrize(
     ("function", "optimum"),
     [
         (lambda x, t: (x.astype(np.float32) ** 2).sum(axis=1) + np.float32(0.1), ([0, 0], 0.1)),
         (lambda x, t: ((x @ np.array([[0.6, 0.8], [-0.8, 0.6]])) ** 2).sum(axis=1), ([0, 0], 0)),
         (lambda x, t: (x**2).sum(axis=1) + 5 / (4 * math.pi), ([0, 0], 0.397887)),
+        (lambda x, t: np.float32(1000.1 + 0.01 * np.abs(x).sum(axis=1)), ([0, 0], 1000.1)),
+        (lambda x, t: 1000 * np.abs(x).sum(axis=1) + 1e-7, ([0, 0], 0)),
+        (lambda x, t: np.float32(1e9 + 1e8 * x[:, 0] + 64 * (len(x) > 1)), None),
         (lambda x, t: 1e-20 * (x**2).sum(axis=1), 0),
         (lambda x, t: 1e12 + (x**2).sum(axis=1), ([0, 0], 1e12)),
         (lambda x, t: np.zeros(len(x)), ([1, 1], 0)),

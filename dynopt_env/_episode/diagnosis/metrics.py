@@ -1,14 +1,12 @@
 """Samples an agent's own `metrics()` through a run."""
 
-from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from dynopt_env._episode.clock import Clock
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.discovery import Agent, agent_metrics, notify_agent
+from dynopt_env._support.discovery import Agent, agent_metrics, checked_metrics, notify_agent
 
 _SAMPLES = 50  # In a period, at most.
 _MOST_NAMES = 200
@@ -29,19 +27,15 @@ class MetricSamples:
         if clock.evaluations < self._due:
             return
         self._due = (clock.evaluations // self._step + 1) * self._step
-        found = agent_metrics(agent)
-        if not (isinstance(found, Mapping) and all(isinstance(x, Real) for x in found.values())):
-            raise InputError(
-                f"{type(agent).__name__}.metrics must return a dict of numbers, got {found!r:.200}"
-            )
+        found = checked_metrics(type(agent), agent_metrics(agent))
         period = max(clock.evaluations - 1, 0) // clock.period_length
         for name, value in found.items():
             if str(name) not in self.sums:
                 if len(self.sums) == _MOST_NAMES:
                     raise InputError(f"An agent's metrics may have at most {_MOST_NAMES} names")
                 self.sums[str(name)] = np.zeros((clock.periods, 2))
-            if np.isfinite(float(value)):
-                self.sums[str(name)][period] += float(value), 1
+            if np.isfinite(value):
+                self.sums[str(name)][period] += value, 1
 
 
 class _Watched:

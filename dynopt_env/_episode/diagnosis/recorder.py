@@ -52,12 +52,15 @@ def _take_peaks(
 ) -> None:
     state = handle.state
     period = state.periods[state.tally[0].evaluations // state.length]
+    rounding = 0.0
+    for peak in range(len(tops)):
+        rounding = max(rounding, 1e-9 * abs(tops[peak]))
     for peak in range(len(tops)):
         for axis in range(len(state.x)):
             low, high = state.low[axis], state.high[axis]
             state.centres[peak, axis] = (centres[peak, axis] - low) / (high - low)
         # A peak that lies under another, or outside the box, cannot be found.
-        state.sought[peak] = abs(at_centres[peak] - tops[peak]) <= 1e-9 * (1 + abs(tops[peak]))
+        state.sought[peak] = abs(at_centres[peak] - tops[peak]) <= rounding
         state.tops[peak], state.holding[peak] = tops[peak], 0.0
         period.visible += state.sought[peak]
         if tops[peak] < tops[period.best_peak]:

@@ -1,5 +1,6 @@
 """The agents of an explanation, each with its label and its runs."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -38,9 +39,11 @@ def contenders_of(agents: Entry | Iterable[Entry]) -> list[Contender]:
         raise InputError(f"An explanation takes 1 to {MOST_AGENTS} agents, got {len(entries)}")
     contenders = [_contender(e if isinstance(e, Mapping) else {"name": e}) for e in entries]
     labels = [each.label for each in contenders]
-    for place, each in enumerate(contenders):
-        if labels.count(each.label) > 1:
-            each.label += f" ({labels[: place + 1].count(each.label)})"
+    taken = set(labels)
+    for each in (each for each in contenders if labels.count(each.label) > 1):
+        numbered = (f"{each.label} ({number})" for number in itertools.count(1))
+        each.label = next(label for label in numbered if label not in taken)
+        taken.add(each.label)
     return contenders
 
 
