@@ -90,7 +90,8 @@ class Program(CheckedAgent):
             return lines.points_in(child.exchange(unsent, self._timeout), len(self._low))
         except Fault as fault:
             child.kill()
-            self._ending = f"The program {self._name} {fault}\n{child.last_lines()}"
+            where = f"It was started in {self._folder}"
+            self._ending = f"The program {self._name} {fault}\n{where}\n{child.last_lines()}"
         raise InputError(self._ending)
 
     def _start(self) -> Child:

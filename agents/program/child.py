@@ -36,16 +36,14 @@ class Child:
         self._mark, self._older, self._owner = secrets.token_hex(16), {*psutil.pids()}, os.getpid()
         # Marks add up, in case we are ourselves such a program.
         variables = os.environ | {reaper.MARK: os.environ.get(reaper.MARK, "") + self._mark}
+        # In a session of its own, Ctrl-C does not reach a process. We end it in order instead.
+        options: Any = {"bufsize": 0, "stdin": PIPE, "start_new_session": True}
         self._process: Any = subprocess.Popen(
-            words, 0, stdin=PIPE, stdout=PIPE, stderr=PIPE, cwd=folder, env=variables
+            words, stdout=PIPE, stderr=PIPE, cwd=folder, env=variables, **options
         )
-        self._guard: Any = subprocess.Popen(
-            [sys.executable, "-P", reaper.__file__, self._mark],
-            stdin=PIPE,
-            stdout=DEVNULL,
-            stderr=DEVNULL,
-            start_new_session=True,  # Ctrl-C must not end it.
-        )
+        guarding = [sys.executable, "-P", reaper.__file__, str(self._process.pid), self._mark]
+        self._guard: Any = subprocess.Popen(guarding, stdout=DEVNULL, stderr=DEVNULL, **options)
+        self._killing, self._is_killed = threading.RLock(), False
         self._out, self._err = Output("standard output"), Output("standard error")
         self._unread = bytearray()
         self._deadline, self._is_late = math.inf, False
@@ -126,8 +124,10 @@ class Child:
         return f"ended with {how} before the run was over. It must ask until its input is closed."
 
     def _hint(self) -> str:
-        if self._out.seems_utf16:
+        if self._out.lately_had(rb"a\0s\0k\0"):
             return "Its output seems to be UTF-16. Write ASCII or UTF-8."
+        if self._out.lately_had(rb"(?m)(\S[ \t\r]*ask|A[Ss][Kk]) +[-+.\d].*\n?\Z"):
+            return "`ask` must be in small letters, and first on its line. End each message's line."
         return (
             f"A likely cause is that it {'did not end' if self._unread else 'forgot to flush'} its "
             "line: print `ask`, the numbers and a newline, and then flush the output. If it is "
@@ -147,9 +147,12 @@ class Child:
                 return self._kill_processes()
 
     def _kill_processes(self) -> None:
-        root = self._process.pid if self._process.poll() is None else None
-        reaper.end_marked(self._mark, self._older, root)
-        self._process.kill()
+        with self._killing:
+            if not self._is_killed:  # Only once, since its ID may later be another's.
+                reaper.end_program(self._process.pid, self._mark, self._older)
+                self._process.kill()
+                self._guard.kill()
+                self._is_killed = True
 
     def last_lines(self) -> str:
         return f"{self._out.last_lines()}\n{self._err.last_lines()}"
@@ -171,7 +174,6 @@ class Child:
     def kill(self) -> None:
         self._ended.set()
         self._kill_processes()
-        self._guard.kill()
         for thread in self._threads:
             if thread is not threading.current_thread():  # Garbage is collected in any thread.
                 thread.join(_GRACE)

@@ -6,7 +6,7 @@ import re
 import sys
 
 MOST_BYTES, MOST_LINES = 16_000_000, 250_000  # That are passed on between one ask and the next.
-_KEPT_BYTES, _KEPT_LINES, _WIDEST = 4000, 8, 160
+_KEPT_BYTES, _KEPT_LINES, _WIDEST = 16_000, 8, 160
 
 
 class Output:
@@ -23,9 +23,8 @@ class Output:
     def is_flooded(self) -> bool:
         return self._bytes > MOST_BYTES or self._lines > MOST_LINES
 
-    @property
-    def seems_utf16(self) -> bool:
-        return b"a\0s\0k\0" in self._latest
+    def lately_had(self, pattern: bytes) -> bool:
+        return re.search(pattern, self._latest) is not None
 
     def pass_on(self, data: bytes) -> None:
         self._keep(data)

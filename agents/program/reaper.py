@@ -1,13 +1,14 @@
-"""Ends a program and all that it has started, by a mark in their environment variables.
+"""Ends a program and all that it has started.
 
-A process group would do less: Windows has none, a child can leave it, and a new one would hide the
-program from Ctrl-C and from a sweep's timeout.
+Those are the processes of its group, and those with a mark in their environment variables. Neither
+test is enough: Windows has no groups, and a child can leave its group or clear its variables.
 
 As a script, this waits until its input closes, and then does the same. So a program also ends if
 Python is killed. It imports nothing of ours, and nothing slow before then.
 """
 
 import contextlib
+import os
 import sys
 from collections.abc import Container
 
@@ -15,25 +16,29 @@ MARK = "DYNOPT_PROGRAM"
 _ROUNDS = 20  # A process may start another while it is being killed.
 
 
-def end_marked(mark: str, older: Container[int] = (), root: int | None = None) -> None:
-    """It saves time to know the IDs that are `older` than the program. `root` needs no mark."""
+def end_program(root: int, mark: str, older: Container[int] = ()) -> None:
+    """It saves time to know the IDs of the processes that are `older` than the program."""
     import psutil
 
     for _ in range(_ROUNDS):
-        marked = []
+        found = []
         for pid in (pid for pid in psutil.pids() if pid not in older):
             with contextlib.suppress(psutil.Error, OSError):
                 process = psutil.Process(pid)
-                if pid == root or mark in process.environ().get(MARK, ""):
-                    marked += [process, *process.children(recursive=True)]
-        for process in marked:
+                is_ours = _is_in_group(pid, root) or mark in process.environ().get(MARK, "")
+                if is_ours and process.status() != psutil.STATUS_ZOMBIE:
+                    found += [process, *process.children(recursive=True)]
+        for process in found:
             with contextlib.suppress(psutil.Error):
                 process.kill()
-        if not marked:
+        if not found:
             return
-        root = None
+
+
+def _is_in_group(pid: int, group: int) -> bool:
+    return sys.platform != "win32" and os.getpgid(pid) == group
 
 
 if __name__ == "__main__":
     sys.stdin.buffer.read()
-    end_marked(sys.argv[1])
+    end_program(int(sys.argv[1]), sys.argv[2])

@@ -20,6 +20,7 @@ from dynopt_env._support.release import is_our_module
 
 # What a run had of each keyword that did not exist when it was stored.
 _BEFORE_THE_KEYWORD = {"noise": 0, "cut_batches": False}
+FILE = "the file "  # Begins a name in `Configuration.code` that a program's command has led to.
 _TOKENS = re.compile(r'"(?:\\.|[^"\\])*"|Infinity|NaN')
 
 
@@ -122,7 +123,7 @@ def names_within(value: Any) -> Iterator[str]:
 class Configuration:
     """`environment` and `options` are as the user gave them; the `all_` ones add the defaults.
 
-    `code` has the revision or fingerprint of each agent, benchmark or function that it names.
+    `code` has the version of each agent, benchmark, function or file that it names.
     """
 
     benchmark: str
@@ -148,12 +149,17 @@ class Configuration:
 
     @property
     def names(self) -> list[str]:
-        places = self.agent, self.all_options, self.benchmark, self.all_environment
+        places = self.agent, self.all_options, self.files, self.benchmark, self.all_environment
         return list(dict.fromkeys(names_within(places)))
 
     @property
+    def files(self) -> list[str]:
+        return [name for name in self.code if name.startswith(FILE)]
+
+    @property
     def agent_code(self) -> tuple[str | None, ...]:
-        return tuple(map(self.code.get, sorted(set(names_within((self.agent, self.all_options))))))
+        names = set(names_within((self.agent, self.all_options, self.files)))
+        return tuple(map(self.code.get, sorted(names)))
 
     @property
     def shown_code(self) -> str:

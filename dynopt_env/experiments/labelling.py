@@ -63,7 +63,7 @@ def to_show(
         if not (old := superseded(c, latest)) or all_versions:
             editions[number] = (
                 _edition(old, c.benchmark, c.environment),
-                _edition(old, c.agent, c.options),
+                _edition(old, c.agent, c.options, c.files),
             )
     newest_benchmark = {(stored[n].benchmark, e[0]): stored[n] for n, e in editions.items()}
     newest_agent = {(stored[n].agent, e[1]): stored[n] for n, e in editions.items()}
@@ -96,7 +96,7 @@ def _places(
     for number, c in stored.items():
         old = superseded(c, latest)
         first.setdefault((c.benchmark, canonical(c.environment)), number)
-        if _edition(old, c.agent, c.options):
+        if _edition(old, c.agent, c.options, c.files):
             first.setdefault(c.agent, number)
     places: dict[Any, tuple[int, bool, int]] = {}
     for number, (row, column) in keys.items():

@@ -55,7 +55,7 @@ def _algorithms(study: Study, rows: dict[str, list[Cell]], seeds: dict[str, set[
             for fate, its in (("failed", failed), ("not run", absent)):
                 gaps[cell.agent] += [f"{study.labels[row]}: {spans(its)} {fate}"] * bool(its)
     lines = [
-        [agent, c.agent, _code(c, c.agent, c.all_options), _values(c.all_options), gap]
+        [agent, c.agent, _code(c, c.agent, (c.all_options, c.files)), _values(c.all_options), gap]
         for agent, c in configurations.items()
         for gap in ["; ".join(gaps[agent]) or "none"]
     ]
@@ -68,7 +68,7 @@ def _values(settings: dict[str, object]) -> str:
     return ", ".join(f"{name}={show(value)}" for name, value in settings.items()) or NOTHING
 
 
-def _code(configuration: Configuration, name: str, settings: dict[str, object]) -> str:
+def _code(configuration: Configuration, name: str, settings: object) -> str:
     names = (n for n in dict.fromkeys(names_within((name, settings))) if n in configuration.code)
     versions = (f"{n}: " * (n != name) + show_version(configuration.code[n]) for n in names)
     return "; ".join(versions) or NOTHING

@@ -7,8 +7,9 @@ import pytest
 from support import SEARCHING_PROGRAM, exported, sweep_of
 
 from dynopt_env import run
-from dynopt_env.experiments import load_sweep, sweep
+from dynopt_env.experiments import Store, load_sweep, sweep
 from dynopt_env.experiments.code.command_files import read_command
+from dynopt_env.experiments.results import read_results
 
 
 def program(command, **more):
@@ -56,7 +57,8 @@ def test_files_are_found_beside_the_sweep_file_and_must_not_change_meanwhile(fol
     [
         ("java Climber", ["Climber.class"]),
         ("java -cp lib Main", ["lib/Main.class"]),
-        ("matlab -batch climber", ["climber.m"]),
+        ("java -cp . lib.Main", ["lib/Main.class", "Climber.class", "climber.m"]),
+        ("octave --eval climber(20);", ["climber.m"]),
         (["solver", "--settings=lib/notes.txt", 5, "empty.log", "absent.log"], ["lib/notes.txt"]),
     ],
 )
@@ -67,7 +69,25 @@ def test_which_files_a_command_names(command, named, tmp_path):
     (tmp_path / "climber.m").write_text("m")
     (tmp_path / "empty.log").touch()
     found = {name.replace("\\", "/") for name in read_command(command, [tmp_path]).digests}
-    assert found >= set(named) and {name[:7].lower() for name in found} == {named[0][:7].lower()}
+    assert found == set(named)
+    elsewhere = tmp_path / "other"
+    elsewhere.mkdir()
+    for name in "abcdefgh":
+        (elsewhere / f"{name}.m").write_text(name)
+    assert read_command(command, [elsewhere, tmp_path]).folder == tmp_path
+
+
+@pytest.mark.filterwarnings("ignore:.*so its runs are computed again")
+def test_a_file_has_one_version_and_is_not_taken_for_the_agent_of_its_name(folder):
+    (folder / "jde.py").write_text(SEARCHING_PROGRAM)
+    one, two = (program(f'"{sys.executable}" -m jde {word}') for word in "ab")
+    sweep(sweep_of("jde", one, two, runs=1), "r.db", jobs=1)
+    assert [row["agent"] for row in exported("r.db")] == ["jde", "program", "program"]
+    (folder / "jde.py").write_text(SEARCHING_PROGRAM + "# Edited.")
+    sweep(sweep_of(two, runs=1), "r.db", jobs=1)
+    assert [row["agent"] for row in exported("r.db")] == ["jde", "program"]
+    with Store("r.db") as store:
+        assert len(read_results(store, "offline_error", all_versions=True).agents) == 4
 
 
 def test_a_missing_program_is_refused_before_any_run(folder):

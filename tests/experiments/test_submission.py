@@ -128,10 +128,11 @@ def test_a_wrapped_adapter_needs_its_library(dynopt, tmp_path):
 def test_an_entry_is_written_again_and_other_files_are_kept(dynopt, mine):
     for agent in ("mine:Walker", "jde"):
         assert dynopt("entry", "--agent", agent, "--name", "A", "--out", ".")[0] == 0
-        assert (mine / "A/modules").exists() == (agent != "jde")
-        (mine / "A/description.tex").touch()
+        assert ("'JDE'" in (mine / "A/algorithm.py").read_text()) == (agent == "jde")
+        if agent != "jde":
+            (mine / "A/modules/weights.txt").touch()
     status, _, error = dynopt("entry", "--agent", "jde", "--name", "helpers", "--out", ".")
-    assert status == 2 and "other files" in error and (mine / "A/description.tex").exists()
+    assert status == 2 and "other files" in error and (mine / "A/modules/weights.txt").exists()
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ class Codebook:
             self._commands[key] = read_command(options.get("command"), self._folders)
 
     def command_versions(self, options: Mapping[str, Any]) -> dict[str, str]:
-        """Of the texts in their command that name files, if that has been added."""
+        """Of the files that their command names, if that has been added."""
         files = self._commands.get(key_of(options))
         return files.versions if files else {}
 

@@ -6,7 +6,10 @@ So a run uses them where they are, and fails if they are not as they were when t
 
 import contextlib
 import hashlib
+import itertools
 import os
+import re
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,16 +17,16 @@ from typing import Any, NamedTuple
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.commands import executable, words_of
 from dynopt_env._support.discovery import find_agent
+from dynopt_env.experiments.configuration import FILE
 
-# `java Climber`, `matlab -batch climber` and their like leave out the file's ending.
-_UNSAID_ENDINGS = (".class", ".m", ".py", ".exe")
+_UNSAID_ENDINGS = (".class", ".m", ".py")
 _CODE_IN_A_FOLDER = (".class", ".jar", ".m")  # That a class path or a search path names.
 
 
 class CommandFiles(NamedTuple):
     folder: str  # In which the command is run.
     digests: dict[str, str]  # By each file's path, from that folder.
-    versions: dict[str, str]  # By each text of the command that names any.
+    versions: dict[str, str]  # For `Configuration.code`.
 
     @contextlib.contextmanager
     def unchanged(self) -> Iterator[None]:
@@ -63,40 +66,52 @@ def key_of(options: Mapping[str, Any]) -> str:
 
 
 def read_command(command: Any, folders: Sequence[str]) -> CommandFiles:
-    """From the first of the folders in which it names the most files."""
-    return max((_read_in(folder, command) for folder in folders), key=lambda f: len(f.digests))
+    """From the first of the folders in which the most of its words name a file."""
+    return max((_read_in(folder, command) for folder in folders), key=lambda pair: pair[0])[1]
 
 
-def _read_in(folder: str, command: Any) -> CommandFiles:
+def _read_in(folder: str, command: Any) -> tuple[tuple[int, int], CommandFiles]:
     with contextlib.chdir(folder):
         words = words_of(command)
-        texts = command if isinstance(command, list | tuple) else [command] * len(words)
-        digests: dict[str, str] = {}
-        by_text = dict.fromkeys(map(_as_stored, texts), "")
-        for text, word in zip(texts, words, strict=True):
-            its = {str(file): _digest(file) for file in _named_by(word)}
-            digests |= its
-            by_text[_as_stored(text)] += "".join(its.values())
+        places = [path for word in words for path in _paths_in(word) if os.path.isdir(path)]
+        named = [_usable([*_paths_in(word), *_by_name(word, places)]) for word in words]
+        within = [f for place in places for f in place.glob("*") if f.suffix in _CODE_IN_A_FOLDER]
+        files = [*itertools.chain(*named), *_usable(within)]
+        digests = {file.as_posix(): _digest(file) for file in files}
+        every = dict(digests)
         # Each machine has its own PATH, so a program from there is not checked on the workers.
-        if not os.path.dirname(words[0]) and (found := executable(words[0])):
-            by_text[_as_stored(texts[0])] += _digest(Path(found))
-    versions = {t: hashlib.sha256(d.encode()).hexdigest()[:12] for t, d in by_text.items() if d}
-    return CommandFiles(folder, digests, versions)
+        found = not os.path.dirname(words[0]) and executable(words[0])
+        for file in _usable([Path(found)] if found else []):
+            every[words[0]] = _digest(file)
+    # Runs are also out of date if a file has come or gone.
+    every[f"list of {shlex.join(words)}"] = hashlib.sha256(
+        ascii(sorted(every)).encode()
+    ).hexdigest()
+    versions = {FILE + name: digest[:12] for name, digest in every.items()}
+    return (sum(map(bool, named)), len(places)), CommandFiles(folder, digests, versions)
 
 
-def _as_stored(text: Any) -> str:
-    return Path(text).as_posix() if isinstance(text, os.PathLike) else str(text)
-
-
-def _named_by(word: str) -> list[Path]:
+def _paths_in(word: str) -> list[Path]:
     """It may be a path, `--option=path`, or a list of paths such as a class path."""
-    found = []
-    for name in filter(None, dict.fromkeys([word, *word.rpartition("=")[2].split(os.pathsep)])):
-        found += [Path(name + ending) for ending in ("", *_UNSAID_ENDINGS)]
-        with contextlib.suppress(OSError):
-            found += sorted(f for f in Path(name).iterdir() if f.suffix in _CODE_IN_A_FOLDER)
-    # An empty file is no code, and is likely to be where the program will write.
-    return [f for f in found if os.path.isfile(f) and os.access(f, os.R_OK) and f.stat().st_size]
+    names = dict.fromkeys([word, *word.rpartition("=")[2].split(os.pathsep)])
+    return [Path(name + ending) for name in names if name for ending in ("", ".exe")]
+
+
+def _by_name(word: str, places: list[Path]) -> list[Path]:
+    """As in `java -cp build opt.Climber` or `octave --eval climber(20)`."""
+    is_path = "/" in word or os.path.isfile(word)
+    names = [] if is_path else re.findall(r"[^\W\d]\w*(?:\.\w+)*", word)
+    return [
+        place / (name.replace(".", "/") + ending)
+        for place in dict.fromkeys([Path(), *places])
+        for name in names
+        for ending in _UNSAID_ENDINGS
+    ]
+
+
+def _usable(files: list[Path]) -> list[Path]:
+    """An empty file is no code, and is likely to be where the program will write."""
+    return [f for f in files if os.path.isfile(f) and os.access(f, os.R_OK) and f.stat().st_size]
 
 
 def _digest(file: Path) -> str:

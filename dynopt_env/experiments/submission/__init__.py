@@ -7,7 +7,6 @@ requirements  the installed packages that an agent needs
 
 import os
 import re
-import shutil
 import warnings
 from pathlib import Path
 from typing import Any
@@ -64,7 +63,6 @@ def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Pa
         "README.md": texts.page(name, variant, needs, modules, cautions),
     }
     folder.mkdir(parents=True, exist_ok=True)
-    shutil.rmtree(folder / MODULES, ignore_errors=True)  # Those of an earlier entry.
     book.bundle.write_modules(folder / MODULES)
     for file, text in files.items():
         (folder / file).write_text(text, encoding="utf-8", errors="backslashreplace")
@@ -83,8 +81,6 @@ def _folder_for(out: Path, name: str) -> Path:
             f"The platform cannot import a folder called {folder.name!r}. Its name must have no "
             "dot, and must not begin with an underscore."
         )
-    if Path.cwd().is_relative_to(folder / MODULES):
-        raise InputError(f"{folder / MODULES} is written anew. Work in another folder.")
     return folder
 
 

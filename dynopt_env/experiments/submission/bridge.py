@@ -1,5 +1,6 @@
 """Runs an ask/tell agent of dynopt-env on the platform of the CEC 2027 competition."""
 
+import filecmp
 import importlib
 import json
 import random
@@ -71,13 +72,13 @@ class Bridge:
     def _factory(self) -> Any:
         """Imported only now, so that a fault here cannot stop the platform's other algorithms."""
         folder = Path(__file__).resolve().parent / MODULES
-        own = [each for each in folder.glob("*") if each.stem.isidentifier()]
-        if own and str(folder) not in sys.path:
+        if folder.is_dir() and str(folder) not in sys.path:
             sys.path.insert(0, str(folder))
-        for name in (each.stem for each in own if each.stem != "__pycache__"):
-            loaded = getattr(sys.modules.get(name), "__file__", None)
-            if loaded and not Path(loaded).resolve().is_relative_to(folder):
-                raise ImportError(f"Rename your module {name}: {loaded} has that name too")
+        for own in (*folder.glob("*.py"), *folder.glob("*/")):
+            loaded = Path(getattr(sys.modules.get(own.stem), "__file__", None) or own).resolve()
+            is_same = own.suffix == ".py" and filecmp.cmp(own, loaded, shallow=False)
+            if not (is_same or loaded.is_relative_to(folder)):
+                raise ImportError(f"Rename your module {own.stem}: {loaded} has that name too")
         found = importlib.import_module(self.agent_module)
         for part in self.agent_attribute.split("."):
             found = getattr(found, part)

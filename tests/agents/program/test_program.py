@@ -126,6 +126,10 @@ FAULTS = {
     "raises": ("say('ask 0 0'); input(); 1 / 0", "(?s)status 1.*ask 0 0.*ZeroDivisionError"),
     "ends": ("say('done')", "(?s)status 0 before the run was over.*done"),
     "leaves a child": ("sleeper(start_new_session=True); sys.exit(4)", "status 4"),
+    "leaves a bare child": (
+        "sleeper(env={} if os.name != 'nt' else None); sys.exit(4)",
+        "status 4",
+    ),
     "closes": ("os.close(1); time.sleep(500)", "closed its standard output"),
     "count": ("say('ask 1 2 3'); input()", "(?s)3 numbers.*ask 1 2 3"),
     "nothing": ("say('ask'); input()", "0 numbers"),
@@ -144,6 +148,7 @@ LATE = {
     "silent": ("say('thinking'); sleeper(); time.sleep(500)", "(?s)of 1.5 s.*flush.*thinking"),
     "no flush": ("out = open(1, 'w'); out.write('ask 0 0\\n'); input()", "forgot to flush"),
     "no newline": ("say('ask 0 0', end=''); input()", "(?s)did not end its line.*ask 0 0"),
+    "mid-line": ("say('.', end=''); say('ask 0 0'); input()", "first on its line"),
     "chatters": (FOREVER + "say('busy'); time.sleep(0.01)", "timeout"),
     "utf-16": ("os.write(1, 'ask 0 0\\r\\n'.encode('utf-16')); input()", "UTF-16"),
     "deaf": ("say('ask' + ' 0' * 200_000); time.sleep(500)", "timeout"),
