@@ -11,4 +11,6 @@ if __name__ == "__main__":
     OWN.run("ruff", "check", ".")
     OWN.run("ruff", "format", "--check", ".")
     OWN.run("mypy")
+    # The tests start hundreds of processes. Under PYTHONDONTWRITEBYTECODE each would compile us.
+    OWN.run("python", "-m", "compileall", "-q", "dynopt_env", "agents")
     OWN.hand_over("pytest", *IN_PARALLEL, *sys.argv[1:])

@@ -68,8 +68,11 @@ def test_the_failures_that_the_page_on_testing_shows(folder):
     tests.test_the_batch_does_not_matter()
     with pytest.raises(AssertionError) as caught:
         tests.test_power_is_never_negative()
-    arguments = re.findall(r"\w+=.*,", shrunk)
-    assert len(arguments) == 3 and all(each in caught.value.__notes__[0] for each in arguments)
+    found, shown = (  # Versions of Hypothesis print an array in different ways.
+        [*map(float, re.findall(r"\d+\.?\d*", text.partition("never_negative(")[2]))]
+        for text in (caught.value.__notes__[0], shrunk)
+    )
+    assert found == shown == [0, 0, 0, 4]
 
 
 def anchors(page):

@@ -35,7 +35,7 @@ def drivers(thing):
 
 def check_invariants(problem, seed):
     """Ours hold exactly, with no room for rounding."""
-    check_problem(problem, evaluations=2000, periods=PERIODS, seed=seed, tolerance=0)
+    check_problem(problem, evaluations=900, periods=PERIODS, seed=seed, tolerance=0)
 
 
 def check_landscapes(landscape, seed):

@@ -84,9 +84,8 @@ def _read_in(folder: str, command: Any) -> tuple[tuple[int, int], CommandFiles]:
         for file in _usable([Path(found)] if found else []):
             every[words[0]] = _digest(file)
     # Runs are also out of date if a file has come or gone.
-    every[f"list of {shlex.join(words)}"] = hashlib.sha256(
-        ascii(sorted(every)).encode()
-    ).hexdigest()
+    listing = hashlib.sha256(ascii(sorted(every)).encode()).hexdigest()
+    every[f"list of {shlex.join(words)}"] = listing
     versions = {FILE + name: digest[:12] for name, digest in every.items()}
     return (sum(map(bool, named)), len(places)), CommandFiles(folder, digests, versions)
 
