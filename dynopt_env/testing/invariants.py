@@ -16,7 +16,6 @@ from dynopt_env.testing.trial import (
     BATCHES,
     COPY,
     EVALUATING,
-    FINITE,
     OPTIMUM,
     SEED,
     BrokenInvariant,
@@ -119,8 +118,6 @@ def batch_does_not_matter(trial: Trial) -> None:
         try:
             (alone[row],) = trial.values(point[None])
         except BrokenInvariant as error:
-            if error.invariant != FINITE:
-                raise
             found = f"the point {point.tolist()} has the value {together[row]} in a batch of "
             raise trial.fault(BATCHES, f"{found}{len(probes)}, and none alone. {hint}") from error
     for size, which, values in ((len(rows), rows, together), *batches):

@@ -25,8 +25,6 @@ _TOLERANCE, _FLOAT32_TOLERANCE = 1e-11, 1e-5
 class BrokenInvariant(InputError):
     """A fault that was found in a problem."""
 
-    invariant = ""
-
 
 class State(NamedTuple):
     """All that we can see of a period."""
@@ -103,13 +101,14 @@ class Trial:
             return checked_fitness("The problem", self.problem.evaluate, points)
         except EvaluationError as error:
             failure = error
-        if failure.point is None:
+        blamed = points[0] if len(points) == 1 else failure.point
+        if blamed is None:
             for point in points:
                 self.values(point[None])  # To find the one point that is to blame.
             found = f"each point of a batch of {len(points)} has a value alone, but the batch fails"
             where = f"{found}. Its first point is {points[0].tolist()}. {failure.cause}"
             raise self.fault(BATCHES, where) from failure.__cause__
-        where = f"the problem fails at the point {failure.point.tolist()}. {failure.cause}."
+        where = f"the problem fails at the point {blamed.tolist()}. {failure.cause}."
         if failure.__cause__ is None:
             where += " For a point that is not feasible, return a large penalty."
         elif isinstance(failure.__cause__, LookupError) and self.period:
@@ -155,12 +154,10 @@ class Trial:
             raise self.fault(invariant, f"the optimum was {before}. {how}, it was {after}. {hint}")
 
     def fault(self, invariant: str, finding: str) -> BrokenInvariant:
-        error = BrokenInvariant(
+        return BrokenInvariant(
             f"Broken invariant: {invariant}. With seed={self.seed}, in period {self.period}, "
             + finding
         )
-        error.invariant = invariant
-        return error
 
 
 def are_float32(values: Floats) -> bool:

@@ -367,6 +367,17 @@ def test_a_wrong_optimum_is_found_at_any_scale(scale, level):
             check_problem(FunctionProblem(bowl, ([-1, -1], 1), optimum=optimum, vectorized=True))
 
 
+def test_a_failure_on_a_batch_of_an_inner_problem_is_traced_to_one_point():
+    inner = FunctionProblem(lambda x, t: 1 / 0, (0, 1), vectorized=True)
+
+    class Averaging(Cones):
+        def evaluate(self, points):
+            return inner.evaluate([[0.2], [0.4]])
+
+    with pytest.raises(ValueError, match=r"finite.*at the point \[.*,.*,.*ZeroDivisionError"):
+        check_problem(Averaging())
+
+
 def test_a_problem_that_ends_says_how_to_check_it():
     hours = np.linspace(0, 1, 24)
     problem = FunctionProblem(lambda x, hour: abs(x[0] - hours[hour]), (0, 1))
