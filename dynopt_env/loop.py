@@ -28,7 +28,7 @@ from dynopt_env._support.discovery import (
 )
 from dynopt_env._support.tracebacks import ShortTraceback
 from dynopt_env.batch import stepper
-from dynopt_env.env import DynamicEnv, base_env
+from dynopt_env.env import base_env
 from dynopt_env.suites import make_benchmark
 
 Progress = Callable[[int, int], object]
@@ -80,7 +80,19 @@ def run(
     env.reset(seed=seed)
     with ShortTraceback(), _built(agent, env, seed, agent_options) as optimizer:
         seconds = drive(env, optimizer, progress)
-    return _result(base_env(env), seconds)
+    base = base_env(env)
+    ledger = base.episode_clock.ledger
+    return Result(
+        evaluations=base.evaluations,
+        clipped=base.clipped,
+        seconds=seconds,
+        period_offline_errors=ledger.period_offline_errors,
+        period_best_errors=ledger.period_best_errors,
+        error_curve=ledger.error_curve,
+        maximize=base.maximize,
+        recovery_curve=ledger.recovery_curve,
+        **measures_of(ledger),
+    )
 
 
 def diagnose(
@@ -133,21 +145,6 @@ def _built(
         yield optimizer
     finally:
         close_agent(optimizer)
-
-
-def _result(base: DynamicEnv, seconds: float) -> Result:
-    ledger = base.episode_clock.ledger
-    return Result(
-        evaluations=base.evaluations,
-        clipped=base.clipped,
-        seconds=seconds,
-        period_offline_errors=ledger.period_offline_errors,
-        period_best_errors=ledger.period_best_errors,
-        error_curve=ledger.error_curve,
-        maximize=base.maximize,
-        recovery_curve=ledger.recovery_curve,
-        **measures_of(ledger),
-    )
 
 
 def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> float:

@@ -1,4 +1,4 @@
-"""A running program. Whatever it does, a call here returns or raises within its limits.
+"""A running program, and the limits on its time and its output.
 
 The caller reads the program's output itself, which is the quickest way. A thread watches the time.
 When that is up, it kills the program, and so the read returns.

@@ -123,7 +123,7 @@ class Clock:
                     self.ledger.record(costs)  # Last, since Ctrl-C arrives as a call returns.
                     return self._with_noise(costs) if self.noise else costs, False, False
         asked = self.admit(points)
-        batch = asked[: self.room()]
+        batch = asked[: self._room()]
         checkpoint, period = self.checkpoint(), self.period
         try:
             costs = self._score_period_by_period(batch)
@@ -142,7 +142,7 @@ class Clock:
         done = not self._running
         return received if done else padded(received, len(asked)), self.changed_since(period), done
 
-    def room(self) -> int:
+    def _room(self) -> int:
         """The most rows of the next batch that will be evaluated."""
         if self.cut_batches:
             return self.period_length - self.evaluations % self.period_length
