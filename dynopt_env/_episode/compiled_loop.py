@@ -25,7 +25,7 @@ from dynopt_env._compiled.jit import (
 )
 from dynopt_env._episode.clock import Clock
 from dynopt_env._support.checks import Floats
-from dynopt_env.problems.base import MOST_CHANGES_AHEAD, NO_CHANGES
+from dynopt_env.problems.base import NO_CHANGES
 
 _propose = linking.callee(WHOLE)
 _score = linking.callee(WHOLE, MATRIX, OUTPUT)
@@ -33,6 +33,7 @@ _take = linking.callee(FLAG, VECTOR)
 _turn = linking.callee(WHOLE, NUMBER, OUTPUT)
 _LONGEST_SECONDS = 0.02  # Ctrl-C and other threads wait for a kernel to return.
 _MOST_NOISE = 2**16  # Numbers that are drawn ahead.
+_MOST_CHANGES = 1024  # In one call.
 _NO_NOISE = np.zeros(0)
 
 
@@ -100,7 +101,7 @@ class CompiledLoop:
     def __init__(self, clock: Clock, agent: AgentKernels) -> None:
         self._clock, self._agent = clock, agent
         self._done = records(1, evaluations=int, clipped=int, changes=int, waiting=int)
-        self._period_errors = np.zeros((MOST_CHANGES_AHEAD, 2))
+        self._period_errors = np.zeros((_MOST_CHANGES, 2))
         self._stride = len(agent.batch)  # The most evaluations in one call.
         self._drifts = clock.changes_ahead() is not NO_CHANGES
         # Only a drifting problem needs this kernel, so no other run waits for it to compile.
@@ -126,7 +127,7 @@ class CompiledLoop:
         if not (quiet_until := clock.quiet_until()) or self._agent.is_waiting():
             return
         ahead = clock.changes_ahead() if self._drifts else NO_CHANGES
-        quiet_until += len(ahead.rows) * clock.period_length
+        quiet_until += min(len(ahead.rows), _MOST_CHANGES) * clock.period_length
         if (room := min(quiet_until, last, clock.budget - 1) - clock.evaluations) < 1:
             return
         start, most, noise = time.perf_counter(), min(room, self._stride), _NO_NOISE

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import math
 import weakref
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -92,13 +92,13 @@ class HeldProblem:
         return self.optimal_cost()
 
     def changes_ahead(self) -> ChangesAhead:
-        problem = self.problem
-        is_known = self.is_ours and isinstance(problem, ScoredProblem)
-        return problem.changes_ahead() if is_known else NO_CHANGES  # type: ignore[attr-defined]
+        if self.is_ours and isinstance(self.problem, ScoredProblem):
+            return self.problem.changes_ahead()
+        return NO_CHANGES
 
     def note_period(self, period: int) -> None:
         """The compiled loop has made those changes up to this period."""
-        self.problem.note_period(period)  # type: ignore[attr-defined]
+        cast(ScoredProblem, self.problem).note_period(period)
         self._period = period
 
     def displace(self) -> None:

@@ -26,6 +26,9 @@ _FIGURES = (*MEASURES, "evaluations", "clipped", "seconds")
 Benchmark = Annotated[
     str, typer.Argument(help="A name that `dynopt list` shows, or module:function for your own.")
 ]
+FirstSeed = Annotated[
+    int, typer.Option(help="The first run's seed. Each further run has the next.")
+]
 AgentOptions = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="An option of the agent; may be repeated."),
@@ -48,9 +51,7 @@ def _subject(benchmark: str, environment: dict) -> tuple[Any, dict]:
 def run_agent(
     benchmark: Benchmark,
     agent: Annotated[str, typer.Option(help="A name that `dynopt list` shows, or module:Class.")],
-    seed: Annotated[
-        int, typer.Option(help="The first run's seed. Each further run has the next.")
-    ] = 0,
+    seed: FirstSeed = 0,
     runs: Annotated[
         int, typer.Option(help="How many runs. Their errors are averaged, and their counts added.")
     ] = 1,
@@ -122,9 +123,7 @@ def explain(
     ],
     out: Annotated[Path, typer.Option(help="The folder for index.html and its pictures.")],
     runs: Annotated[int, typer.Option(help="How many runs of each agent.")] = 5,
-    seed: Annotated[
-        int, typer.Option(help="The first run's seed. Each further run has the next.")
-    ] = 0,
+    seed: FirstSeed = 0,
     target_error: Annotated[
         float, typer.Option(help="Count the evaluations that are needed to reach this error.")
     ] = 1.0,

@@ -10,8 +10,6 @@ from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.problems.costs import Scorer
 from dynopt_env.problems.fixed import Fixed
 
-MOST_CHANGES_AHEAD = 1024
-
 
 class ChangesAhead(NamedTuple):
     """A change copies the next row into the parameters. The last one is the optimal cost."""
@@ -43,5 +41,9 @@ class ScoredProblem(OwnsItsState):
         return self.scorer.fitness(points)
 
     def changes_ahead(self) -> ChangesAhead:
-        """Internal. A problem that offers changes to the compiled loop also has `note_period`."""
+        """Internal. The next changes, if the compiled loop can make them by itself."""
         return NO_CHANGES
+
+    def note_period(self, period: int) -> None:
+        """Internal. The compiled loop has made those changes, up to this period."""
+        raise NotImplementedError

@@ -83,6 +83,10 @@ class EvaluationError(InputError):
         return f"{who} failed on {batch}. {cause}"
 
 
+class WrongShape(EvaluationError):
+    """A user's code did not give one value for each point."""
+
+
 def checked_fitness(who: str, evaluate: Callable[[Floats], Any], points: Floats) -> Floats:
     """`evaluate` of a copy of the points, as a new array of one finite number for each."""
     try:
@@ -101,7 +105,7 @@ def checked_fitness(who: str, evaluate: Callable[[Floats], Any], points: Floats)
         answer = list(np.asanyarray(answer))
     if not (isinstance(answer, list | tuple) and len(answer) == count):
         got = f"shape {np.shape(answer)}" if hasattr(answer, "shape") else f"{answer!r:.80}"
-        raise EvaluationError(who, points, f"It must return shape ({count},), got {got}")
+        raise WrongShape(who, points, f"It must return shape ({count},), got {got}")
     return np.array([checked_value(who, *pair) for pair in zip(answer, points, strict=True)])
 
 

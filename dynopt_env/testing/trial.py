@@ -8,7 +8,7 @@ import numpy as np
 
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.problems.bounds import checked_box
-from dynopt_env.problems.costs import EvaluationError, checked_fitness
+from dynopt_env.problems.costs import EvaluationError, WrongShape, checked_fitness
 from dynopt_env.problems.protocol import Optimum, Problem, checked_optimum
 
 SEED = "a seed decides every period"
@@ -20,6 +20,7 @@ COPY = "a copy behaves like its original"
 
 # Libraries may add in another order from one call to the next, or for another size of batch.
 _TOLERANCE, _FLOAT32_TOLERANCE = 1e-11, 1e-5
+_IF_IT_ENDS = " If the problem is meant to end there, check it with periods={}."
 
 
 class BrokenInvariant(InputError):
@@ -90,9 +91,7 @@ class Trial:
             self.problem.change()
         except Exception as error:
             may_be_the_end = not isinstance(error, AttributeError | NameError | TypeError)
-            advice = (
-                f" If the problem is meant to end there, check it with periods={self.period + 1}."
-            )
+            advice = _IF_IT_ENDS.format(self.period + 1)
             raise InputError(
                 f"With seed={self.seed}, the change from period {self.period} to period "
                 f"{self.period + 1} raised {error!r}." + advice * may_be_the_end
@@ -112,12 +111,12 @@ class Trial:
             where = f"{found}. Its first point is {points[0].tolist()}. {failure.cause}"
             raise self.fault(BATCHES, where) from failure.__cause__
         where = f"the problem fails at the point {blamed.tolist()}. {failure.cause}."
-        if "must return shape" in failure.cause:
+        if isinstance(failure, WrongShape):
             where += " It needs one value for each row. Check the `axis` of each sum or mean."
         elif failure.__cause__ is None:
             where += " For a point that is not feasible, return a large penalty."
         elif isinstance(failure.__cause__, LookupError) and self.period:
-            where += f" If the problem is meant to end there, check it with periods={self.period}."
+            where += _IF_IT_ENDS.format(self.period)
         raise self.fault(FINITE, where) from failure.__cause__
 
     def optimum(self) -> Optimum | None:
