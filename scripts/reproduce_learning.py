@@ -26,8 +26,8 @@ BENCHMARKS, RUNS, SEEDS = ["GMPB-F7", "GMPB-F2", "DynPORTAL-P7"], 31, (0, 1, 2)
 PLANE = {"dimension": 2}
 
 
-def control_env(periods: int = 30) -> ControlEnv:
-    return ControlEnv("GMPB-F7", "textbook-mqso", CONTROLS, env_options={"periods": periods})
+def control_env() -> ControlEnv:
+    return ControlEnv("GMPB-F7", "textbook-mqso", CONTROLS)
 
 
 def steering_env() -> Steering:
@@ -51,7 +51,7 @@ def trained(
 def train_all() -> tuple[dict[str, Any], dict[str, Any]]:
     """CMA-ES uses both cores. The seeds of PPO share them, so its times are CPU times."""
     constant = trained("constant", lambda: train_constant(control_env, episodes=2000))
-    linear = trained("linear", lambda: train_linear(control_env, episodes=7000))
+    linear = trained("linear", lambda: train_linear(control_env, episodes=2000))
     control = {"Best constant": constant, "Linear": linear}
     with pool_of(len(SEEDS)) as pool:
 
@@ -89,7 +89,7 @@ def table(env: Any, policies: dict[str, Any], rivals: list[Any], **sweep: Any) -
 
 def through_a_period(policy: Network) -> np.ndarray:
     """For each step of a period: the median action, over ten runs."""
-    env, rows = control_env(100), []
+    env, rows = control_env(), []
     for seed in range(10):
         (observation, _), is_over, evaluations = env.reset(seed=seed), False, 0
         while not is_over:

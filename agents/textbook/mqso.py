@@ -50,7 +50,6 @@ class MQSO(Algorithm):
         self.x, self.v = np.zeros(shape), np.zeros(shape)
         self.p, self.p_cost = np.zeros(shape), np.zeros(shape[:2])  # Each particle's best.
         self.g, self.g_cost = np.zeros(shape[::2]), np.zeros(self.swarms)  # Each swarm's best.
-        self.cloud_wins = 0.0
         yield from self.restart(np.arange(self.swarms))
 
     def iterate(self) -> Steps:
@@ -99,10 +98,8 @@ class MQSO(Algorithm):
         """Step 2: draw the quantum particles of each `chosen` swarm in a cloud around its g."""
         cloud = self.draw_cloud((len(chosen), self.quantum, self.dimension))
         points = (self.g[chosen, None] + self.cloud_radius * cloud).clip(0, 1)
-        best, before = self.g_cost.argmin(), self.g_cost.min()
         costs = yield points.reshape(-1, self.dimension)
         self.update_bests(chosen, points, costs.reshape(points.shape[:2]))
-        self.cloud_wins += 0.2 * (float(self.g_cost[best] < before) - self.cloud_wins)
 
     def draw_cloud(self, shape: tuple[int, int, int]) -> ndarray:
         """Uniform points in the ball of radius 1. `shape` is (swarms, particles, dimension)."""
@@ -141,6 +138,9 @@ class MQSO(Algorithm):
         yield from self.evaluate_neutral(chosen)
 
     def metrics(self) -> dict[str, float]:
-        """The best swarm's width, and the recent share of its clouds that improved on its g."""
+        """The best swarm's width, and its lead over the second ÷ its lead over the median swarm."""
         spread = np.ptp(self.x[self.g_cost.argmin()], axis=0).max()
-        return {"spread": spread, "cloud_wins": self.cloud_wins}
+        costs = sorted(self.g_cost.tolist())
+        gap = costs[self.swarms // 2] - costs[0]
+        lead = (costs[1] - costs[0]) / gap if 0 < gap < math.inf else 0.0
+        return {"spread": spread, "lead": lead}

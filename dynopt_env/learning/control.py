@@ -30,10 +30,9 @@ class Controlled(Pilot):
     def __init__(self, plan: _Plan, policy: Any, space: Box, seed: int | None = None) -> None:
         self._plan, self.policy, self._space, self._seed = plan, policy, space, seed
         self._agent: Any = None  # It is built with the first action, which its `start` may need.
-        self._observer = Observer(space.high.astype(float) - space.low, plan.step_length)
-        self._evaluations = self._step_end = self._changes = 0
+        self._observer = Observer(plan.step_length)
+        self._step_end = self._changes = 0
         self._seen = [0.0] * (len(FEATURES) + 2 * len(plan.metrics))
-        self._action = [0.0] * len(plan.controls)
         self.needs_action = self._has_observed = True
 
     def observe(self) -> Observation:
@@ -41,7 +40,7 @@ class Controlled(Pilot):
             found = self._agent.metrics()
             own = [x for name in self._plan.metrics for x in of_metric(found.get(name, math.nan))]
             self._seen, self._has_observed = self._observer.end_step() + own, True
-        return np.array(self._seen + self._action, np.float32)
+        return np.array(self._seen, np.float32)
 
     def act(self, action: ArrayLike) -> None:
         algorithm, options, controls, length, _ = self._plan
@@ -52,8 +51,8 @@ class Controlled(Pilot):
             self._inner = discovery.controlled_agent(self._agent)
         self._inner.set_options(values)
         # Steps end at fixed counts. Otherwise a policy would learn to make them short.
-        self._step_end = (self._evaluations // length + 1) * length
-        self._action, self.needs_action, self._has_observed = levels, False, False
+        self._step_end = (self._observer.evaluations // length + 1) * length
+        self.needs_action = self._has_observed = False
 
     def propose(self) -> Floats:
         return self._agent.ask()
@@ -62,9 +61,8 @@ class Controlled(Pilot):
         if self._agent is None:
             raise InputError("tell was called without ask")
         self._agent.tell(points, costs)
-        self._observer.add(points, np.asarray(costs))
-        self._evaluations += len(costs)
-        self.needs_action = self._evaluations >= self._step_end
+        self._observer.add(np.asarray(costs))
+        self.needs_action = self._observer.evaluations >= self._step_end
         self._look_for_change()  # `Detecting` may have found one.
 
     def on_change(self) -> None:
@@ -126,7 +124,7 @@ class ControlEnv(PolicyEnv):
         agent = discovery.controlled_agent(new_agent({}))
         ranges, metrics = agent.checked_controls(dict(controls), new_agent)
         of_metrics = [each for name in metrics for each in (name, f"log {name}")]
-        self.observation_names = [*FEATURES, *of_metrics, *(f"last {name}" for name in controls)]
+        self.observation_names = [*FEATURES, *of_metrics]
         plan = _Plan(factory, options, ranges, self._length, metrics)
         sizes = len(self.observation_names), len(ranges)
         super().__init__(envs, functools.partial(Controlled, plan), sizes, arguments)

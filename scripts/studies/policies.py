@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from dynopt_env import run
 from dynopt_env._support.checks import optional_module
 
 NewEnv = Callable[[], Any]
@@ -36,60 +37,83 @@ def _one_env(new_env: NewEnv) -> Any:
     return new_env()
 
 
-def _episode(env: Any, policy: Network, seed: int) -> tuple[float, list[ndarray]]:
-    """Its offline error and its observations."""
+def _observations(env: Any, policy: Network, seed: int) -> list[ndarray]:
     seen, is_over = [env.reset(seed=seed)[0]], False
     while not is_over:
-        observation, _, _, is_over, info = env.step(policy(seen[-1]))
+        observation, _, _, is_over, _ = env.step(policy(seen[-1]))
         seen.append(observation)
-    return info["offline_error"], seen
+    return seen
 
 
-def _error(new_env: NewEnv, seeds: list[int], policy: Network) -> float:
-    return float(np.mean([_episode(_one_env(new_env), policy, seed)[0] for seed in seeds]))
+def _loss(new_env: NewEnv, power: float, seed: int, policy: Network) -> float:
+    """With a power of 1, this is the offline error of one episode."""
+    env = _one_env(new_env)
+    result = run(env.spec.kwargs["benchmark"], env.as_agent(policy), seed=seed)
+    return float(np.mean(result.period_offline_errors**power))
 
 
 def _search(
-    new_env: NewEnv, policy_of: Callable[[ndarray], Network], size: int, sigma: float, budget: int
-) -> Network:
-    """CMA-ES, for a budget of episodes. In a generation, all policies meet the same new seeds."""
-    cma, rng = optional_module("cma", extra="cma"), np.random.default_rng(0)
-    options = {"popsize": 48, "seed": 1, "verbose": -9}
-    search, means = cma.CMAEvolutionStrategy(np.zeros(size), sigma, options), []
+    new_env: NewEnv,
+    policy_of: Callable[[ndarray], Network],
+    start: ndarray,
+    *,
+    sigma: float,
+    population: int,
+    episodes: int,
+    power: float,
+) -> ndarray:
+    """CMA-ES. In each generation, all policies meet the same new seed."""
+    cma, rng = optional_module("cma", extra="cma"), np.random.default_rng(episodes)
+    # The losses are noisy, so the step size is fixed and the mean moves slowly.
+    options = {"AdaptSigma": False, "CMA_cmean": 0.6, "seed": 1, "verbose": -9}
+    search, means = cma.CMAEvolutionStrategy(start, sigma, options | {"popsize": population}), []
     with pool_of(2) as pool:
-        for _ in range(budget // (2 * 48)):
-            candidates, seeds = search.ask(), rng.integers(2**32, 2**63, 2).tolist()
-            policies = map(policy_of, candidates)
-            errors = pool.map(functools.partial(_error, new_env, seeds), policies, chunksize=4)
-            search.tell(candidates, list(errors))
+        for _ in range(episodes // population):
+            candidates, seed = search.ask(), int(rng.integers(2**32, 2**63))
+            loss = functools.partial(_loss, new_env, power, seed)
+            search.tell(candidates, list(pool.map(loss, map(policy_of, candidates))))
             means.append(search.mean.copy())
-    return policy_of(np.mean(means[len(means) * 2 // 3 :], axis=0))  # One mean alone is noisy.
+    return np.mean(means[len(means) * 3 // 4 :], axis=0)  # One mean alone is noisy.
+
+
+def _constant(env: Any, action: ndarray) -> Network:
+    weights = np.zeros(env.action_space.shape + env.observation_space.shape)
+    return Network([np.column_stack([weights, action])])
+
+
+def _rough_action(new_env: NewEnv, episodes: int) -> ndarray:
+    env = _one_env(new_env)
+    policy_of, zero = functools.partial(_constant, env), np.zeros(env.action_space.shape)
+    return _search(new_env, policy_of, zero, sigma=0.3, population=12, episodes=episodes, power=0.5)
 
 
 def train_constant(new_env: NewEnv, *, episodes: int) -> Network:
-    """The best action that ignores the observation."""
-    env = new_env()
-    weights = np.zeros(env.action_space.shape + env.observation_space.shape)
-
-    def policy_of(action: ndarray) -> Network:
-        return Network([np.column_stack([weights, action])])
-
-    return _search(new_env, policy_of, len(weights), 0.3, episodes)
+    """The action with the lowest offline error, if the observation is ignored."""
+    start, rest = _rough_action(new_env, episodes // 10), episodes - episodes // 10
+    policy_of = functools.partial(_constant, _one_env(new_env))
+    return policy_of(
+        _search(new_env, policy_of, start, sigma=0.1, population=12, episodes=rest, power=1)
+    )
 
 
 def train_linear(new_env: NewEnv, *, episodes: int) -> Network:
     """It starts from a rough constant. Inputs are standardized, so one step size suits all."""
-    constant = train_constant(new_env, episodes=episodes // 8)
-    env, start = new_env(), constant.layers[0]
-    seen = np.vstack([_episode(env, constant, 2**32 + k)[1] for k in range(5)])
-    centre, spread = seen.mean(axis=0), np.maximum(seen.std(axis=0), 0.3)
+    env, rest = _one_env(new_env), episodes - episodes // 10
+    constant = _constant(env, _rough_action(new_env, episodes // 10))
+    (start,) = constant.layers
+    seen = np.vstack([_observations(env, constant, 2**32 + k) for k in range(3)])
+    centre, spread = seen.mean(axis=0), np.maximum(seen.std(axis=0), 0.25)
 
     def policy_of(numbers: ndarray) -> Network:
         layer = numbers.reshape(start.shape)
         weights = layer[:, :-1] / spread
         return Network([start + np.column_stack([weights, layer[:, -1] - weights @ centre])])
 
-    return _search(new_env, policy_of, start.size, 0.08, episodes - episodes // 8)
+    # A few unlucky periods have very large errors. The square root stops them deciding the ranks.
+    zero = np.zeros(start.size)
+    return policy_of(
+        _search(new_env, policy_of, zero, sigma=0.1, population=48, episodes=rest, power=0.5)
+    )
 
 
 def train_by_ppo(new_env: NewEnv, *, steps: int, seed: int) -> Network:

@@ -112,7 +112,7 @@ def test_the_observation_is_free_of_scale_and_needs_no_optimum():
         play(ControlEnv(env, Climber, {"step": (0.01, 0.1)}), lambda seen: [-0.5])[0]
         for env in envs
     )
-    assert rescaled == pytest.approx(plain, abs=1e-5) and plain[:, :-1].std(axis=0).all()
+    assert rescaled == pytest.approx(plain, abs=1e-5) and plain.std(axis=0).all()
 
 
 def freshness(algorithm, notify, **options):
