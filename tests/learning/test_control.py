@@ -10,6 +10,7 @@ from support import BOUNDS, Wandering, bowl, stored, sweep_of
 
 from agents import Algorithm, Detecting, option
 from agents._parts import stepping
+from agents.textbook.mqso import MQSO
 from dynopt_env import DynamicEnv, FunctionProblem, InputError, check_agent, run
 from dynopt_env.experiments import sweep
 from dynopt_env.learning import ControlEnv
@@ -113,6 +114,44 @@ def test_the_observation_is_free_of_scale_and_needs_no_optimum():
         for env in envs
     )
     assert rescaled == pytest.approx(plain, abs=1e-5) and plain.std(axis=0).all()
+
+
+@dataclass
+class Stepwise(Algorithm):
+    """Its batches have ten points from 1/k to ratio/k, for k = 2, 3 and so on."""
+
+    ratio: float = 2.0
+
+    def start(self):
+        self.k = 1
+        yield from self.iterate()
+
+    def iterate(self):
+        self.k += 1
+        yield np.linspace(1, self.ratio, 10)[:, None] / self.k
+
+    react = iterate
+
+    def metrics(self):
+        return {"small": -1e-3}
+
+
+def test_the_observation_is_what_the_manual_says():
+    problem = FunctionProblem(lambda x, period: x[0] + period, ([0], [1]))
+    inner = DynamicEnv(problem, period_length=40, periods=3)
+    env = ControlEnv(inner, Stepwise, {"ratio": (1, 2)}, step_length=10)
+    seen = dict(zip(env.observation_names, play(env, lambda seen: [1])[0].T, strict=True))
+    second = slice(4, 9)  # From the first change to the second.
+    assert not any(entry[0] for entry in seen.values()) and not seen["phase"][:4].any()
+    assert seen["phase"][second] == pytest.approx([-1, -0.5, 0, 0.5, -1])
+    assert seen["freshness"][second] == pytest.approx([1, 0, -1 / 3, -0.5, 1])
+    assert seen["ending"][second] == pytest.approx([-1, -1, -1, 1, -1])
+    assert seen["youth"][10] == pytest.approx(2 / (1 + 10 / 50) - 1)
+    unit = 1 - 1 / 2  # The range of the first batch.
+    assert seen["gain"][2] == pytest.approx(1 + np.log10((1 / 2 - 1 / 3) / unit) / 6)
+    worse_by = 10 * ((1 + 1 / 7) - 1 / 4) / unit  # The step that has the change is dropped.
+    assert seen["shortfall"][6] == pytest.approx(worse_by / (1 + worse_by))
+    assert [seen["small"][1], seen["log small"][1]] == pytest.approx([-1e-3, 0], abs=2e-4)
 
 
 def freshness(algorithm, notify, **options):
@@ -239,3 +278,13 @@ def test_a_bad_action_is_refused_and_changes_nothing():
         env.as_agent(object())
     with pytest.raises(InputError, match=r"model\.predict"):
         run("GMPB-F7", env.as_agent(lambda seen: (np.zeros(3), None)))
+
+
+def test_the_metrics_of_mqso_compare_its_swarms():
+    swarm = MQSO(dimension=1, seed=0, swarms=5, neutral=2)
+    swarm.x = np.array([[0.1, 0.2], [0.3, 0.7], [0, 1], [0, 1], [0, 1]])[..., None]
+    swarm.g_cost = np.array([3.0, 1, 9, 50, 70])
+    assert swarm.metrics() == pytest.approx({"spread": 0.4, "lead": (3 - 1) / (9 - 1)})
+    for costs in ([2.0] * 5, [1] + [np.inf] * 4, [np.inf] * 5, [1.0]):
+        swarm.g_cost, swarm.swarms = np.array(costs), len(costs)
+        assert swarm.metrics()["lead"] == 0
