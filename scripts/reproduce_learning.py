@@ -50,7 +50,7 @@ def trained(
 
 def train_all() -> tuple[dict[str, Any], dict[str, Any]]:
     """CMA-ES uses both cores. The seeds of PPO share them, so its times are CPU times."""
-    constant = trained("constant", lambda: train_constant(control_env, episodes=2000))
+    constant = trained("constant", lambda: train_constant(control_env, episodes=1000))
     linear = trained("linear", lambda: train_linear(control_env, episodes=2000))
     control = {"Best constant": constant, "Linear": linear}
     with pool_of(len(SEEDS)) as pool:
@@ -67,7 +67,7 @@ def train_all() -> tuple[dict[str, Any], dict[str, Any]]:
                 for seed in SEEDS
             }
 
-        jobs = by_ppo("ppo", control_env, 2_000_000), by_ppo("steering", steering_env, 100_000)
+        jobs = by_ppo("ppo", control_env, 1_200_000), by_ppo("steering", steering_env, 100_000)
         ppo, steering = ({label: job.result() for label, job in each.items()} for each in jobs)
     return control | ppo, steering
 
