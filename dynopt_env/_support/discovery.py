@@ -136,7 +136,7 @@ def checked_metrics(owner: type, found: Any) -> dict[str, float]:
     """What the `metrics` of an instance of this class returned, as plain floats."""
     if isinstance(found, Mapping):
         values = [x.item() if getattr(x, "ndim", None) == 0 else x for x in found.values()]
-        if all(isinstance(x, Real) for x in values):
+        if all(isinstance(x, (float, Real)) for x in values):  # `Real` alone is slow to test.
             return dict(zip(found, map(float, values), strict=True))
     raise InputError(f"{owner.__name__}.metrics must return a dict of numbers, got {found!r:.200}")
 

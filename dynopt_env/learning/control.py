@@ -63,19 +63,20 @@ class Controlled(Pilot):
         self._agent.tell(points, costs)
         self._observer.add(np.asarray(costs))
         self.needs_action = self._observer.evaluations >= self._step_end
-        self._look_for_change()  # `Detecting` may have found one.
+        if self._inner.changes_heard != self._changes:  # `Detecting` has found one.
+            self._note_change()
 
     def on_change(self) -> None:
         discovery.notify_agent(self._agent)
-        self._look_for_change()
+        if self._agent is not None and self._inner.changes_heard != self._changes:
+            self._note_change()
 
     def metrics(self) -> dict[str, float]:
         return discovery.agent_metrics(self._agent)
 
-    def _look_for_change(self) -> None:
-        if self._agent is not None and self._inner.changes_heard != self._changes:
-            self._changes = self._inner.changes_heard
-            self._observer.note_change()
+    def _note_change(self) -> None:
+        self._changes = self._inner.changes_heard
+        self._observer.note_change()
 
 
 class ControlEnv(PolicyEnv):

@@ -26,32 +26,30 @@ def of_metric(value: float) -> tuple[float, float]:
 class Observer:
     def __init__(self, step_length: int) -> None:
         self._step_length = step_length
-        self._first_costs: list[float] = []
+        self._costs: list[float] = []  # Of this step.
+        self._stale = 0  # How many of them may be from an earlier landscape.
         self._unit = 0.0  # Of cost: the range of the first step's costs.
         self.evaluations = self._period_start = 0
-        self._record = self._step_best = math.inf  # The best since the change, and in this step.
+        self._record = math.inf  # The best cost since the change.
         self._last_period = self._usual_record = math.nan  # A period's length, and its last record.
 
     def add(self, costs: Floats) -> None:
         self.evaluations += len(costs)
-        if not self._unit:
-            self._first_costs += costs.tolist()
-        self._step_best = min(self._step_best, costs.item(costs.argmin()))
+        self._costs += costs.tolist()
 
     def note_change(self) -> None:
-        """The costs of this step are dropped, since they may be from either landscape."""
         if self._record < math.inf:
             usual = self._record if math.isnan(self._usual_record) else self._usual_record
             self._usual_record = usual + 0.2 * (self._record - usual)
         self._last_period = self.evaluations - self._period_start or math.nan
-        self._period_start, self._record, self._step_best = self.evaluations, math.inf, math.inf
+        self._period_start, self._record, self._stale = self.evaluations, math.inf, len(self._costs)
 
     def end_step(self) -> list[float]:
         """The values of `FEATURES`."""
-        if not self._unit and (costs := self._first_costs):
-            self._unit, self._first_costs = max(costs) - min(costs), costs[:1]
-        unit, gain = self._unit or 1.0, self._record - self._step_best
-        self._record, self._step_best = min(self._record, self._step_best), math.inf
+        self._unit = self._unit or max(self._costs) - min(self._costs)
+        best = min(self._costs[self._stale :], default=math.inf)
+        self._costs, self._stale = self._costs[:1], 1  # If all were equal, the unit needs it later.
+        unit, gain, self._record = self._unit or 1.0, self._record - best, min(self._record, best)
         age = self.evaluations - self._period_start
         features = [
             2 * min(age / self._last_period, 1) - 1,

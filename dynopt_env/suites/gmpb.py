@@ -90,9 +90,9 @@ def _change(handle: Handle) -> None:
             for j in range(len(s.low)):
                 s.rotation[k, i, j] = s.first_rotation[k, i, j]
         cos, sin = math.cos(s.angle.values[k, 0]), math.sin(s.angle.values[k, 0])
-        for place in range(len(s.planes)):
-            plane = s.planes[s.order[k, place]]
-            turn(s.rotation[k], plane[0], plane[1], cos, sin)
+        rotation, planes, order = s.rotation[k], s.planes, s.order[k]
+        for place in range(len(planes)):
+            turn(rotation, planes[order[place], 0], planes[order[place], 1], cos, sin)
 
 
 class RippleController:
