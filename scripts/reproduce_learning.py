@@ -1,4 +1,4 @@
-"""Trains and tests the policies of docs/learning.md. It takes about 50 minutes on two cores.
+"""Trains and tests the policies of docs/learning.md. It takes about 80 minutes on two cores.
 
 It needs the extras `cma` and `ppo`. Each policy is kept in runs/learning, so it can resume.
 """
