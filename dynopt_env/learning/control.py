@@ -61,7 +61,7 @@ class Controlled(Pilot):
         if self._agent is None:
             raise InputError("tell was called without ask")
         self._agent.tell(points, costs)
-        self._observer.add(np.asarray(costs))
+        self._observer.add(np.asarray(costs).ravel())
         self.needs_action = self._observer.evaluations >= self._step_end
         if self._inner.changes_heard != self._changes:  # `Detecting` has found one.
             self._note_change()

@@ -48,7 +48,8 @@ def _observations(env: Any, policy: Network, seed: int) -> list[ndarray]:
 def _loss(new_env: NewEnv, power: float, seed: int, policy: Network) -> float:
     """With a power of 1, this is the offline error of one episode."""
     env = _one_env(new_env)
-    result = run(env.spec.kwargs["benchmark"], env.as_agent(policy), seed=seed)
+    benchmark, options = (env.spec.kwargs[name] for name in ("benchmark", "env_options"))
+    result = run(benchmark, env.as_agent(policy), seed=seed, env_options=options)
     return float(np.mean(result.period_offline_errors**power))
 
 

@@ -235,6 +235,13 @@ def test_a_bad_control_is_refused(algorithm, controls, message):
         ControlEnv("GMPB-F7", algorithm, controls)
 
 
+def test_a_learned_agent_takes_one_cost_as_a_plain_number():
+    env = ControlEnv("GMPB-F7", Climber, {"step": (0, 1)}, step_length=1)
+    agent = env.as_agent(lambda seen: [0])(gym.spaces.Box(0, 1, (2,)), seed=0)
+    agent.tell(agent.ask(), 3.0)
+    assert agent.ask().shape == (10, 2)
+
+
 def test_a_fault_of_the_algorithm_is_not_blamed_on_a_control():
     class Faulty(Climber):
         def react(self):
