@@ -64,7 +64,8 @@ def _search(
     power: float,
 ) -> ndarray:
     """CMA-ES. In each generation, all policies meet the same new seed."""
-    cma, rng = optional_module("cma", extra="cma"), np.random.default_rng(episodes)
+    cma = optional_module("cma", extra="cma")
+    rng = np.random.default_rng(episodes)  # So the rough search and the main one meet other seeds.
     # The losses are noisy, so the step size is fixed and the mean moves slowly.
     options = {"AdaptSigma": False, "CMA_cmean": 0.6, "seed": 1, "verbose": -9}
     search, means = cma.CMAEvolutionStrategy(start, sigma, options | {"popsize": population}), []
