@@ -17,7 +17,7 @@ from dynopt_env._episode.diagnosis.recorder import Recorder
 from dynopt_env._episode.diagnosis.tap import tapped
 from dynopt_env._episode.ledger import NO_RECOVERY, ErrorCurve, RecoveryCurve
 from dynopt_env._episode.measures import measures_of, with_every_measure
-from dynopt_env._support import checks
+from dynopt_env._support import checks, global_random
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.discovery import (
     Agent,
@@ -26,11 +26,14 @@ from dynopt_env._support.discovery import (
     make_agent,
     notify_agent,
 )
+from dynopt_env._support.importing import import_attribute
 from dynopt_env._support.tracebacks import ShortTraceback
+from dynopt_env._support.values import copied
 from dynopt_env.batch import stepper
 from dynopt_env.env import base_env
-from dynopt_env.suites import make_benchmark
+from dynopt_env.suites.catalogue import is_own_benchmark, make_benchmark
 
+Benchmark = str | gym.Env | Callable[..., gym.Env]
 Progress = Callable[[int, int], object]
 
 
@@ -78,7 +81,7 @@ class Result:
 
 
 def run(
-    benchmark: str | gym.Env,
+    benchmark: Benchmark,
     agent: AgentSource,
     *,
     seed: int = 0,
@@ -91,20 +94,22 @@ def run(
     This resets the env and builds the agent. Then it calls the agent's `ask` and `tell` in turn,
     until all evaluations are used. `tell` is not called for the last batch.
 
+    The agent gets a copy of its options, and what an earlier run left in the env's problem is
+    undone. `np.random` and Python's `random` are seeded for the run, and put back afterwards.
+
     Args:
-        benchmark: A name such as "GMPB-F2", or an env. An env is reset first.
+        benchmark: A name such as "GMPB-F2", an env, or a function that returns an env, which may be
+            named as "module:function". An env is reset first.
         agent: A name such as "jde", a "module:attribute", a subclass of `agents.Algorithm`, or any
             class or function that is called as `agent(action_space, seed=seed, **options)`.
         seed: Decides the landscapes and the agent's random numbers, which use separate streams.
         agent_options: Keywords for building the agent.
-        env_options: Keywords for building the benchmark, such as `{"periods": 10}`. They need a
-            benchmark that is given by its name.
+        env_options: Keywords for building the benchmark, such as `{"periods": 10}`. They cannot
+            go with an env that is already built.
         progress: Called now and then as `progress(evaluations_so_far, budget)`.
     """
-    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    env = env_of(benchmark, env_options)
-    env.reset(seed=seed)
-    with ShortTraceback(), _built(agent, env, seed, agent_options) as optimizer:
+    with ShortTraceback(), _begun(benchmark, env_options, agent, agent_options, seed) as begun:
+        env, optimizer = begun
         seconds = drive(env, optimizer, progress)
     base = base_env(env)
     ledger = base.episode_clock.ledger
@@ -122,7 +127,7 @@ def run(
 
 
 def diagnose(
-    benchmark: str | gym.Env,
+    benchmark: Benchmark,
     agent: AgentSource,
     *,
     seed: int = 0,
@@ -134,50 +139,59 @@ def diagnose(
     """Make the same run as `run`, and measure where its offline error comes from.
 
     Args:
-        benchmark: A name such as "GMPB-F2", or an env. An env is reset first.
+        benchmark: A name such as "GMPB-F2", an env, or a function that returns an env, which may be
+            named as "module:function". An env is reset first.
         agent: A name such as "jde", a "module:attribute", a subclass of `agents.Algorithm`, or any
             class or function that is called as `agent(action_space, seed=seed, **options)`.
         seed: Decides the landscapes and the agent's random numbers, which use separate streams.
         agent_options: Keywords for building the agent.
-        env_options: Keywords for building the benchmark, such as `{"periods": 10}`. They need a
-            benchmark that is given by its name.
+        env_options: Keywords for building the benchmark, such as `{"periods": 10}`. They cannot
+            go with an env that is already built.
         progress: Called now and then as `progress(evaluations_so_far, budget)`.
         target_error: In each period, the evaluations are counted until the error is at most this.
     """
     target_error = checks.number("target_error", target_error, 0)
-    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    env = env_of(benchmark, env_options)
-    env.reset(seed=seed)
-    clock = base_env(env).episode_clock
-    recorder, samples = Recorder(clock, target_error), MetricSamples(clock)
-    with (
-        ShortTraceback(),
-        _built(agent, env, seed, agent_options) as optimizer,
-        tapped(clock, recorder),
-    ):
-        drive(env, samples.watching(optimizer), progress)
+    with ShortTraceback(), _begun(benchmark, env_options, agent, agent_options, seed) as begun:
+        env, optimizer = begun
+        clock = base_env(env).episode_clock
+        recorder, samples = Recorder(clock, target_error), MetricSamples(clock)
+        with tapped(clock, recorder):
+            drive(env, samples.watching(optimizer), progress)
     return diagnosis_of(clock.ledger, recorder, samples)
 
 
-def env_of(benchmark: str | gym.Env, env_options: Mapping[str, Any] | None) -> gym.Env:
+def env_of(benchmark: Benchmark, env_options: Mapping[str, Any] | None) -> gym.Env:
     """The env that these two arguments of `run` describe."""
-    if isinstance(benchmark, str):
+    if isinstance(benchmark, str) and not is_own_benchmark(benchmark):
         return make_benchmark(benchmark, env_options or {})
-    if env_options:
+    env: Any = import_attribute(benchmark) if isinstance(benchmark, str) else benchmark
+    if callable(env) and not isinstance(env, gym.Env):
+        env = env(**copied(dict(env_options or {})))
+    elif env_options:
         raise InputError("env_options need a benchmark's name: this env is already built")
-    base_env(benchmark)  # Refuses anything else.
-    return benchmark
+    base_env(env)  # Refuses anything else.
+    return env
 
 
 @contextlib.contextmanager
-def _built(
-    agent: AgentSource, env: gym.Env, seed: int, options: Mapping[str, Any] | None
-) -> Iterator[Agent]:
-    optimizer = make_agent(agent, env.action_space, seed, options or {})
-    try:
-        yield optimizer
-    finally:
-        close_agent(optimizer)
+def _begun(
+    benchmark: Benchmark,
+    env_options: Mapping[str, Any] | None,
+    agent: AgentSource,
+    agent_options: Mapping[str, Any] | None,
+    seed: int,
+) -> Iterator[tuple[gym.Env, Agent]]:
+    """The env after its reset, and the agent. Neither depends on an earlier run."""
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    with global_random.seeded(seed):
+        env = env_of(benchmark, env_options)
+        with base_env(env).episode_clock.leftovers.undone():
+            env.reset(seed=seed)
+            optimizer = make_agent(agent, env.action_space, seed, agent_options or {})
+            try:
+                yield env, optimizer
+            finally:
+                close_agent(optimizer)
 
 
 def drive(env: gym.Env, agent: Agent, progress: Progress | None = None) -> float:

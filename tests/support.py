@@ -80,6 +80,19 @@ while True:
 """
 
 
+# An agent that reads a file, and would remember the runs before it.
+READING = """
+import pathlib, numpy as np
+class Reading:
+    archive = []
+    def __init__(self, space, seed, file="step.txt"):
+        self.archive.append(seed)
+        self.point = space.low + len(self.archive) * float(pathlib.Path(file).read_text())
+    def ask(self): return self.point
+    def tell(self, points, costs): pass
+"""
+
+
 def stored(path):
     """All that a store holds of its runs, but for their times."""
     with Store(path) as store:

@@ -1,9 +1,17 @@
+import collections
+import dataclasses
+import functools
+import pickle
+import random
+import threading
+
 import numpy as np
 import pytest
-from support import Plain, make
+from support import BOUNDS, Plain, Wandering, bowl, make
 
 from agents import JDE
-from dynopt_env import run, step_batch
+from dynopt_env import DynamicEnv, FunctionProblem, diagnose, run, step_batch
+from dynopt_env._support import global_random
 
 SMALL = {"periods": 3, "period_length": 70}
 
@@ -77,8 +85,85 @@ def test_mistakes_are_named(benchmark, agent, options, message):
         run(benchmark, agent, agent_options=options)
 
 
-def test_run_neither_seeds_nor_restores_the_global_generators():
+@pytest.mark.parametrize("function", [run, diagnose])
+def test_the_global_generators_are_seeded_for_a_run_and_put_back(function):
     def draws(space, seed):
-        return Plain(space, seed, lambda points: points * np.random.random())  # noqa: NPY002
+        return Plain(space, 0, lambda x: x * np.random.random() * random.random())  # noqa: NPY002
 
-    assert error_of(draws) != error_of(draws)
+    def bowl_of_any_seed():
+        return DynamicEnv(FunctionProblem(bowl, BOUNDS, optimum=0.0), **SMALL)
+
+    before = pickle.dumps(global_random.states())
+    first, again, other = (function(bowl_of_any_seed, draws, seed=s) for s in (3, 3, 4))
+    assert first.offline_error == again.offline_error != other.offline_error
+    assert first.offline_error == run(bowl_of_any_seed(), draws, seed=3).offline_error
+    assert pickle.dumps(global_random.states()) == before
+
+
+def test_a_benchmark_and_an_agent_never_get_the_same_global_numbers():
+    def benchmark():
+        centre = np.random.uniform(*BOUNDS)  # noqa: NPY002
+        problem = FunctionProblem(lambda x, t: abs(x - centre).sum(), BOUNDS, optimum=0.0)
+        return DynamicEnv(problem, period_length=1, periods=1)
+
+    def guessing(space, seed):
+        return Plain(space, seed, lambda points: np.random.uniform(*BOUNDS))  # noqa: NPY002
+
+    assert run(benchmark, guessing).offline_error > 0
+
+
+@dataclasses.dataclass
+class Archive:
+    seen: list
+
+
+def hoarding(space, seed, store):
+    seen = getattr(store, "seen", store)
+    seen.append(1)
+    return Plain(space, seed, lambda points: points * 0 + len(seen))
+
+
+@pytest.mark.parametrize("empty", [list, collections.deque, lambda: Archive([])])
+def test_no_run_inherits_what_an_earlier_one_put_into_an_option(empty):
+    store, expected = empty(), error_of(hoarding, store=[])
+    assert [error_of(hoarding, store=store) for _ in range(2)] == [expected] * 2
+    bound = functools.partial(hoarding, store=store)
+    assert [error_of(bound) for _ in range(2)] == [expected] * 2 and store == empty()
+
+
+def test_a_function_the_env_and_what_cannot_be_copied_reach_the_agent_as_they_are():
+    env, log = DynamicEnv(Wandering(), **SMALL), []
+    given = {"env": env, "problem": env.problem, "lock": threading.Lock()}
+
+    def watching(space, seed, note, **options):
+        note(options)
+        return Plain(space, seed)
+
+    run(env, watching, agent_options=given | {"note": log.append})
+    assert [log[0][name] is thing for name, thing in given.items()] == [True] * 3
+
+
+class Wearing(Wandering):
+    """Its `reset` forgets both a class's default and a list."""
+
+    wear, scale = 1.0, 1.0
+
+    def __init__(self):
+        self.history = []
+
+    def change(self):
+        super().change()
+        self.wear += 1
+        self.history.append(0)
+
+    def evaluate(self, points):
+        return self.scale * (self.wear + len(self.history)) * super().evaluate(points)
+
+
+def test_no_run_inherits_a_problem_and_the_users_own_changes_stay():
+    env = DynamicEnv(Wearing(), **SMALL)
+    first = run(env, "random").offline_error
+    assert env.problem.wear == 3  # As the run left it.
+    assert diagnose(env, "random").offline_error == run(env, "random").offline_error == first
+    env.problem.scale = 2.0
+    assert [run(env, "random").offline_error for _ in range(2)] == [2 * first] * 2

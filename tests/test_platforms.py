@@ -16,8 +16,8 @@ import pytest
 from support import DYNOPT, KNOBS, ROOT, alive, posix_only, start, stored, sweep_of, wait_until
 
 from agents import Tuner
-from dynopt_env._support import files, processes
-from dynopt_env.experiments import database, sweep, timeouts
+from dynopt_env._support import files, processes, timeouts
+from dynopt_env.experiments import database, sweep
 
 
 @pytest.mark.smoke
@@ -69,24 +69,24 @@ def test_a_worker_that_has_a_handle_of_its_parent_does_not_rely_on_its_id(monkey
     events = []
     parent = SimpleNamespace(sentinel=7, join=lambda: events.append("the parent ended"))
     monkeypatch.setattr(multiprocessing, "parent_process", lambda: parent)
-    monkeypatch.setattr(processes, "_exit_with_children", lambda: events.append(1))
+    monkeypatch.setattr(processes, "exit_with_children", lambda: events.append(1))
     processes._exit_after(os.getpid())
     assert events == ["the parent ended", 1]
 
 
 HANGING = """
 import pathlib, time
-from dynopt_env.experiments.timeouts import watchdog
-with watchdog(0.2, pathlib.Path("log")):
-    exec("time.sleep(200)")
+from dynopt_env._support.timeouts import calls_logged_after
+with calls_logged_after(0.2, pathlib.Path("log")):
+    exec("time.sleep(2)")
 """
 
 
 def test_a_timeout_shows_only_the_runs_own_calls_wherever_we_are_installed(tmp_path):
     outer = tmp_path / "José α.py"
     outer.write_text(HANGING)
-    subprocess.run([sys.executable, outer], cwd=tmp_path, check=False)
-    (call,) = timeouts.where_it_hung(tmp_path / "log", str(outer))
+    subprocess.run([sys.executable, outer], cwd=tmp_path, check=True)
+    (call,) = timeouts.logged_calls(tmp_path / "log", str(outer))
     assert "<string>" in call
 
 

@@ -7,7 +7,7 @@ would cost more than the work, so `Kernel.bind` packs them once behind a handle.
 import contextlib
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numba
 import numpy as np
@@ -85,6 +85,8 @@ class _Nothing(NamedTuple):
 class Kernel:
     """A compiled function of a handle and typed arguments. It compiles when first bound."""
 
+    loaded: ClassVar[set[tuple["Kernel", tuple[Any, ...]]]] = set()  # With each signature.
+
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         self.__module__ = function.__module__
         self._function = function
@@ -118,13 +120,17 @@ class Kernel:
         with global_compiler_lock:
             return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
+    def compile(self, signature: tuple[Any, ...]) -> Any:
+        """Numba's result for these types, which comes from the cache if it can."""
+        with global_compiler_lock:  # Threads must share one dispatcher.
+            self._dispatcher = self._dispatcher or _dispatcher(self._function)
+            self._dispatcher.compile(signature)
+            self.loaded.add((self, signature))
+            return self._dispatcher.overloads[signature]
+
     def _compiled(self, state: tuple[Any, ...], key: Any) -> Any:
         if key not in self._results:
-            with global_compiler_lock:  # Threads must share one dispatcher.
-                self._dispatcher = self._dispatcher or _dispatcher(self._function)
-                signature = HandleType(state), *self._arguments
-                self._dispatcher.compile(signature)
-                self._results[key] = self._dispatcher.overloads[signature]
+            self._results[key] = self.compile((HandleType(state), *self._arguments))
         return self._results[key]
 
     def __reduce__(self) -> Any:

@@ -2,6 +2,7 @@
 
 clock          scores batches, and changes the problem when a period ends
 holding        the env's own copy of its problem
+leftovers      undoes what a run left in a user's problem
 noise          the random numbers of the noise
 ledger         the running account from which the measures come
 measures       the one list of measures

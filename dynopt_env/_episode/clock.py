@@ -48,7 +48,7 @@ class Clock:
         self.evaluations = self.clipped = 0
         self.latest_points: deque[Floats] = deque(maxlen=_POINTS_KEPT)
         self._held = HeldProblem(problem)
-        self.scorer = self._held.scorer
+        self.scorer, self.leftovers = self._held.scorer, self._held.leftovers
         self.maximize = self.scorer.maximize
         self._box = Box(self.scorer.low, self.scorer.high, dtype=np.float64)
         self.action_space: Space = self._box

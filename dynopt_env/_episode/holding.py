@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from dynopt_env._episode.leftovers import Leftovers
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.ownership import independent_copy
 from dynopt_env.landscapes import Landscape
@@ -64,6 +65,9 @@ class HeldProblem:
         self._seed: Any = None
         self._period = _UNKNOWN
         self._displaced = False
+        # Ours leave nothing behind, and one that cannot be copied may be a real machine.
+        is_exempt = isinstance(problem, Landscape | ScoredProblem) or self.problem is problem
+        self.leftovers = Leftovers(None if is_exempt else self.problem)
 
     def reset(self, seeds: np.random.SeedSequence) -> float:
         """Go to the first period, and return its optimal cost."""

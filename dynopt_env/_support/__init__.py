@@ -4,10 +4,14 @@ checks         checks of arguments, and the error that they raise
 libraries      imports the large libraries quickly
 values         walks and copies the values of options
 files          reading and writing text safely
+outputs        writes results without replacing anyone else's files
 spreadsheets   CSV that a spreadsheet may open, or may have saved
 tuner_log      the columns of a tuner's log
 progress       the progress bar
-processes      pools of worker processes
+processes      starts and ends worker processes
+child_process  an object in another process, whose methods can be called
+forking        calls a function in a copy of this process
+timeouts       time limits for code that may hang
 discovery      finds agents by name, and builds them
 importing      imports the code that a name stands for
 inspecting     looks inside classes and functions

@@ -29,6 +29,10 @@ class InputError(ValueError):
     """A `ValueError` for bad input. The command line prints its message without a traceback."""
 
 
+class RunFailed(RuntimeError):
+    """A run in a worker raised an exception. The message has its traceback."""
+
+
 def warn_every_time(message: str) -> None:
     """Warn at every call. `warnings.warn` warns only once, but a notebook may sweep many times."""
     warnings.warn_explicit(message, UserWarning, "dynopt_env", 0)
@@ -55,6 +59,11 @@ def number(
             return float(real)
     interval = f"{'(' if above else '['}{low:g}, {high:g}]"
     raise InputError(f"{name} must be a number in {interval}, got {value!r}")
+
+
+def amount(count: int) -> str:
+    """A count for a message. Python refuses to print one of thousands of digits."""
+    return f"{count:,}" if count <= 10**18 else "over 10¹⁸"
 
 
 def flag(name: str, value: object) -> bool:

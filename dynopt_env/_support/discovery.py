@@ -105,7 +105,8 @@ def make_agent(
     if not isinstance(space, gym.spaces.Box):
         raise InputError(f"Agents need a Box as their action space, got {space!r}")
     box = gym.spaces.Box(space.low.copy(), space.high.copy(), dtype=space.dtype.type, seed=seed)
-    built = factory(box, seed=seed, **copied(options))
+    factory = copied(factory) if type(factory) is functools.partial else factory
+    built = factory(box, seed=seed, **copied(dict(options)))
     for method in ("ask", "tell"):
         if not callable(getattr(built, method, None)):
             close_agent(built)

@@ -1,11 +1,15 @@
 """Reads text in the usual encodings, and writes it so that a killed process loses nothing."""
 
 import contextlib
+import ctypes
+import hashlib
+import itertools
 import json
 import os
 import re
 import secrets
 import shutil
+import sys
 import time
 import tomllib
 import unicodedata
@@ -16,6 +20,10 @@ from typing import Any
 from dynopt_env._support.checks import InputError
 
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0)  # In seconds.
+MAX_DEPTH, _MAX_DIGITS = 30, 400  # Of nested values, and of a number.
+_TEXTS_AND_COMMENTS = re.compile(
+    r'"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*+"?|\'[^\'\n]*+\'?|#[^\n]*', re.DOTALL
+)
 
 
 def read_text(path: Path, kind: str, most_bytes: int, fallback: str | None = None) -> str:
@@ -41,15 +49,40 @@ def read_text(path: Path, kind: str, most_bytes: int, fallback: str | None = Non
 def read_toml(path: Path, kind: str, most_bytes: int) -> dict[str, Any]:
     try:
         text = read_text(path, kind, most_bytes)
-        return tomllib.loads(text)
+        return parse_toml(text, str(path))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except tomllib.TOMLDecodeError as error:
         odd = re.search("[\u00a0\u200b\u2018\u2019\u201c\u201d]", text)
         hint = f". It contains a {unicodedata.name(odd[0]).lower()}." if odd else ""
         if not odd and re.search(r'"[A-Za-z]:\\[^\\]', text):
             hint = ". Put a path with backslashes in single quotes."
         raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    """The limits come first, since `tomllib` needs gigabytes for a key of many parts."""
+    bare = _TEXTS_AND_COMMENTS.sub("x", text)
+    if max(map(len, re.findall(r"\w+", bare)), default=0) > _MAX_DIGITS:
+        raise InputError(f"{source} has a number or a key of over {_MAX_DIGITS} characters")
+    depths = itertools.accumulate(1 if each in "[{" else -1 for each in re.findall(r"[][{}]", bare))
+    dots = (key.count(".") for key in re.split(r"[=,\n]", bare))
+    if max(depths, default=0) > MAX_DEPTH or max(dots) > MAX_DEPTH:
+        raise InputError(f"{source} has keys, lists or tables that are over {MAX_DEPTH} deep")
+    return tomllib.loads(text)
+
+
+def flush_streams() -> None:
+    """Write out what Python code or a C library has printed."""
+    with contextlib.suppress(OSError, ValueError):
+        sys.stdout.flush()
+    with contextlib.suppress(OSError, TypeError):  # Windows has no such handle to the C library.
+        ctypes.CDLL(None).fflush(None)
+
+
+def file_digest(path: str | os.PathLike[str]) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def output_path(out: str | os.PathLike[str], *endings: str) -> Path:

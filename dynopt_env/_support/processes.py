@@ -1,4 +1,4 @@
-"""Pools of worker processes that never outlive their parent."""
+"""Starts and ends worker processes, which never outlive their parent."""
 
 import contextlib
 import multiprocessing
@@ -14,30 +14,27 @@ from typing import Any
 import loky
 import psutil
 
-_FILES_FOR_A_POOL, _SPARE_FILES = 7, 24
-_ONE_THREAD = {
+_FILES_FOR_A_WORKER, _SPARE_FILES = 7, 24  # It needs that many only while it starts.
+ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
 
 
-def process_pool(
-    count: int, idle_seconds: float | None = None, prepare: Callable[[], object] | None = None
-) -> Any:
+class Died(Exception):
+    """A process ended without an answer. The argument is its exit status."""
+
+
+def process_pool(count: int, prepare: Callable[[], object]) -> Any:
     """An executor whose processes have one BLAS thread each, and call `prepare` as they start."""
     return loky.ProcessPoolExecutor(
-        count,
-        timeout=idle_seconds,
-        initializer=_start,
-        initargs=(os.getpid(), prepare),
-        env=_ONE_THREAD,
+        count, initializer=_start, initargs=(os.getpid(), prepare), env=ONE_THREAD
     )
 
 
-def _start(parent: int, prepare: Callable[[], object] | None) -> None:
+def _start(parent: int, prepare: Callable[[], object]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer.
     threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
-    if prepare:
-        prepare()
+    prepare()
 
 
 def _exit_after(parent: int) -> None:
@@ -48,40 +45,53 @@ def _exit_after(parent: int) -> None:
     else:
         while os.getppid() == parent:
             time.sleep(0.2)
-    _exit_with_children()
+    exit_with_children()
 
 
-def _exit_with_children() -> None:
+def exit_with_children() -> None:
     """A run may have started a solver. The run goes on meanwhile, and may start another."""
     try:
         if sys.platform != "win32":
             os.setpgid(0, 0)  # From now on its children are in a group that one signal ends.
     finally:
         with contextlib.suppress(psutil.Error):
-            for child in psutil.Process().children(recursive=True):
-                with contextlib.suppress(psutil.Error):
-                    child.kill()
+            end_descendants(psutil.Process())
         if sys.platform != "win32" and os.getpgrp() == os.getpid():
             os.killpg(0, signal.SIGKILL)
         os._exit(1)
 
 
-def room_for_pools(count: int) -> int:
-    """Raise this process's limit of open files as far as needed. Returns how many pools fit."""
+def end_descendants(process: psutil.Process) -> None:
+    """All are suspended first, so that none can start another when its child ends."""
+    found: set[psutil.Process] = set()
+    try:
+        while new := [each for each in process.children(recursive=True) if each not in found]:
+            found.update(new)
+            for each in new:
+                with contextlib.suppress(psutil.Error):
+                    each.suspend()
+    finally:
+        for each in found:
+            with contextlib.suppress(psutil.Error):
+                each.kill()
+
+
+def room_for_workers(count: int) -> int:
+    """Raise this process's limit of open files as far as needed. Returns how many fit."""
     if sys.platform == "win32":
         return count
     import resource
 
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     others = psutil.Process().num_fds() + _SPARE_FILES
-    needed = others + _FILES_FOR_A_POOL * count
+    needed = others + _FILES_FOR_A_WORKER * count
     if soft == resource.RLIM_INFINITY or soft >= needed:
         return count
     with contextlib.suppress(OSError, ValueError):  # macOS has a limit below its hard one.
         wanted = needed if hard == resource.RLIM_INFINITY else min(needed, hard)
         resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
         soft = wanted
-    if (fitting := max((soft - others) // _FILES_FOR_A_POOL, 1)) < count:
+    if (fitting := max((soft - others) // _FILES_FOR_A_WORKER, 1)) < count:
         warnings.warn(
             f"Using {fitting} jobs and not {count}, because a process may open only {soft} files "
             "here. `ulimit -n` shows that limit.",

@@ -3,8 +3,10 @@
 import functools
 import hashlib
 import importlib.metadata
+import os
 import platform
 import sys
+import sysconfig
 from pathlib import Path
 
 INSTALL_FOLDER = Path(__file__).parents[2]
@@ -13,6 +15,23 @@ PACKAGES = ("dynopt_env", "agents")
 
 def is_our_module(name: str | None) -> bool:
     return (name or "").partition(".")[0] in PACKAGES
+
+
+def is_our_file(path: str) -> bool:
+    return any(Path(path).resolve().is_relative_to(INSTALL_FOLDER.resolve() / p) for p in PACKAGES)
+
+
+def is_library_file(path: str) -> bool:
+    """Whether it is in Python's own folders. A file of an editable install is not."""
+    real = Path(path).resolve()
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(real.parts)
+    return is_installed or any(map(real.is_relative_to, _standard_library()))
+
+
+@functools.cache
+def _standard_library() -> list[Path]:
+    folder = Path(sysconfig.get_path("stdlib")).resolve()
+    return [folder, folder.with_name("DLLs")] if os.name == "nt" else [folder]
 
 
 def source_digest(location: Path) -> str:

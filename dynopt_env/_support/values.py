@@ -1,14 +1,12 @@
 """Walks and copies the values of options and keywords."""
 
 import copy
-from collections import deque
+import functools
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-
-# A caller may pass an empty list or dict for the agent to fill, so those are never copied.
-_outlets: deque[Any] = deque(maxlen=32)
 
 
 def replace_leaves(value: Any, replace: Callable[[Any], Any]) -> Any:
@@ -20,23 +18,28 @@ def replace_leaves(value: Any, replace: Callable[[Any], Any]) -> Any:
     return replace(value)
 
 
-def copied(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Copy the arrays, lists, dicts and sets, so that one build cannot change the next one's."""
-    return {name: _copied(value) for name, value in options.items()}
-
-
-def _copied(value: Any) -> Any:
+def copied(value: Any) -> Any:
+    """A deep copy of an option, so that one run cannot change the next one's."""
     kind = type(value)
-    if kind in (list, dict, set):
-        if any(value is outlet for outlet in _outlets):
-            return value
-        if not value:
-            _outlets.append(value)
-            return value
     if kind is dict:
-        return copied(value)
+        return {key: copied(entry) for key, entry in value.items()}
     if kind in (list, tuple, set):
-        return kind(map(_copied, value))
+        return kind(map(copied, value))
+    if kind is functools.partial:
+        twin = kind(value.func, *copied(value.args), **copied(value.keywords))
+        vars(twin).update(vars(value))
+        return twin
+    if _is_shared(value):
+        return value
+    try:
+        return copy.deepcopy(value)
+    except Exception:  # It holds a lock, a file or a connection.
+        return value
+
+
+def _is_shared(value: Any) -> bool:
     if isinstance(value, np.ndarray):
-        return value.copy() if value.flags.writeable and kind is not np.memmap else value
-    return copy.copy(value) if kind.__module__.startswith("pandas") else value
+        return isinstance(value, np.memmap) or not value.flags.writeable
+    # An agent that is given the env or the problem wants to watch the one that is running.
+    is_watched = any(hasattr(type(value), name) for name in ("unwrapped", "change"))
+    return inspect.isroutine(value) or (is_watched and hasattr(value, "reset"))

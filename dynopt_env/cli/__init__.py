@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from dynopt_env import __version__
-from dynopt_env._support.checks import InputError
+from dynopt_env._support.checks import InputError, RunFailed
 from dynopt_env._support.tracebacks import explained, shorten
 from dynopt_env.cli import entry, experiments, installed, listing, single
 from dynopt_env.cli.terminal import notice_of_compiling
@@ -65,6 +65,9 @@ def main() -> None:
     except InputError as error:
         print(f"Error: {explained(error)}", file=sys.stderr)
         sys.exit(2)
+    except RunFailed as error:
+        print(str(error).rstrip(), file=sys.stderr)
+        sys.exit(1)
     except Exception as error:
         if not shorten(error):
             raise

@@ -10,6 +10,7 @@ import typer
 from dynopt_env._episode.measures import REPORTABLE
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
+from dynopt_env._support.outputs import output_file
 from dynopt_env.cli.terminal import file_errors, print_in_utf8, prints_to_stderr
 
 StorePath = Annotated[Path, typer.Argument(help="The store that a sweep wrote.")]
@@ -41,7 +42,7 @@ def run_sweep(
     from dynopt_env.experiments import Store, load_sweep, sweep
     from dynopt_env.experiments.forecast import forecast_at
     from dynopt_env.experiments.plan import warn_of_too_few_runs
-    from dynopt_env.experiments.runner import checked_jobs
+    from dynopt_env.experiments.running.runner import checked_jobs
 
     if out is None and not dry_run:
         raise InputError("Name the store with --out, such as --out results.db")
@@ -84,7 +85,10 @@ def report(
     out: Annotated[Path, typer.Option(help="The folder for the pages and figures.")],
     measure: Annotated[
         str | None,
-        typer.Option(help=f"One of {', '.join(REPORTABLE)}. The first by default."),
+        typer.Option(
+            help=f"One of {', '.join(REPORTABLE)}. By default it is offline_error, or "
+            "online_error if there is noise."
+        ),
     ] = None,
     focus: Annotated[
         str | None,
@@ -168,6 +172,6 @@ def export(
         else:
             export_cec2027(store, table := io.StringIO(), agent=agent)
             file = out if out.suffix.lower() == ".csv" else out / "cec2027.csv"
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_text(table.getvalue(), encoding="utf-8")
+            with output_file(file) as draft:
+                draft.write_text(table.getvalue(), encoding="utf-8")
             print(file)

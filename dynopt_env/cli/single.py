@@ -1,12 +1,15 @@
 """The commands about one benchmark: `dynopt run`, `dynopt explain` and `dynopt plot`."""
 
 import atexit
+import functools
 import gc
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
+import gymnasium as gym
 import typer
 
 from dynopt_env._episode.clock import Clock
@@ -15,10 +18,10 @@ from dynopt_env._support import checks, global_random
 from dynopt_env._support.commands import split_words
 from dynopt_env._support.discovery import agent_name, installed_agents
 from dynopt_env._support.importing import is_ours
-from dynopt_env._support.progress import progress_bar
+from dynopt_env._support.progress import Update, progress_bar
 from dynopt_env.cli.terminal import file_errors, keywords, prints_to_stderr
 from dynopt_env.env import base_env
-from dynopt_env.loop import env_of, run
+from dynopt_env.loop import Result, env_of, run
 from dynopt_env.suites.catalogue import benchmark_name, is_own_benchmark
 
 _FIGURES = (*MEASURES, "evaluations", "clipped", "seconds")
@@ -71,17 +74,13 @@ def run_agent(
         # Collecting Numba's objects at exit takes a second. A user's might have files to close.
         atexit.register(gc.freeze)
     rows: list[dict] = []
+    seeds, make = range(seed, seed + runs), _one_run if runs == 1 else _many_runs
     with progress_bar(f"{agent} on {benchmark}") as update:
-        for run_seed in range(seed, seed + runs):
-            with prints_to_stderr(), global_random.seeded(run_seed):
-                result = run(
-                    built := env_of(*_subject(benchmark, environment)),
-                    agent,
-                    seed=run_seed,
-                    agent_options=options,
-                    progress=lambda done, budget: update(len(rows) * budget + done, runs * budget),
-                )
+        with prints_to_stderr():
+            built, results = make(benchmark, environment, agent, options, seeds, update)
+        for run_seed, result in zip(seeds, results, strict=True):
             rows.append({"seed": run_seed} | {name: getattr(result, name) for name in _FIGURES})
+            update(len(rows) * result.evaluations, runs * result.evaluations)
             if as_json:
                 setting = {"benchmark": benchmark, "environment": environment}
                 setting |= {"agent": agent, "options": options}
@@ -89,6 +88,25 @@ def run_agent(
                 print(json.dumps(setting | known, default=str), flush=True)
     if not as_json:
         _print_summary(rows, _telling_measures(rows, base_env(built).episode_clock))
+
+
+def _one_run(
+    benchmark: str, environment: dict, agent: str, options: dict, seeds: range, update: Update
+) -> tuple[gym.Env, Iterable[Result]]:
+    """It is made in this process, which is quicker, and where a debugger works."""
+    built = functools.cache(lambda: env_of(*_subject(benchmark, environment)))
+    result = run(built, agent, seed=seeds[0], agent_options=options, progress=update)
+    return built(), [result]
+
+
+def _many_runs(
+    benchmark: str, environment: dict, agent: str, options: dict, seeds: range, update: Update
+) -> tuple[gym.Env, Iterable[Result]]:
+    from dynopt_env.experiments.running.series import Series
+
+    series = Series(benchmark, environment, [(agent, options)])
+    update(0, len(seeds) * base_env(series.env).budget)
+    return series.env, series.results(run, seeds)
 
 
 def _telling_measures(rows: list[dict], clock: Clock) -> tuple[str, ...]:
@@ -134,9 +152,8 @@ def explain(
 
     agents, environment = list(map(_with_options, agent)), keywords("--env", env)
     with file_errors(), prints_to_stderr():
-        subject, environment = _subject(benchmark, environment)
         page = reports.explain(
-            subject,
+            benchmark,
             agents,
             out,
             runs=runs,

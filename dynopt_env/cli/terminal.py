@@ -1,7 +1,6 @@
 """What the commands share: KEY=VALUE options, what is printed, and errors of the disk."""
 
 import contextlib
-import ctypes
 import io
 import logging
 import os
@@ -14,6 +13,7 @@ import typer
 
 from dynopt_env._compiled.pipeline import COMPILING
 from dynopt_env._support.checks import InputError
+from dynopt_env._support.files import flush_streams, parse_toml
 
 
 def keywords(flag: str, pairs: list[str] | None) -> dict[str, Any]:
@@ -33,7 +33,7 @@ def _value(text: str) -> Any:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     with contextlib.suppress(tomllib.TOMLDecodeError):
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f"value = {text}", f"The value {text:.40}…")["value"]
     with contextlib.suppress(ValueError):
         return float(text)  # TOML lacks .5
     return text
@@ -49,7 +49,7 @@ def prints_to_stderr() -> Iterator[None]:
             stack.callback(os.close, saved)
             os.dup2(2, 1)
             stack.callback(os.dup2, saved, 1)
-            stack.callback(_flush_buffers)
+            stack.callback(flush_streams)
         with contextlib.redirect_stdout(sys.stderr):
             yield
 
@@ -82,12 +82,6 @@ def handled_by(handler: logging.Handler, logger: logging.Logger) -> Iterator[Non
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
-
-
-def _flush_buffers() -> None:
-    sys.stdout.flush()
-    with contextlib.suppress(OSError, TypeError):  # Windows has no such handle to the C library.
-        ctypes.CDLL(None).fflush(None)
 
 
 @contextlib.contextmanager

@@ -10,6 +10,7 @@ from typing import TextIO
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
+from dynopt_env._support.outputs import output_folder
 from dynopt_env.experiments.results import read_results
 from dynopt_env.experiments.store import Store
 from dynopt_env.suites.catalogue import has_standard_settings
@@ -31,18 +32,16 @@ def export_gmpb(
 
     Args:
         path: The store that a sweep wrote.
-        folder: Where the files are written. It is created if it does not exist.
+        folder: Where the files are written. The files of an earlier export in it are replaced.
         agent: The label or the name of the agent. It is needed only if the store has several
             agents, or several sets of options, on these benchmarks.
     """
-    files = {
-        Path(folder, f"{name.removeprefix('GMPB-')}.dat"): errors
-        for name, errors in _offline_errors(path, GMPB, "GMPB", agent).items()
-    }
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    for file, errors in files.items():
-        file.write_text("".join(f"{error!r}\n" for error in errors))
-    return list(files)
+    found = _offline_errors(path, GMPB, "GMPB", agent)
+    files = {name: f"{name.removeprefix('GMPB-')}.dat" for name in GMPB}
+    with output_folder(Path(folder), "gmpb", files.values()) as drafts:
+        for name, errors in found.items():
+            (drafts / files[name]).write_text("".join(f"{error!r}\n" for error in errors))
+    return [Path(folder, files[name]) for name in found]
 
 
 def export_cec2027(path: str | os.PathLike[str], file: TextIO, *, agent: str | None = None) -> None:

@@ -17,6 +17,7 @@ from dynopt_env._support.checks import InputError
 from dynopt_env._support.discovery import installed_agents
 from dynopt_env._support.importing import is_ours
 from dynopt_env._support.release import is_our_module
+from dynopt_env.experiments.code.revisions import FIRST
 from dynopt_env.suites.catalogue import is_own_benchmark
 
 # The value of each keyword in the runs that were stored before that keyword existed.
@@ -128,6 +129,9 @@ class Configuration:
         all_options: Those options, with the defaults added.
         label: The agent's name in tables and charts, if the sweep gave one.
         code: The revision or fingerprint of each agent, benchmark, function or file that it names.
+        inputs: The fingerprint of each further thing that its runs depend on: the data files that
+            they read, those of `depends`, and the files of dynopt-env itself.
+        noise: The benchmark's noise, or None if an older release did not record it.
     """
 
     benchmark: str
@@ -138,10 +142,12 @@ class Configuration:
     all_options: dict[str, Any]
     label: str | None = None
     code: dict[str, str] = field(default_factory=dict)
+    inputs: dict[str, str] = field(default_factory=dict)
+    noise: float | None = None
 
     @property
     def key(self) -> tuple[str, str, str, str]:
-        """Internal. Runs belong together only if they have the same key and the same code."""
+        """Internal. Runs belong together only if they have the same key and `versions`."""
         setting = (to_json if is_own_benchmark(self.benchmark) else canonical)(self.keywords)
         return self.benchmark, setting, self.agent, options_key(self.agent, self.all_options)
 
@@ -161,6 +167,22 @@ class Configuration:
     def files(self) -> list[str]:
         """Internal. The names in `code` that come from the files of a program's command."""
         return [name for name in self.code if name.startswith(FILE)]
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """Internal. `code` and `inputs` together."""
+        return self.code | self.inputs
+
+    @property
+    def is_noisy(self) -> bool:
+        """Internal. Whether the benchmark has noise."""
+        return bool(self.all_environment.get("noise") if self.noise is None else self.noise)
+
+    def superseded(self, latest: Mapping[str, str]) -> dict[str, str]:
+        """Internal. Those of its `versions` that a later sweep found changed."""
+        # Format 2 gave one of our benchmarks a version only if it had been edited.
+        ours = {} if is_own_benchmark(self.benchmark) else {self.benchmark: FIRST}
+        return {n: v for n, v in (ours | self.versions).items() if latest.get(n, v) != v}
 
     @property
     def agent_code(self) -> tuple[str | None, ...]:
@@ -194,14 +216,19 @@ class Configuration:
 
 
 def stored_numbers(
-    stored: Mapping[int, Configuration], wanted: list[Configuration]
+    stored: Mapping[int, Configuration], wanted: list[Configuration], latest: Mapping[str, str]
 ) -> list[int | None]:
-    """The number under which each wanted configuration is stored, if it is."""
+    """The number under which each wanted configuration is stored, if it is.
+
+    Of those that have one key and are not superseded, the newest counts, here and in reports.
+    """
     unmatched = defaultdict(list)
     for number, old in stored.items():
-        unmatched[old.benchmark, old.agent].append((number, old))
-    numbers: dict[tuple[str, ...], int] = {}
+        if not old.superseded(latest):
+            unmatched[old.benchmark, old.agent].append((number, old))
+    newest: dict[tuple[str, ...], int] = {}
     for new in wanted:
         for number, old in unmatched.pop((new.benchmark, new.agent), ()):
-            numbers.setdefault((*old.with_defaults_of(new, new).key, old.shown_code), number)
-    return [numbers.get((*new.key, new.shown_code)) for new in wanted]
+            newest[old.with_defaults_of(new, new).key] = number
+    found = ((newest.get(new.key), new.versions.items()) for new in wanted)
+    return [n if n and its <= stored[n].versions.items() else None for n, its in found]

@@ -1,12 +1,15 @@
 """The agents of a sweep: the points of each one's grid, their labels, and a trial build."""
 
+import contextlib
 import itertools
 import math
+import os
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from gymnasium.spaces import Space
 
-from dynopt_env._support import global_random
+from dynopt_env._support import checks, global_random
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.discovery import (
     agent_name,
@@ -15,9 +18,10 @@ from dynopt_env._support.discovery import (
     make_agent,
     option_defaults,
 )
+from dynopt_env._support.timeouts import Hung, interrupted_after
 from dynopt_env._support.tracebacks import explained
 from dynopt_env.experiments.code.codebook import Codebook
-from dynopt_env.experiments.code.command_files import runs_a_command
+from dynopt_env.experiments.code.command_files import CommandFiles, read_command, runs_a_command
 from dynopt_env.experiments.configuration import (
     default_label,
     describe,
@@ -26,7 +30,6 @@ from dynopt_env.experiments.configuration import (
     storable_only,
 )
 from dynopt_env.experiments.sweep_file import AgentEntry
-from dynopt_env.experiments.timeouts import Hung, interrupted_after
 
 MAX_GRID = 10_000
 
@@ -38,6 +41,7 @@ class Variant(NamedTuple):
     options: dict[str, Any]
     label: str | None
     defaults: dict[str, Any]
+    command: CommandFiles = CommandFiles(os.curdir, [], {})
 
     @property
     def key(self) -> tuple[str, str]:
@@ -51,7 +55,8 @@ def grid_size(entry: AgentEntry) -> int:
     size = math.prod(map(len, entry.grid.values()))
     if size > MAX_GRID:
         raise InputError(
-            f"The grid of {entry.name!r} has {size:,} points; the limit is {MAX_GRID:,}"
+            f"The grid of {entry.name!r} has {checks.amount(size)} points; "
+            f"the limit is {MAX_GRID:,}"
         )
     return size
 
@@ -71,13 +76,16 @@ def variants_of(entry: AgentEntry, book: Codebook) -> list[Variant]:
     return variants
 
 
-def with_defaults(variants: list[Variant], book: Codebook) -> list[Variant]:
+def with_defaults(variants: list[Variant], book: Codebook) -> Iterator[Variant]:
+    """This also finds the files of a program's command."""
     factory = find_agent(book.resolve(variants[0].agent))
     defaults = storable_only(option_defaults(factory, variants[0].options))
     for variant in variants:
         if runs_a_command(factory, options := defaults | variant.options):
-            book.add_command(options)
-    return [variant._replace(defaults=defaults) for variant in variants]
+            variant = variant._replace(
+                command=read_command(options["command"], book.bundle.folders)
+            )
+        yield variant._replace(defaults=defaults)
 
 
 def settle_labels(entries: list[AgentEntry], variants: list[list[Variant]]) -> dict[Any, str]:
@@ -113,7 +121,7 @@ def try_agent(
     agent, options = book.resolve((variant.agent, variant.options))
     try:
         with (
-            book.bundle.ready_for(variant.defaults | variant.options),
+            contextlib.chdir(variant.command.folder),
             global_random.restored(),
             interrupted_after(timeout),
         ):

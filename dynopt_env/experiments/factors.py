@@ -9,19 +9,17 @@ from typing import Any
 
 import gymnasium as gym
 
-from dynopt_env._support import checks, global_random
+from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.importing import import_attribute
-from dynopt_env._support.values import copied
-from dynopt_env.env import base_env
+from dynopt_env._support.timeouts import Hung, interrupted_after
 from dynopt_env.experiments.configuration import describe, storable_only
 from dynopt_env.experiments.sweep_file import SweepFile
-from dynopt_env.experiments.timeouts import Hung, interrupted_after
+from dynopt_env.loop import env_of
 from dynopt_env.suites.catalogue import (
     bare,
     benchmark_settings,
     is_own_benchmark,
-    make_benchmark,
     matching_benchmarks,
 )
 
@@ -54,19 +52,11 @@ def settings_of(form: SweepFile) -> Iterator[dict[str, Any]]:
         yield form.environment | one | dict(zip(form.grid, values, strict=True))
 
 
-def function_of(benchmark: Benchmark) -> Callable[..., Any]:
+def _function_of(benchmark: Benchmark) -> Callable[..., Any]:
     function = import_attribute(benchmark) if isinstance(benchmark, str) else benchmark
     if not callable(function):
         raise InputError(f"A benchmark must be a function that returns an env, got {function!r}")
     return function
-
-
-def build_env(benchmark: Benchmark, keywords: Mapping[str, Any]) -> gym.Env:
-    if isinstance(benchmark, str) and not is_own_benchmark(benchmark):
-        return make_benchmark(benchmark, keywords)
-    env = function_of(benchmark)(**copied(keywords))
-    base_env(env)
-    return env
 
 
 def try_benchmark(
@@ -76,12 +66,12 @@ def try_benchmark(
     if not is_own_benchmark(name):
         defaults = benchmark_settings(name, keywords)
         del defaults["render_mode"]
-        return build_env(name, keywords), defaults
-    function = function_of(benchmark)
+        return env_of(name, keywords), defaults
+    function = _function_of(benchmark)
     defaults = _defaults_of(function, name, keywords)
     try:
-        with global_random.restored(), interrupted_after(timeout):
-            return build_env(function, keywords), defaults
+        with interrupted_after(timeout):
+            return env_of(function, keywords), defaults
     except (Exception, Hung) as error:
         cause = error if isinstance(error, InputError | Hung) else f"It raised {error!r}"
         shown = describe(name, storable_only(keywords))

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dynopt_env.experiments import provenance
-from dynopt_env.experiments.configuration import Configuration, default_label, stored_numbers
+from dynopt_env.experiments.configuration import Configuration, default_label
+from dynopt_env.experiments.inputs import DataFiles
 from dynopt_env.experiments.plan import Plan
 from dynopt_env.experiments.writer import StoreInspector
 
@@ -21,9 +22,6 @@ class Forecast:
     longest: float = 0.0
     untimed: int = 0
 
-    def wall_seconds(self, jobs: int) -> float:
-        return max(self.seconds / jobs, self.longest)
-
     def describe(self, jobs: int | None) -> str:
         """With `jobs=None`, the runs go to a cluster whose size is not known."""
         to_do = self.reasons.total()
@@ -32,7 +30,8 @@ class Forecast:
         if to_do > self.untimed:
             which = f"{to_do - self.untimed:,} of them" if self.untimed else "They"
             where = f"with {jobs} jobs" if jobs and jobs > 1 else "on one core"
-            lines.append(f"{which} will take about {_span(self.wall_seconds(jobs or 1))} {where}.")
+            seconds = max(self.seconds / (jobs or 1), self.longest)
+            lines.append(f"{which} will take about {_span(seconds)} {where}.")
         if self.untimed:
             lines.append(
                 f"The time of {self.untimed:,} is not known, since their agents have no stored run."
@@ -46,11 +45,11 @@ def forecast_at(path: str | os.PathLike[str], plan: Plan) -> Forecast:
     if file.parent.is_dir() and (not file.exists() or (file.is_file() and not file.stat().st_size)):
         return Forecast(reasons=Counter({_NEW: plan.runs}), untimed=plan.runs)
     with StoreInspector(file) as store:
-        return forecast(store, plan)
+        return _forecast(store, plan)
 
 
-def forecast(store: StoreInspector, plan: Plan) -> Forecast:
-    stored = provenance.brought_up_to_date(store.configurations(), plan.configurations)
+def _forecast(store: StoreInspector, plan: Plan) -> Forecast:
+    stored, _, now, numbers = store.match(plan.configurations, DataFiles(plan.bundle))
     times, found = store.mean_times(), Forecast()
     failed = {(each.configuration, each.seed) for each in store.failures()}
     earlier: dict[tuple[str, ...], int] = {}
@@ -61,14 +60,13 @@ def forecast(store: StoreInspector, plan: Plan) -> Forecast:
         for scope in ((old.agent, old.benchmark), (old.agent, None)):
             rates[scope].append(seconds / evaluations)
     mean_rates = {scope: sum(its) / len(its) for scope, its in rates.items()}
-    numbers = stored_numbers(stored, plan.configurations)
     for at, new in zip(numbers, plan.configurations, strict=True):
         done = store.seeds_done(at) if at else set()
         to_do = [seed for seed in plan.seeds if seed not in done]
         retried = sum((at, seed) in failed for seed in to_do)
         like = at if done else earlier.get(new.key)
         reason = "with seeds that are not yet stored" if done or retried else _NEW
-        reason = _changes(stored[like], new) if like and not done else reason
+        reason = _changes(stored[like], new, now) if like and not done else reason
         found.stored += len(plan.seeds) - len(to_do)
         found.reasons += Counter({"that failed last time": retried, reason: len(to_do) - retried})
         rate = mean_rates.get((new.agent, new.benchmark), mean_rates.get((new.agent, None)))
@@ -81,12 +79,12 @@ def forecast(store: StoreInspector, plan: Plan) -> Forecast:
     return found
 
 
-def _changes(old: Configuration, new: Configuration) -> str:
-    versions = {n: (old.code.get(n, ""), new.code.get(n, "")) for n in new.code | old.code}
+def _changes(old: Configuration, new: Configuration, now: dict[str, str]) -> str:
+    was = dict.fromkeys(new.versions, "") | old.versions
     changes = (
-        f"{default_label(name, {})} has {provenance.change_between(*pair)}"
-        for name, pair in versions.items()
-        if pair[0] != pair[1]
+        f"{default_label(name, {})} has {provenance.change_between(version, now[name])}"
+        for name, version in was.items()
+        if now.get(name, version) != version
     )
     return f"because {' and '.join(changes)}"
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from dynopt_env.experiments.code.revisions import FIRST, show_version
+from dynopt_env.experiments.code.revisions import show_version
 from dynopt_env.experiments.configuration import (
     Configuration,
     canonical,
@@ -12,7 +12,7 @@ from dynopt_env.experiments.configuration import (
     describe,
     names_within,
 )
-from dynopt_env.suites.catalogue import is_own_benchmark
+from dynopt_env.experiments.inputs import ours_for
 
 
 class Shown(NamedTuple):
@@ -23,16 +23,17 @@ class Shown(NamedTuple):
     row: tuple[int, bool, int]  # Benchmarks are in the order of this.
 
 
-def superseded(configuration: Configuration, latest: Mapping[str, str]) -> dict[str, str]:
-    """The parts of the configuration's code that had another version in a later sweep."""
-    ours = {} if is_own_benchmark(configuration.benchmark) else {configuration.benchmark: FIRST}
-    return {n: v for n, v in (ours | configuration.code).items() if latest.get(n, v) != v}
+def _editions(c: Configuration, latest: Mapping[str, str]) -> tuple[str, str]:
+    """What ends the labels of the benchmark and of the agent, if something has changed since."""
+    if not (old := c.superseded(latest)):
+        return "", ""
+    names = [*names_within((c.benchmark, c.environment)), ours_for(c.benchmark)]
+    its, theirs = ([v for n, v in old.items() if (n in names) == side] for side in (True, False))
+    return _edition(its), _edition(theirs)
 
 
-def _edition(old: Mapping[str, str], *places: object) -> str:
-    names = dict.fromkeys(names_within(places)) if old else ()
-    versions = [show_version(old[name]) for name in names if name in old]
-    return f" [{', '.join(versions)}]" if versions else ""
+def _edition(versions: list[str]) -> str:
+    return f" [{', '.join(map(show_version, versions))}]" if versions else ""
 
 
 def _distinct(entries: Iterable[tuple[Hashable, list[str]]]) -> dict[Hashable, str]:
@@ -58,13 +59,8 @@ def to_show(
     stored: Mapping[int, Configuration], latest: Mapping[str, str], all_versions: bool
 ) -> dict[int, Shown]:
     """By agent and then by benchmark, each in the order in which the store first met it."""
-    editions = {}
-    for number, c in stored.items():
-        if not (old := superseded(c, latest)) or all_versions:
-            editions[number] = (
-                _edition(old, c.benchmark, c.environment),
-                _edition(old, c.agent, c.options, c.files),
-            )
+    every = {number: _editions(c, latest) for number, c in stored.items()}
+    editions = {number: its for number, its in every.items() if all_versions or not any(its)}
     newest_benchmark = {(stored[n].benchmark, e[0]): stored[n] for n, e in editions.items()}
     newest_agent = {(stored[n].agent, e[1]): stored[n] for n, e in editions.items()}
     keys, benchmarks, agents = {}, {}, {}
@@ -78,8 +74,9 @@ def to_show(
             benchmarks[row] = _choices(c.benchmark, None, c.environment, c.all_environment, its)
         if column not in agents or c.label:
             agents[column] = _choices(c.agent, c.label, c.options, c.all_options, theirs)
+    keys = {n: keys[n] for n in {key: n for n, key in keys.items()}.values()}  # The newest of each.
     row_labels, column_labels = _distinct(benchmarks.items()), _distinct(agents.items())
-    places = _places(stored, latest, keys)
+    places = _places(stored, every, keys)
     return {
         n: Shown(stored[n], row_labels[row], column_labels[column], editions[n][0], places[row])
         for n, (row, column) in sorted(
@@ -89,14 +86,15 @@ def to_show(
 
 
 def _places(
-    stored: Mapping[int, Configuration], latest: Mapping[str, str], keys: dict[int, Any]
+    stored: Mapping[int, Configuration],
+    editions: Mapping[int, tuple[str, str]],
+    keys: dict[int, Any],
 ) -> dict[Any, tuple[int, bool, int]]:
     """An agent that was edited keeps the place of its first version, and so does a benchmark."""
     first: dict[Any, int] = {}
     for number, c in stored.items():
-        old = superseded(c, latest)
         first.setdefault((c.benchmark, canonical(c.environment)), number)
-        if _edition(old, c.agent, c.options, c.files):
+        if editions[number][1]:
             first.setdefault(c.agent, number)
     places: dict[Any, tuple[int, bool, int]] = {}
     for number, (row, column) in keys.items():

@@ -5,19 +5,24 @@ import itertools
 import os
 import sys
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from dynopt_env._support import checks, global_random
 from dynopt_env._support.checks import InputError
 from dynopt_env.env import base_env
 from dynopt_env.experiments import entries, factors
+from dynopt_env.experiments.code.assignments import checked_and_in_use
 from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.code.codebook import Codebook
 from dynopt_env.experiments.code.modules import searching
 from dynopt_env.experiments.configuration import Configuration, require_storable
+from dynopt_env.experiments.entries import Variant
+from dynopt_env.experiments.inputs import DEPENDS, depends_on, digests_of, ours_for
+from dynopt_env.experiments.job import Job
 from dynopt_env.experiments.statistics import runs_needed
 from dynopt_env.experiments.sweep_file import AgentEntry, SweepFile, check_form, read_toml
 from dynopt_env.suites.catalogue import is_own_benchmark
@@ -40,6 +45,7 @@ class Plan:
         evaluations: The number of evaluations in all the runs together.
         timeout: The most seconds that one run may take, or None for no limit.
         bundle: Internal. The user's code, for the workers.
+        jobs: Internal. For each configuration, what a worker is told.
         budgets: Internal. The evaluations of one run, by the key of its configuration.
     """
 
@@ -48,6 +54,7 @@ class Plan:
     evaluations: int = 0
     timeout: float | None = None
     bundle: Bundle = field(default=Bundle(), repr=False)
+    jobs: list[Job] = field(default_factory=list, repr=False)
     budgets: dict[Any, int] = field(default_factory=dict, repr=False)
 
     @property
@@ -89,57 +96,93 @@ def _plan(form: SweepFile, folders: list[str]) -> Plan:
             for given in factors.settings_of(form)
         ]
         variants = [entries.variants_of(entry, book) for entry in form.agents]
-    reruns: dict[str, int] = {}
-    for entry, (first, *_) in zip(form.agents, variants, strict=True):
-        reruns[first.agent] = max(entry.rerun, reruns.get(first.agent, 0))
     # The user's code may change the folder, as it is imported or tried.
-    with contextlib.ExitStack() as after, book.bundle.in_use(), contextlib.chdir(os.getcwd()):
+    with (
+        contextlib.ExitStack() as after,
+        contextlib.chdir(os.getcwd()),
+        checked_and_in_use(book.bundle),
+    ):
         after.callback(book.note_trial)
-        variants = [entries.with_defaults(each, book) for each in variants]
-        builder = _Builder(form, book, entries.settle_labels(form.agents, variants), reruns)
+        variants = [list(entries.with_defaults(each, book)) for each in variants]
+        builder = _Builder(form, book, variants)
         for benchmark, given in itertools.product(benchmarks, settings):
             agents = (
                 own for scope, own in zip(scopes, variants, strict=True) if benchmark in scope
             )
             builder.add(benchmark, given, itertools.chain(*agents))
     seeds, budgets = range(form.seed, form.seed + form.runs), builder.budgets
-    found = list(builder.found.values())
-    return Plan(found, seeds, sum(budgets.values()) * form.runs, form.timeout, book.bundle, budgets)
+    found, evaluations = list(builder.found.values()), sum(budgets.values()) * form.runs
+    return Plan(found, seeds, evaluations, form.timeout, book.bundle, builder.jobs, budgets)
 
 
 class _Builder:
     """Collects the distinct configurations. It builds each env, and each agent once a box."""
 
-    def __init__(
-        self, form: SweepFile, book: Codebook, labels: Mapping[Any, str], reruns: Mapping[str, int]
-    ) -> None:
-        self._form, self._book, self._labels, self._reruns = form, book, labels, reruns
+    def __init__(self, form: SweepFile, book: Codebook, variants: list[list[Variant]]) -> None:
+        self._form, self._book = form, book
+        self._labels = entries.settle_labels(form.agents, variants)
+        self._reruns: dict[str, int] = defaultdict(int)
+        self._patterns: dict[Any, list[str]] = defaultdict(lambda: list(form.depends))
+        for entry, own in zip(form.agents, variants, strict=True):
+            self._reruns[own[0].agent] = max(entry.rerun, self._reruns[own[0].agent])
+            for variant in own:
+                self._patterns[variant.key] += entry.depends
+        patterns = dict.fromkeys(itertools.chain(*self._patterns.values()))
+        self._depends = {each: depends_on(each, book.bundle.folders) for each in patterns}
         self._tried: set[tuple[str, ...]] = set()
         self._hanging: set[str] = set()
         self.found: dict[tuple[str, ...], Configuration] = {}
+        self.jobs: list[Job] = []
         self.budgets: dict[Any, int] = {}
 
-    def add(self, benchmark: str, given: dict[str, Any], agents: Iterable[entries.Variant]) -> None:
+    def add(self, benchmark: str, given: dict[str, Any], agents: Iterable[Variant]) -> None:
         form, book = self._form, self._book
         code, keywords = book.resolve((benchmark, given))
-        env, defaults = factors.try_benchmark(benchmark, code, keywords, form.timeout)
+        with global_random.restored():
+            env, defaults = factors.try_benchmark(benchmark, code, keywords, form.timeout)
         full = defaults | given if is_own_benchmark(benchmark) else defaults
-        box = repr(env.action_space)
+        box, clock = repr(env.action_space), base_env(env).episode_clock
         for variant in agents:
             options = variant.options, variant.defaults | variant.options
-            made = Configuration(benchmark, given, full, variant.agent, *options)
+            made = Configuration(benchmark, given, full, variant.agent, *options, noise=clock.noise)
             if (key := made.key) in self.found:
                 continue
-            label, versions = self._labels.get(key[2:]), book.versions(made.names)
-            versions |= book.command_versions(made.all_options)
-            for name in (name for name in versions if self._reruns.get(name)):
-                versions[name] += f"+rerun{self._reruns[name]}"
-            self.found[key] = replace(made, label=label, code=versions)
-            self.budgets[key] = base_env(env).budget
+            self._keep(key, made, variant)
+            self.budgets[key] = clock.budget
             if (box, *key[2:]) not in self._tried and variant.agent not in self._hanging:
                 self._tried.add((box, *key[2:]))
                 if entries.try_agent(variant, book, env.action_space, form.seed, form.timeout):
                     self._hanging.add(variant.agent)
+
+    def _keep(self, key: tuple[str, ...], c: Configuration, variant: Variant) -> None:
+        """Add the label and the versions, and make the job."""
+        codes = {name: self._book.code_of(name) for name in c.names}
+        versions = {name: code.version for name, code in codes.items() if code.version}
+        for name in (name for name in versions if self._reruns.get(name)):
+            versions[name] += f"+rerun{self._reruns[name]}"
+        inputs = {ours_for(name): code.ours for name, code in codes.items() if code.ours}
+        files = digests_of(variant.command.paths)
+        for pattern in self._patterns[key[2:]]:
+            inputs[DEPENDS + pattern], its = self._depends[pattern]
+            files = files | its if files else its
+        label = self._labels.get(key[2:])
+        c = replace(c, label=label, code=versions | variant.command.versions, inputs=inputs)
+        arguments, imports = (
+            (c.benchmark, c.environment, c.agent, c.options),
+            self._book.imports_for(codes),
+        )
+        self.found[key] = c
+        self.jobs.append(
+            Job(
+                str(c),
+                arguments,
+                self._book.bundle,
+                imports,
+                self._form.timeout,
+                variant.command.folder,
+                files,
+            )
+        )
 
 
 def warn_of_too_few_runs(plan: Plan) -> None:
@@ -180,6 +223,7 @@ def _require_within_limits(form: SweepFile, scopes: list[set[str]]) -> None:
     count = factors.count_settings(form) * sum(points * scope for points, scope in pairs)
     if count > MAX_CONFIGURATIONS or count * form.runs > MAX_RUNS:
         raise InputError(
-            f"The sweep has {count:,} configurations and {count * form.runs:,} runs; "
+            f"The sweep has {checks.amount(count)} configurations and "
+            f"{checks.amount(count * form.runs)} runs; "
             f"the limits are {MAX_CONFIGURATIONS:,} and {MAX_RUNS:,}"
         )

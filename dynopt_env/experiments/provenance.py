@@ -1,53 +1,88 @@
-"""Compares the code of a sweep with the code that made a store's runs."""
+"""Decides which stored runs still count: those whose code and inputs are as they are now."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from dynopt_env._support.values import replace_leaves
-from dynopt_env.experiments.code.revisions import FIRST, is_revision, show_version
-from dynopt_env.experiments.configuration import Configuration, default_label
-from dynopt_env.experiments.naming import stem
+from dynopt_env.experiments.code.naming import stem
+from dynopt_env.experiments.code.revisions import DIGITS, FIRST, is_revision, show_version
+from dynopt_env.experiments.configuration import Configuration, default_label, stored_numbers
+from dynopt_env.experiments.inputs import READ, DataFiles, ours_for
 from dynopt_env.suites import benchmark_names
 
 Stored = Mapping[int, Configuration]
 
 
-def brought_up_to_date(stored: Stored, wanted: list[Configuration]) -> dict[int, Configuration]:
-    """Runs from before code was recorded count as a first revision, or as the user's present code.
+class Match(NamedTuple):
+    stored: dict[int, Configuration]  # The store's configurations, brought up to date.
+    before: dict[str, str]  # The version of each name at its latest sweep.
+    now: dict[str, str]  # Its version in this sweep.
+    numbers: list[int | None]  # Under which each wanted configuration is stored, if it is.
+
+
+def match(
+    stored: Stored, latest: Mapping[str, str], wanted: list[Configuration], files: DataFiles
+) -> Match:
+    now = {each.benchmark: FIRST for each in wanted if each.benchmark in latest}
+    now |= {name: version for each in wanted for name, version in each.versions.items()}
+    renewed = dict(_renewed_fingerprints(latest, now))
+    before = {name: renewed.get((name, version), version) for name, version in latest.items()}
+    stored = _brought_up_to_date(stored, wanted, now, renewed)
+    pairs = {(each.benchmark, each.agent) for each in wanted}
+    read = {n for c in stored.values() if (c.benchmark, c.agent) in pairs for n in c.inputs}
+    now |= {name: its for name in read if name.startswith(READ) and (its := files.digest(name))}
+    return Match(stored, before, now, stored_numbers(stored, wanted, before | now))
+
+
+def _renewed_fingerprints(
+    latest: Mapping[str, str], now: Mapping[str, str]
+) -> Iterator[tuple[tuple[str, str], str]]:
+    """Format 2's were longer, and made otherwise. The replay tests that the code is the same."""
+    for name in now.keys() & latest.keys():
+        old, new = (versions[name].partition("+")[0] for versions in (latest, now))
+        if len(old) > len(new) == DIGITS:
+            yield (name, latest[name]), new + "".join(latest[name].partition("+rerun")[1:])
+
+
+def _brought_up_to_date(
+    stored: Stored,
+    wanted: list[Configuration],
+    now: Mapping[str, str],
+    renewed: Mapping[tuple[str, str], str],
+) -> dict[int, Configuration]:
+    """What an earlier release did not record counts as a first revision, or as the present code.
 
     A partial whose name now shows more of its values keeps its runs, if it is the same code.
     An agent takes its new label on every benchmark, also on those that this sweep leaves out.
     """
-    now = versions_in(wanted)
     assumed = {n: FIRST if is_revision(v) else v.partition("+")[0] for n, v in now.items()}
     assumed = {name: assumed[name] for name in assumed.keys() - benchmark_names()}
     present_names = {(stem(name), v): name for name, v in now.items() if not is_revision(v)}
     labels = {(new.key[2:], new.agent_code): new.label for new in wanted}
     updated = {}
     for number, old in stored.items():
-        renamed = {
-            n: present_names.get((stem(n), v), n) for n, v in old.code.items() if n not in now
-        }
-        old = _with_names(old, renamed) if any(a != b for a, b in renamed.items()) else old
-        old = replace(old, code={n: assumed[n] for n in old.names if n in assumed} | old.code)
+        gone = {n: (stem(n), version[:DIGITS]) for n, version in old.code.items() if n not in now}
+        if renamed := {n: present_names[its] for n, its in gone.items() if its in present_names}:
+            old = _with_names(old, renamed, now)
+        names = old.names
+        code = {n: assumed[n] for n in names if n in assumed}
+        code |= {name: renewed.get((name, version), version) for name, version in old.code.items()}
+        ours = {its: now[its] for its in map(ours_for, names) if its in now}
+        old = replace(old, code=code, inputs=ours | old.inputs)
         updated[number] = replace(old, label=labels.get((old.key[2:], old.agent_code), old.label))
     return updated
 
 
-def _with_names(old: Configuration, names: Mapping[str, str]) -> Configuration:
+def _with_names(
+    old: Configuration, names: Mapping[str, str], now: Mapping[str, str]
+) -> Configuration:
     def rename(leaf: Any) -> Any:
         return names.get(leaf, leaf) if isinstance(leaf, str) else leaf
 
-    code = {rename(name): version for name, version in old.code.items()}
+    code = {rename(n): now[names[n]] if n in names else version for n, version in old.code.items()}
     return Configuration(**replace_leaves(vars(old), rename) | {"label": old.label, "code": code})
-
-
-def versions_in(configurations: list[Configuration], latest: Container[str] = ()) -> dict[str, str]:
-    """One of our benchmarks has a version only if it is edited, or `latest` shows that it was."""
-    restored = {each.benchmark: FIRST for each in configurations if each.benchmark in latest}
-    return restored | {name: v for each in configurations for name, v in each.code.items()}
 
 
 def change_between(old: str, new: str) -> str:
@@ -56,24 +91,20 @@ def change_between(old: str, new: str) -> str:
     return "changed its `rerun` number" if is_same else "changed"
 
 
-def notices(with_runs: Stored, latest: Mapping[str, str], now: Mapping[str, str]) -> Iterator[str]:
-    """The warnings that a user must see before the sweep starts."""
-    versions: dict[str, set[str | None]] = defaultdict(set)
-    for old in with_runs.values():
-        for name in now.keys() & old.names:
-            versions[name].add(old.code.get(name, FIRST if is_revision(now[name]) else None))
-    for name, known in versions.items():
-        shown, before = default_label(name, {}), latest.get(name, FIRST)
-        if None in known:
+def notices(found: Match, with_runs: set[int]) -> Iterator[str]:
+    """What a user must be told before the sweep starts."""
+    known: dict[str, set[str]] = defaultdict(set)
+    for number in with_runs:
+        for name, version in found.stored[number].versions.items():
+            known[name].add(version)
+    for name in sorted(known.keys() & found.now.keys()):
+        shown, now = default_label(name, {}), found.now[name]
+        before = found.before.get(name, FIRST if is_revision(now) else now)
+        if before != now and now in known[name]:
+            yield f"{shown} is back at {show_version(now)}, whose stored runs count again."
+        elif before != now:
             yield (
-                f"The store's runs of {shown} are from before code was recorded. They are kept, "
-                "and we assume that the present code made them. If it has changed, use a new store."
-            )
-        elif before != now[name] and now[name] in known:
-            yield f"{shown} is back at {show_version(now[name])}, whose stored runs count again."
-        elif before != now[name]:
-            yield (
-                f"{shown} has {change_between(before, now[name])}, to "
-                f"{show_version(now[name])}, so its runs are computed again. The old ones stay in "
-                "the store, but reports leave them out unless you ask for them."
+                f"{shown} has {change_between(before, now)}, to {show_version(now)}, so its runs "
+                "are computed again. The old ones stay in the store, but reports leave them out "
+                "unless you ask for them."
             )

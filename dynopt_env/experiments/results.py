@@ -1,6 +1,7 @@
 """One measure of a store's runs, arranged by benchmark and agent."""
 
-from collections.abc import Container
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,7 +9,7 @@ from dynopt_env._episode.measures import PERFORMANCES, REPORTABLE
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 from dynopt_env.experiments.configuration import Configuration, default_label, stored_numbers
-from dynopt_env.experiments.labelling import to_show
+from dynopt_env.experiments.labelling import Shown, to_show
 from dynopt_env.experiments.plan import Plan
 from dynopt_env.experiments.store import Failure, Store
 from dynopt_env.experiments.summaries import Summary, summarise
@@ -37,16 +38,10 @@ class Cell:
 
     @cached_property
     def costs(self) -> dict[int, float]:
-        """The scores, signed so that lower is better."""
-        return {seed: self._sign * score for seed, score in self.scores.items()}
-
-    @property
-    def mean_cost(self) -> float:
-        return self._sign * self.summary.mean
-
-    @property
-    def _sign(self) -> int:
-        return -1 if self.higher_is_better else 1
+        """The scores, signed so that lower is better. A failed run is worse than any other."""
+        sign = -1 if self.higher_is_better else 1
+        failed = {each.seed: math.inf for each in self.failures}
+        return failed | {seed: sign * score for seed, score in self.scores.items()}
 
 
 @dataclass
@@ -76,11 +71,11 @@ class Results:
         return labels.pop()
 
 
-def _default_measure(store: Store, shown: Container[int]) -> str:
-    unknown_optimum = any(
-        r.offline_error is None and r.configuration in shown for r in store.runs()
-    )
-    return "offline_performance" if unknown_optimum else "offline_error"
+def _default_measure(store: Store, shown: Mapping[int, Shown]) -> str:
+    """With noise, the offline measures give credit for lucky points that no agent can recognise."""
+    is_noisy = any(each.configuration.is_noisy for each in shown.values())
+    has_no_optimum = any(r.offline_error is None and r.configuration in shown for r in store.runs())
+    return f"{'online' if is_noisy else 'offline'}_{'performance' if has_no_optimum else 'error'}"
 
 
 def read_results(
@@ -93,7 +88,7 @@ def read_results(
     """The runs of the latest code or of all; or just the configurations and seeds of `plan`."""
     configurations, latest = store.configurations(), store.latest_code()
     if plan is not None:
-        numbers, latest = stored_numbers(configurations, plan.configurations), {}
+        numbers, latest = stored_numbers(configurations, plan.configurations, latest), {}
         configurations = {n: c for n, c in zip(numbers, plan.configurations, strict=True) if n}
     if not configurations:
         raise InputError(f"The store {store.path} is empty")
@@ -115,7 +110,7 @@ def read_results(
             cell.seconds.append(run.seconds)
             cell.seeds.append(run.seed)
     for failure in store.failures():
-        if failure.configuration in cells:
+        if failure.configuration in cells and (plan is None or failure.seed in plan.seeds):
             cells[failure.configuration].failures.append(failure)
     rows: dict[str, dict[str, Cell]] = {}
     for cell in sorted(cells.values(), key=lambda cell: shown[cell.number].row):

@@ -2,7 +2,7 @@
 
 from dynopt_env._episode.measures import MEASURES
 
-FORMAT_VERSION = 2  # A new measure is a new column, and so needs a new version.
+FORMAT_VERSION = 3  # A new measure is a new column, and so needs a new version.
 APPLICATION_ID = int.from_bytes(b"DYNO")
 TRACE_TYPES = ("<f8", "<f8", "<i8", "<f8", "<f8")
 RECOVERY_TYPES = ("<i8", "<f8")
@@ -47,8 +47,8 @@ _NEW = (
     f"PRAGMA application_id = {APPLICATION_ID}",
 )
 
-# A file may lack these until a sweep writes to it, so readers must do without.
-_WHERE_MISSING = (
+# A file of format 2 may lack any of these, so readers must do without.
+_OF_FORMAT_2 = (
     """CREATE TABLE IF NOT EXISTS provenance (
         configuration INTEGER PRIMARY KEY REFERENCES configurations,
         label TEXT, code TEXT NOT NULL)""",
@@ -57,19 +57,27 @@ _WHERE_MISSING = (
         configuration INTEGER NOT NULL, seed INTEGER NOT NULL,
         evaluations BLOB NOT NULL, error BLOB NOT NULL,
         PRIMARY KEY (configuration, seed))""",
+    """CREATE TABLE IF NOT EXISTS platforms (
+        configuration INTEGER NOT NULL, platform TEXT NOT NULL,
+        PRIMARY KEY (configuration, platform))""",
 )
-# This one comes with the first run that is added, so that a spot check alone changes nothing.
-PLATFORMS = """CREATE TABLE IF NOT EXISTS platforms (
-    configuration INTEGER NOT NULL, platform TEXT NOT NULL,
-    PRIMARY KEY (configuration, platform))"""
+_OF_FORMAT_3 = (
+    "ALTER TABLE provenance ADD COLUMN inputs TEXT",
+    "ALTER TABLE provenance ADD COLUMN noise REAL",
+    """CREATE TABLE custom_measures (
+        configuration INTEGER NOT NULL, seed INTEGER NOT NULL,
+        name TEXT NOT NULL, version TEXT NOT NULL, maximize INTEGER NOT NULL, value REAL,
+        PRIMARY KEY (configuration, seed, name, version)) WITHOUT ROWID""",
+)
 
 
 def upgrade(version: int, run_columns: int) -> tuple[str, ...]:
     """The statements that bring a file to the present format. Version 0 is an empty file."""
     if version == FORMAT_VERSION:
-        return _WHERE_MISSING
-    steps = _widened(run_columns) if version else _NEW
-    return (*steps, *_WHERE_MISSING, f"PRAGMA user_version = {FORMAT_VERSION}")
+        return ()
+    widened = _widened(run_columns) if run_columns < len(RUN_COLUMNS) else ()
+    added = (*_OF_FORMAT_2, *_OF_FORMAT_3) if version < 3 else ()
+    return (*(widened if version else _NEW), *added, f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
 def _widened(run_columns: int) -> tuple[str, ...]:

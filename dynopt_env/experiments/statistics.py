@@ -14,7 +14,7 @@ from dynopt_env._support.checks import Floats
 LEVEL = 0.05
 MOST_EXACT_PAIRS = 500
 _MOST_FRIEDMAN_SUMS = 2_000_000
-Errors = Mapping[int, float]  # By seed.
+Errors = Mapping[int, float]  # By seed. A failed run has infinity.
 Verdict = Literal["win", "tie", "loss", "too few runs"]
 
 
@@ -77,12 +77,15 @@ def signed_rank(differences: Floats) -> tuple[float, bool]:
     return min(float(p_value), 1.0), bool(above < below)
 
 
+def _differences(ours: Errors, theirs: Errors) -> Floats:
+    """Two failed runs are equal. A failure against a finished run is the largest difference."""
+    seeds = sorted(ours.keys() & theirs.keys())
+    return np.nan_to_num([ours[seed] - theirs[seed] for seed in seeds])
+
+
 def compare(family: Sequence[tuple[Errors, Errors]]) -> list[Comparison]:
     """Test each (challenger, baseline) on the seeds that they share, as one family."""
-    differences = [
-        np.array([ours[seed] - theirs[seed] for seed in sorted(ours.keys() & theirs.keys())])
-        for ours, theirs in family
-    ]
+    differences = [_differences(ours, theirs) for ours, theirs in family]
     results = [Comparison(len(each), math.nan, "too few runs") for each in differences]
     tested = {i: signed_rank(d) for i, d in enumerate(differences) if _is_made(len(d))}
     adjusted = holm([p_value for p_value, _ in tested.values()]).tolist()

@@ -15,6 +15,7 @@ from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.experiments.configuration import Configuration
 from dynopt_env.experiments.database import Database
 from dynopt_env.experiments.frame import to_frame
+from dynopt_env.experiments.inputs import UNKNOWN
 from dynopt_env.experiments.labelling import to_show
 from dynopt_env.experiments.schema import LATER_COLUMNS, RECOVERY_TYPES, RUN_COLUMNS, TRACE_TYPES
 
@@ -82,6 +83,15 @@ class Failure(NamedTuple):
         return (named[-1] if named else self.traceback.strip().rpartition("\n")[2])[:200]
 
 
+def _provenance(
+    label: str | None = None,
+    code: str = "{}",
+    inputs: str | None = None,
+    noise: float | None = None,
+) -> tuple[Any, ...]:
+    return label, json.loads(code), json.loads(inputs) if inputs else {UNKNOWN: ""}, noise
+
+
 class Store:
     """Reads the results of sweeps, also while a sweep is writing them. Use it in a `with` block.
 
@@ -105,10 +115,7 @@ class Store:
         """Return every configuration by its number. A run has this number in `configuration`."""
         rows = self._database.query("SELECT * FROM configurations ORDER BY id")
         # Read second: a sweep may add a configuration between the two, but never half of one.
-        known = {
-            n: (label, json.loads(code))
-            for n, label, code in self._database.rows_if_any("provenance")
-        }
+        known = {n: _provenance(*row) for n, *row in self._database.rows_if_any("provenance")}
         return {
             number: Configuration(
                 benchmark,
@@ -117,13 +124,13 @@ class Store:
                 agent,
                 json.loads(options),
                 json.loads(all_options),
-                *known.get(number, ()),
+                *known.get(number) or _provenance(),
             )
             for number, benchmark, given, full, agent, options, all_options in rows
         }
 
     def latest_code(self) -> dict[str, str]:
-        """Return the revision or fingerprint that each agent or benchmark had in its last sweep."""
+        """Return the revision or fingerprint that each agent, benchmark or file last had."""
         return dict(self._database.rows_if_any("latest_code"))
 
     def to_frame(self, *, all_versions: bool = False) -> Any:

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Annotated, Any
 
 import numpy as np
@@ -37,6 +37,10 @@ def _one_or_more(value: Any) -> Any:
     return _as_list(value) if isinstance(_as_list(value), list) else [value]
 
 
+def _as_text(value: Any) -> Any:
+    return value.as_posix() if isinstance(value, PurePath) else value
+
+
 def _code(value: Any) -> Any:
     if not (isinstance(value, str) or callable(value)):
         raise ValueError("give a name, or the class or function that builds it")
@@ -60,6 +64,10 @@ Code = Annotated[Any, BeforeValidator(_code)]
 Value = Annotated[Any, BeforeValidator(_as_value)]
 Levels = Annotated[list[Value], Field(min_length=1), BeforeValidator(_as_list)]
 Benchmarks = Annotated[list[Code], Field(min_length=1), BeforeValidator(_one_or_more)]
+Patterns = Annotated[
+    list[Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]],
+    BeforeValidator(_one_or_more),
+]
 
 
 class AgentEntry(BaseModel):
@@ -71,6 +79,7 @@ class AgentEntry(BaseModel):
     grid: dict[str, Levels] = {}
     benchmarks: Benchmarks | None = None
     rerun: Annotated[int, Field(ge=0, le=10**9), Number] = 0
+    depends: Patterns = []
 
 
 class SweepFile(BaseModel):
@@ -80,6 +89,7 @@ class SweepFile(BaseModel):
     runs: Annotated[int, Field(ge=1), Number]
     seed: Annotated[int, Field(ge=0, le=2**62), Number] = 0
     timeout: Annotated[float, Field(gt=0, le=1e8), Number] | None = None
+    depends: Patterns = []
     environment: dict[str, Value] = {}
     vary: dict[str, Levels] = {}
     grid: dict[str, Levels] = {}

@@ -1,17 +1,21 @@
 """What a sweep reads from the result store, and writes to it."""
 
+import json
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dynopt_env._support.checks import warn_every_time
 from dynopt_env.experiments import provenance
-from dynopt_env.experiments.configuration import Configuration, stored_numbers, to_json
+from dynopt_env.experiments.code.bundle import Bundle
+from dynopt_env.experiments.configuration import Configuration, to_json
 from dynopt_env.experiments.database import StoreError
-from dynopt_env.experiments.schema import PLATFORMS, RECOVERY_TYPES, TRACE_TYPES
+from dynopt_env.experiments.inputs import READ, UNKNOWN, DataFiles
+from dynopt_env.experiments.schema import RECOVERY_TYPES, TRACE_TYPES
 from dynopt_env.experiments.store import Failure, Run, Store
 from dynopt_env.loop import Result
 
@@ -22,6 +26,7 @@ class Success(NamedTuple):
     result: Result
     version: str
     platform: str = ""
+    inputs: Mapping[str, str] = {}  # The data files that it read.
 
 
 class StoreInspector(Store):
@@ -35,10 +40,13 @@ class StoreInspector(Store):
         query = "SELECT * FROM runs WHERE configuration = ? AND seed = ?"
         return Run(*self._database.query(query, configuration, seed)[0])
 
-    def cheapest_runs(self) -> dict[int, Run]:
-        """The quickest run of each configuration. SQLite returns the row that has the minimum."""
-        rows = self._database.query("SELECT *, min(seconds) FROM runs GROUP BY configuration")
+    def first_runs(self) -> dict[int | None, Run]:
+        """Each configuration's run with the lowest seed. SQLite gives the row of the minimum."""
+        rows = self._database.query("SELECT *, min(seed) FROM runs GROUP BY configuration")
         return {row[0]: Run(*row[:-1]) for row in rows}
+
+    def match(self, wanted: list[Configuration], files: DataFiles) -> provenance.Match:
+        return provenance.match(self.configurations(), self.latest_code(), wanted, files)
 
     def mean_times(self) -> dict[int, tuple[float, float]]:
         """The seconds and the evaluations of a run of each configuration."""
@@ -47,45 +55,51 @@ class StoreInspector(Store):
 
 
 class StoreWriter(StoreInspector):
-    """Creates the store, or migrates one of an older format."""
+    """Creates the store. One of an older format is migrated by `register`."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         super().__init__(path, create=True)
-        self._database.upgrade()
 
     def has_run(self, configuration: int, seed: int) -> bool:
         query = "SELECT 1 FROM runs WHERE configuration = ? AND seed = ?"
         return bool(self._database.query(query, configuration, seed))
 
-    def register(self, configurations: list[Configuration]) -> list[int]:
+    def register(self, wanted: list[Configuration], files: DataFiles | None = None) -> list[int]:
         """The number of each configuration, adding those that are new.
 
         Their code is the latest from now on. This warns of any that has changed.
         """
         database = self._database
+        database.upgrade()
         with database.transaction():
-            versions = provenance.versions_in(configurations, self.latest_code())
-            before = self.configurations()
-            used = database.query(
-                "SELECT id FROM configurations WHERE id IN (SELECT configuration FROM runs)"
-            )
-            with_runs = {number: before[number] for (number,) in used}
-            for notice in provenance.notices(with_runs, self.latest_code(), versions):
+            before, latest = self.configurations(), self.latest_code()
+            found = provenance.match(before, latest, wanted, files or DataFiles(Bundle()))
+            used = "SELECT id FROM configurations WHERE id IN (SELECT configuration FROM runs)"
+            for notice in provenance.notices(found, {number for (number,) in database.query(used)}):
                 warn_every_time(notice)
-            stored = provenance.brought_up_to_date(before, configurations)
-            found = stored_numbers(stored, configurations)
-            numbers = [n or self._add(new) for n, new in zip(found, configurations, strict=True)]
-            for number, now in (stored | dict(zip(numbers, configurations, strict=True))).items():
+            stored, numbers = dict(found.stored), []
+            earlier = {each.key: each.inputs for each in stored.values()}
+            for number, new in zip(found.numbers, wanted, strict=True):
+                # A new one starts with the files of the old, so that undoing an edit finds the old.
+                names = () if number else earlier.get(new.key, ())
+                read = {n: found.now[n] for n in names if n.startswith(READ) and n in found.now}
+                inputs = stored[number].inputs if number else new.inputs | read
+                numbers.append(number or self._add(new))
+                stored[numbers[-1]] = replace(new, inputs=inputs)
+            for number, now in stored.items():
                 old = before.get(number)
-                if old and number in stored and old.names != stored[number].names:
-                    self._add(stored[number], number)
-                if not old or (old.label, old.code) != (now.label, now.code):
-                    database.insert(
-                        "provenance", number, now.label, to_json(now.code), replacing=True
-                    )
-            for name, version in versions.items() - self.latest_code().items():
-                database.insert("latest_code", name, version, replacing=True)
+                if old and old.names != found.stored[number].names:
+                    self._add(found.stored[number], number)
+                if not old or _provenance(old) != _provenance(now):
+                    database.insert("provenance", number, *_provenance(now), replacing=True)
+            self._set_latest(dict(found.now.items() - latest.items()))
             return numbers
+
+    def record_replays(self, inputs: Mapping[int, Mapping[str, str]]) -> None:
+        """What the repeated run of each of these configurations has read."""
+        with self._database.transaction():
+            for number, its in inputs.items():
+                self._add_inputs(number, its, without=UNKNOWN)
 
     def save(self, outcomes: Iterable[Success | Failure]) -> None:
         """Commit each run whole. One that another sweep stored first stays as it is."""
@@ -115,19 +129,38 @@ class StoreWriter(StoreInspector):
         agent = (new.agent, to_json(new.options), to_json(new.all_options))
         return self._database.insert("configurations", number, *environment, *agent, replacing=True)
 
+    def _add_inputs(self, number: int, inputs: Mapping[str, str], without: str = "") -> None:
+        where = "WHERE configuration = ?"
+        old = json.loads(
+            self._database.query(f"SELECT inputs FROM provenance {where}", number)[0][0]
+        )
+        new = {name: digest for name, digest in (old | dict(inputs)).items() if name != without}
+        if new != old:
+            self._database.query(f"UPDATE provenance SET inputs = ? {where}", to_json(new), number)
+            self._set_latest(inputs)
+
+    def _set_latest(self, versions: Mapping[str, str]) -> None:
+        for name, version in versions.items():
+            self._database.insert("latest_code", name, version, replacing=True)
+
     def _add_run(self, success: Success) -> None:
         result = success.result
         columns = vars(result) | success._asdict()
         self._database.insert("runs", *(columns[name] for name in Run._fields))  # NaN becomes NULL.
         if success.platform:
-            self._database.query(PLATFORMS)
             row = success.configuration, success.platform
             self._database.query("INSERT OR IGNORE INTO platforms VALUES (?, ?)", *row)
+        if success.inputs:
+            self._add_inputs(success.configuration, success.inputs)
         arrays = (result.period_offline_errors, result.period_best_errors, *result.error_curve)
         self._database.insert("traces", *success[:2], *_blobs(arrays, TRACE_TYPES))
         if np.isfinite(result.recovery_curve.error).any():
             blobs = _blobs(result.recovery_curve, RECOVERY_TYPES)
             self._database.insert("recoveries", *success[:2], *blobs)
+
+
+def _provenance(c: Configuration) -> tuple[Any, ...]:
+    return c.label, to_json(c.code), to_json(c.inputs), c.noise
 
 
 def _blobs(arrays: Iterable[Any], types: Iterable[str]) -> list[bytes]:

@@ -14,7 +14,7 @@ from dynopt_env._episode.measures import measures_of
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.discovery import Factory, notify_agent
-from dynopt_env._support.ownership import OwnsItsState
+from dynopt_env._support.ownership import OwnsItsState, Snapshot
 from dynopt_env.batch import stepper
 from dynopt_env.env import base_env
 
@@ -45,7 +45,14 @@ class Learned:
     is_named_by_label = True  # In a sweep, since all policies have this one class.
 
     def __call__(self, action_space: Box, seed: int | None = None) -> Any:
-        return self.new_pilot(self.policy, action_space, seed)
+        try:
+            policy = Snapshot(self.policy).restored()  # Unlike `deepcopy`, this copies a closure.
+        except Exception as error:
+            raise InputError(
+                f"Each run needs its own copy of the policy, which cannot be copied: {error}. "
+                "Give a function that is defined with `def` at the top of your file."
+            ) from error
+        return self.new_pilot(policy, action_space, seed)
 
 
 def checked_action(action: ArrayLike, size: int) -> list[float]:
@@ -75,7 +82,8 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
         """Make an agent for `run` and sweeps. With the same seed, it repeats an episode exactly.
 
         Args:
-            policy: A function that takes an observation and returns an action.
+            policy: A function that takes an observation and returns an action. Each run gets its
+                own copy of it.
         """
         if not callable(policy):
             raise InputError(

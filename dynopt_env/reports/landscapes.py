@@ -18,6 +18,7 @@ from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.discovery import AgentSource
 from dynopt_env._support.files import output_path
+from dynopt_env._support.outputs import output_file
 from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.loop import env_of, run
 from dynopt_env.problems.protocol import Problem
@@ -107,7 +108,6 @@ def plot_landscape(
     """
     path = output_path(out, ".png", ".svg", ".pdf", ".jpg")
     env, title = _environment(benchmark, env_options, seed)
-    path.parent.mkdir(parents=True, exist_ok=True)
     env.reset(seed=seed)
     base = base_env(env)
     figure = Figure(figsize=(6.2, 5.2), layout="constrained")
@@ -122,7 +122,8 @@ def plot_landscape(
     axes.set(title=title, xlabel="$x_1$", ylabel="$x_2$")
     if base.action_space.shape == (1,):
         axes.set(ylabel="", yticks=[])
-    figure.savefig(path, dpi=130)
+    with output_file(path) as draft:
+        figure.savefig(draft, dpi=130)
 
 
 class _Camera(gym.Wrapper):
@@ -196,16 +197,16 @@ def animate(
     """
     path = output_path(out, ".gif")
     env, title = _environment(benchmark, env_options, seed, **_SHORT_RUN)
-    path.parent.mkdir(parents=True, exist_ok=True)
     if isinstance(agent, str):
         title = f"{agent} on {title}" if title else agent
     camera = _Camera(env, title, checks.integer("frames", frames, 1, _MOST_FRAMES))
     clock = base_env(env).episode_clock
     mode = clock.render_mode
-    clock.set("render_mode", "rgb_array")  # So that it keeps the latest points.
-    try:
-        run(camera, agent, seed=seed, agent_options=agent_options)
-    finally:
-        clock.set("render_mode", mode)
-    first, *rest = camera.frames
-    first.save(path, save_all=True, append_images=rest, duration=120, loop=0, optimize=True)
+    with output_file(path) as draft:
+        clock.set("render_mode", "rgb_array")  # So that it keeps the latest points.
+        try:
+            run(camera, agent, seed=seed, agent_options=agent_options)
+        finally:
+            clock.set("render_mode", mode)
+        first, *rest = camera.frames
+        first.save(draft, save_all=True, append_images=rest, duration=120, loop=0, optimize=True)

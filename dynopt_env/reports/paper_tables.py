@@ -162,11 +162,9 @@ def pairs_table(study: Study) -> Table:
     pairs = [
         pair
         for row in study.results.rows.values()
-        for pair in itertools.combinations(
-            [row[a] for a in agents if a in row and row[a].scores], 2
-        )
+        for pair in itertools.combinations([row[a] for a in agents if a in row and row[a].costs], 2)
     ]
-    tests = study.compare(pairs, fair=True)
+    tests = study.compare(pairs)
     wins, met, decided = np.zeros((3, len(agents), len(agents)), int)
     for (one, other), test in zip(pairs, tests, strict=True):
         i, j = place[one.agent], place[other.agent]

@@ -1,10 +1,10 @@
 """Puts a store's tables and charts into a folder."""
 
 import os
-import re
 from pathlib import Path
 
 from dynopt_env._support.checks import InputError
+from dynopt_env._support.outputs import output_folder
 from dynopt_env.experiments.results import Results, read_results
 from dynopt_env.experiments.store import Store
 from dynopt_env.reports import pages, paper_tables, recipe, tables
@@ -13,11 +13,7 @@ from dynopt_env.reports.leaderboard import MEASURE, with_leaderboard
 from dynopt_env.reports.markup import Table
 from dynopt_env.reports.study import Study
 
-# An earlier report's files must go, or a paper could include a table that no longer holds.
-_TABLE = r"overview|failures|wins|published|details|main|leaderboard|pairs|time"
-_EITHER = r"ranks(-\d+)?|factor-\d+-.*"
-_CHART = rf"{_EITHER}|option-\d+-.*|\d\d+-.+-(curves|recovery|boxes|grid-\d+)"
-_OURS = re.compile(rf"({_TABLE}|{_EITHER}|figure-({_CHART}))\.tex|({_CHART})\.(png|pdf)")
+_ALWAYS_WRITTEN = ("index.html", "report.md", "report.tex", "paper.tex", "paper/main.tex")
 
 
 def write_report(
@@ -36,10 +32,12 @@ def write_report(
 
     Args:
         store: The store that a sweep wrote.
-        out: The folder for the report. The files of an earlier report in it are replaced.
+        out: The folder for the report. The files of an earlier report in it are replaced. It is an
+            error if any other file is in the way.
         measure: "offline_error", "best_error_before_change", "online_error", "offline_performance",
-            "online_performance" or "seconds". By default it is the offline error, or the offline
-            performance if the optimum of some run is not known.
+            "online_performance" or "seconds". By default it is the offline error, or the online
+            error if some benchmark has noise. If the optimum of some run is not known, the
+            performance takes the place of the error.
         baseline: An older name for `focus`.
         correction: How the p-values are corrected for making many tests. "holm" corrects for all
             tests together, "holm-per-benchmark" within each setting, and "none" not at all.
@@ -57,25 +55,23 @@ def write_report(
     with Store(store) as opened:
         results = read_results(opened, measure, all_versions=all_versions)
     study = Study(_with_rivals(results) if leaderboard else results, focus, correction)
-    with drawing_processes(len(results.rows)) as each:
-        for_a_paper, appendix = tables_of(study)
+    with output_folder(folder, "report", _ALWAYS_WRITTEN) as drafts:
         for part in ("tables", "figures", "paper"):
-            (folder / part).mkdir(parents=True, exist_ok=True)
-            for file in (folder / part).iterdir():
-                if _OURS.fullmatch(file.name):
-                    file.unlink()
-        planned = list(charts_of(study, Path(store).resolve(), summary=summary))
-        charts = save_all(planned, folder, each)
-    content = pages.Content(study, for_a_paper, appendix, charts, summary)
-    texts = {"report.md": pages.markdown_page(content), "index.html": pages.html_page(content)}
-    for name, text in (*pages.latex_files(content), *texts.items()):
-        (folder / name).write_text(text, encoding="utf-8", errors="backslashreplace")
+            (drafts / part).mkdir()
+        with drawing_processes(len(results.rows)) as each:
+            for_a_paper, appendix = tables_of(study)
+            planned = list(charts_of(study, Path(store).resolve(), summary=summary))
+            charts = save_all(planned, drafts, each)
+        content = pages.Content(study, for_a_paper, appendix, charts, summary)
+        texts = {"report.md": pages.markdown_page(content), "index.html": pages.html_page(content)}
+        for name, text in (*pages.latex_files(content), *texts.items()):
+            (drafts / name).write_text(text, encoding="utf-8", errors="backslashreplace")
     return folder / "index.html"
 
 
 def _with_rivals(results: Results) -> Results:
     if results.measure != MEASURE:
-        raise InputError(f"The leaderboard has no {results.measure}: its measure is {MEASURE}")
+        raise InputError(f"The leaderboard has no {results.measure}: give --measure {MEASURE}")
     if (joined := with_leaderboard(results)) is None:
         raise InputError(
             "The leaderboard has offline errors on GMPB-F1 to F12 and DynPORTAL-P1 to P12, with "

@@ -1,5 +1,8 @@
 """Results, seen from the agent under study: the tests and ranks that tables and charts share."""
 
+import bisect
+import functools
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -29,35 +32,43 @@ MOST_COMPARED = 30  # Agents in one table. The work for all pairs grows with its
 
 
 def shared_seeds(cells: Iterable[Cell]) -> set[int] | None:
-    """The seeds that all of these cells have, or None if they all have the same seeds."""
-    seeds = [cell.scores.keys() for cell in cells if cell.scores]
+    """The seeds that all of these cells have tried, or None if they all have the same seeds."""
+    seeds = [cell.costs.keys() for cell in cells if cell.costs]
     if all(each == seeds[0] for each in seeds):
         return None
     return set.intersection(*map(set, seeds))
 
 
-def fair_means(cells: Iterable[Cell]) -> dict[str, float]:
-    """Each agent's mean, with a sign that makes lower better.
+def standings(cells: Iterable[Cell]) -> dict[str, tuple[float, float]]:
+    """What orders the agents, the lowest first: the share of failed runs, and then the mean.
 
-    An agent must not gain by failing on its hard seeds, so only those that all finished count.
+    The means are over the seeds that all have tried, so that they are of the same landscapes.
     """
-    cells = [cell for cell in cells if cell.scores]
-    if not (seeds := shared_seeds(cells)):
-        return {cell.agent: cell.mean_cost for cell in cells}
-    return {cell.agent: fmean(cell.costs[seed] for seed in seeds) for cell in cells}
+    cells = [cell for cell in cells if cell.costs]
+    seeds, found = shared_seeds(cells), {}
+    for cell in cells:
+        costs = [cost for seed in seeds or cell.costs if (cost := cell.costs[seed]) < math.inf]
+        found[cell.agent] = len(cell.failures) / len(cell.costs), fmean(costs or [math.inf])
+    return found
 
 
 def finished(row: dict[str, Cell]) -> list[Cell]:
-    """The cells that have runs, the best first."""
-    means = fair_means(row.values())
-    return sorted((row[agent] for agent in means), key=lambda cell: means[cell.agent])
+    """The cells that have finished runs, the best first."""
+    order = standings(row.values())
+    return sorted((c for c in row.values() if c.scores), key=lambda cell: order[cell.agent])
 
 
 def best_of(row: dict[str, Cell]) -> set[str]:
     """The agents whose entries are bold."""
-    means = fair_means(row.values()) if len(row) > 1 else {}
-    least = min(means.values(), default=None)
-    return {agent for agent, mean in means.items() if mean == least}
+    order = standings(row.values()) if len(row) > 1 else {}
+    least = min(order.values(), default=None)
+    return {agent for agent, its in order.items() if its == least and row[agent].scores}
+
+
+def _places(cells: Iterable[Cell]) -> list[int]:
+    """For each cell, how many others are ahead of it."""
+    order = list(standings(cells).values())
+    return list(map(functools.partial(bisect.bisect_left, sorted(order)), order))
 
 
 class Block(NamedTuple):
@@ -89,34 +100,16 @@ class Study:
         ]
         return {c.number: test for (c, _), test in zip(pairs, self.compare(pairs), strict=True)}
 
-    def compare(self, pairs: list[tuple[Cell, Cell]], *, fair: bool = False) -> list[Comparison]:
-        """With `fair`, no pair is tested on a seed on which some agent of its setting failed."""
-
-        def costs(cell: Cell) -> dict[int, float]:
-            failed = self._failed_seeds[cell.benchmark] if fair else ()
-            return (
-                {s: cost for s, cost in cell.costs.items() if s not in failed}
-                if failed
-                else cell.costs
-            )
-
+    def compare(self, pairs: list[tuple[Cell, Cell]]) -> list[Comparison]:
         families = defaultdict(list)
         for place, (cell, _) in enumerate(pairs):
             family = {"holm": None, "holm-per-benchmark": cell.benchmark, "none": place}
             families[family[self.correction]].append(place)
         tests: dict[int, Comparison] = {}
         for places in families.values():
-            outcomes = compare([(costs(pairs[p][0]), costs(pairs[p][1])) for p in places])
+            outcomes = compare([(pairs[p][0].costs, pairs[p][1].costs) for p in places])
             tests |= zip(places, outcomes, strict=True)
         return [tests[place] for place in range(len(pairs))]
-
-    @cached_property
-    def _failed_seeds(self) -> dict[str, set[int]]:
-        """The failed seeds of each setting. An agent that finished no run there is ignored."""
-        return {
-            label: {each.seed for cell in row.values() if cell.scores for each in cell.failures}
-            for label, row in self.results.rows.items()
-        }
 
     @cached_property
     def failure_note(self) -> list[str]:
@@ -129,8 +122,8 @@ class Study:
             named = [f"{count:,} of {agent}" for agent, count in failed.most_common(_MOST_NAMED)]
             named += ["more of others"] * (len(failed) > _MOST_NAMED)
             notes.append(
-                f"Some runs of this study failed ({listed(named)}). A mean leaves those out, and "
-                "so may make its algorithm look better than it is."
+                f"Some runs of this study failed ({listed(named)}). A mean leaves those out. In "
+                "bold type, ranks and tests, a failed run is worse than any finished one."
             )
         return notes
 
@@ -141,14 +134,12 @@ class Study:
         shared = [shared_seeds(row.values()) for row in self.results.rows.values()]
         if counts := [len(seeds) for seeds in shared if seeds]:
             notes.append(
-                "Bold type and ranks use only the seeds that all algorithms finished, which are "
-                f"as few as {min(counts)}."
-                + " Scores use only those on which none failed."
-                * bool(self.failure_note)
+                "Bold type and ranks use only the seeds on which all algorithms were run, which "
+                f"are as few as {min(counts)}."
             )
         if set() in shared:
             notes.append(
-                "On some settings no seed was finished by all algorithms. There, the means that "
+                "On some settings no seed was used by all algorithms. There, the means that "
                 "are compared come from different landscapes."
             )
         return notes
@@ -188,7 +179,8 @@ class Study:
     def _by_standing(self) -> list[str]:
         places = defaultdict(list)
         for row in self.results.rows.values():
-            for place, cell in enumerate(cells := finished(row)):
+            cells = [cell for cell in row.values() if cell.costs]
+            for cell, place in zip(cells, _places(cells), strict=True):
                 places[cell.agent].append((place + 0.5) / len(cells))
         standing = {agent: np.mean(places.get(agent, 1)) for agent in self.results.agents}
         own = {cell.agent for cell in self.results.cells if not cell.is_shipped}
@@ -203,16 +195,14 @@ class Study:
         rows = self.results.rows
         groups = defaultdict(list)
         for label, row in rows.items():
-            groups[tuple(agent for agent, cell in row.items() if cell.scores)].append(label)
+            groups[tuple(agent for agent, cell in row.items() if cell.costs)].append(label)
         scopes = {
             agents: [row for more, its in groups.items() if {*agents} <= {*more} for row in its]
             for agents in groups
             if len(agents) > 1
         }
         for number, agents in enumerate(sorted(scopes, key=lambda a: -len(scopes[a])), start=1):
-            costs = np.array(
-                [[*fair_means(map(rows[r].__getitem__, agents)).values()] for r in scopes[agents]]
-            )
+            costs = np.array([_places(map(rows[r].__getitem__, agents)) for r in scopes[agents]])
             ranks, p_value = friedman(costs)
             exact = exact_friedman(costs) if len(costs) > 1 else None
             name, is_exact = "ranks" if number == 1 else f"ranks-{number}", exact is not None

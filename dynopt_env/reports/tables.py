@@ -164,5 +164,5 @@ def failures(study: Study) -> Table:
         if cell.failures
     ]
     header = ["Setting", "Algorithm", "First error", "Seeds", "Runs"]
-    notes = ["These runs are left out of every mean and test."]
+    notes = ["These are the runs whose last attempt failed."]
     return Table("failures", "Failed runs", header, rows, notes, 4)

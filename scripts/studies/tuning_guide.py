@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,8 @@ def draw_the_night() -> None:
     page = (ROOT / "docs/overnight.md").read_text(encoding="utf-8").split("## The morning")[0]
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         exec("".join(re.findall("```python\n(.*?)```", page, re.DOTALL)), {})
-        plot_log(Path("rig.csv"), ROOT / "docs/results/night.png")
+        plot_log(Path("rig.csv"), Path("night.png"))
+        shutil.copy("night.png", ROOT / "docs/results")
 
 
 def a_million_readings() -> str:

@@ -15,7 +15,7 @@ BOX = Box(-1.0, 2.0, (2,), np.float64)
 class Spy:
     def __init__(self, space, seed, log):
         self.space, self.rng, self.log = space, np.random.default_rng(seed), log
-        log.append("built")
+        log("built")
 
     def ask(self):
         self.asked = self.rng.uniform(self.space.low, self.space.high, (7, *self.space.shape))
@@ -25,16 +25,16 @@ class Spy:
         assert (points == self.asked).all()
 
     def on_change(self):
-        self.log.append("changed")
+        self.log("changed")
 
     def close(self):
-        self.log.append("closed")
+        self.log("closed")
 
 
 @pytest.mark.parametrize("reaction", ["ignore", "restart", "restart-from-best"])
 def test_reactions(reaction):
     log = []
-    agent = Reacting(BOX, seed=0, agent=Spy, reaction=reaction, log=log)
+    agent = Reacting(BOX, seed=0, agent=Spy, reaction=reaction, log=log.append)
     first = agent.ask()
     agent.tell(first, [3, 2, 1, 0, 1, 2, 3])
     agent.on_change()
@@ -60,7 +60,7 @@ def test_restarting_from_the_best_helps_an_agent_that_knows_nothing_of_it():
 @pytest.mark.parametrize("benchmark", ["GMPB-F2", "Syringa-DCBG-Ackley-T1"])
 def test_the_detector_raises_one_alarm_for_each_change(benchmark, sentinels, notify):
     log, env = [], make(benchmark, periods=40, period_length=101, notify_changes=notify)
-    options = {"agent": Spy, "log": log, "sentinels": sentinels, "interval": 10}
+    options = {"agent": Spy, "log": log.append, "sentinels": sentinels, "interval": 10}
     run(env, Detecting, agent_options=options)
     assert log == ["built", *["changed"] * 39, "closed"]
 
@@ -83,7 +83,7 @@ def test_the_detector_is_not_blinded_by_a_plain_and_costs_little():
 def alarms(reading, evaluations, **options):
     """When `on_change` came. `reading(points, clock)` gives the costs."""
     log, clock, times = [], 0, []
-    agent = Detecting(BOX, 0, agent=Spy, log=log, interval=10, **options)
+    agent = Detecting(BOX, 0, agent=Spy, log=log.append, interval=10, **options)
     while clock < evaluations:
         points = agent.ask()
         agent.tell(points, reading(points, clock + np.arange(len(points))))

@@ -156,9 +156,9 @@ def test_only_a_run_that_compiles_says_so(tmp_path):
 
 
 def test_a_users_benchmark_works_outside_a_sweep(dynopt, project):
-    status, out, _ = dynopt("run", "mine:valley", "--agent", "jde", "--runs", 2, "--json")
-    expected = run(importlib.import_module("mine").valley(), "jde", seed=1)
+    status, out, _ = dynopt("run", "places:valley", "--agent", "jde", "--runs", 2, "--json")
+    expected = run(importlib.import_module("places").valley(), "jde", seed=1)
     assert json.loads(out.splitlines()[1])["online_error"] == expected.online_error
-    assert (status, dynopt("plot", "mine:valley", "--out", "a.png")[0]) == (0, 0)
-    assert dynopt("explain", "mine:valley", "--agent", "jde", "--runs", 1, "--out", "why")[0] == 0
-    assert "'typo'" in dynopt("run", "mine:valley", "--agent", "jde", "--env", "typo=1")[2]
+    assert (status, dynopt("plot", "places:valley", "--out", "a.png")[0]) == (0, 0)
+    assert dynopt("explain", "places:valley", "--agent", "jde", "--runs", 1, "--out", "why")[0] == 0
+    assert "'typo'" in dynopt("run", "places:valley", "--agent", "jde", "--env", "typo=1")[2]

@@ -4,6 +4,7 @@ import json
 import multiprocessing
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -12,11 +13,14 @@ import psutil
 import pytest
 from support import (
     DYNOPT,
+    READING,
     SEARCHING_PROGRAM,
     alive,
     execute,
+    exported,
     extra,
     kill_with_children,
+    posix_only,
     runs_in,
     start,
     stored,
@@ -88,8 +92,7 @@ def test_a_run_that_kills_its_process_fails_alone_and_costs_no_worker(cluster):
     died, cancelled = (failure.traceback for failure in sorted(tally.failures))
     assert tally.finished == 4 and "died twice" in died and "CancelledError" in cancelled
     assert (cluster.folder / "deaths").read_text() == "xx" and worker.poll() is None
-    children = psutil.Process(worker.pid).children()
-    assert not [c for c in children if alive(c) and "popen_loky" in " ".join(c.cmdline())]
+    assert not children(cluster)
 
 
 @pytest.mark.filterwarnings("ignore:.*has no workers")
@@ -103,9 +106,9 @@ def test_local_helpers_and_code_in_memory_reach_a_worker_that_lacks_the_files(cl
 
     wrapped = {"name": "agents:Detecting", "options": {"agent": "mine:Other"}}
     hanging = {"name": "awkward_agents:awkward", "options": {"fault": "hang"}}
-    form = sweep_of(InMemory, wrapped, hanging, benchmarks="mine:valley", runs=2, timeout=5)
+    form = sweep_of(InMemory, wrapped, hanging, benchmarks="places:valley", runs=2, timeout=5)
     plan = load_sweep(form)
-    for path in ("mine.py", "awkward_agents.py"):
+    for path in ("mine.py", "places.py", "awkward_agents.py"):
         os.remove(path)
     shutil.rmtree("parts")
     tally = sweep(plan, "r.db", scheduler=cluster.address)
@@ -147,25 +150,55 @@ def test_a_worker_of_another_release_is_refused_whenever_it_joins(cluster, tmp_p
         assert store.failures() == list(store.runs()) == []
 
 
+@posix_only
 @pytest.mark.filterwarnings("ignore:.*has no workers")
-def test_a_run_ends_when_its_sweep_is_killed_and_a_spot_check_runs_on_the_cluster(cluster, folder):
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT] if os.name == "posix" else [])
+def test_a_stopped_sweep_keeps_its_runs_and_leaves_no_process(cluster, folder, how):
     (cluster.folder / "armed").touch()
     cluster.add_worker()
     agent = '{name = "awkward_agents:awkward", options = {fault = "hang"}}'
-    (folder / "s.toml").write_text(
-        f'benchmarks = "GMPB-F8"\nruns = 1\nseed = 1\nagents = [{agent}]'
-    )
+    (folder / "s.toml").write_text(f'benchmarks = "GMPB-F8"\nruns = 2\nagents = [{agent}]')
     sweeper = start(*DYNOPT, "sweep", "s.toml", "--out", "r.db", "--scheduler", cluster.address)
     try:
-        wait_until(lambda: any("popen_loky" in " ".join(p.cmdline()) for p in children(cluster)))
+        wait_until(lambda: runs_in("r.db") == 1 and children(cluster))
     finally:
-        sweeper.kill()
+        sweeper.send_signal(how)
+        sweeper.communicate()
+    wait_until(lambda: not children(cluster))
+    assert runs_in("r.db") == 1
     study = sweep_of("random", runs=1)
     assert sweep(study, "other.db", scheduler=cluster.address).finished == 1  # Its thread is free.
-    execute("other.db", "UPDATE runs SET offline_error = 1")
-    with pytest.warns(UserWarning, match="no longer repeats"):
+
+
+@pytest.mark.filterwarnings("ignore:.*has no workers", "ignore:.*computed again")
+def test_on_a_cluster_runs_start_clean_their_files_count_and_they_are_replayed(cluster, folder):
+    cluster.add_worker()
+    Path("mine.py").write_text(READING)
+    (data := folder / "step.txt").write_text("1")
+    study = sweep_of({"name": "mine:Reading", "options": {"file": str(data)}}, runs=2)
+    assert sweep(study, "r.db", scheduler=cluster.address).finished == 2
+    data.write_text("2")
+    assert sweep(study, "r.db", scheduler=cluster.address).finished == 2
+    assert sweep(study, "r.db", jobs=1).skipped == 2
+    sweep(study | {"seed": 1, "runs": 1}, "alone.db", jobs=1)
+    assert exported("r.db")[1]["online_error"] == exported("alone.db")[0]["online_error"]
+    execute("r.db", "UPDATE runs SET offline_error = 1")
+    with pytest.raises(ValueError, match="no longer repeats"):
+        sweep(study, "r.db", scheduler=cluster.address)
+
+
+@pytest.mark.filterwarnings("ignore:.*has no workers")
+def test_a_file_that_only_the_workers_have_resumes_and_another_version_stops_the_sweep(cluster):
+    cluster.add_worker()
+    Path("mine.py").write_text(READING)
+    (cluster.folder / "step.txt").write_text("1")
+    study = sweep_of("mine:Reading", runs=1)
+    assert [sweep(study, "r.db", scheduler=cluster.address).finished for _ in "12"] == [1, 0]
+    Path("step.txt").write_text("2")
+    with pytest.raises(ValueError, match="a worker has another version"):
         sweep(study, "other.db", scheduler=cluster.address)
 
 
 def children(cluster):
-    return [each for each in psutil.Process(cluster.processes[-1].pid).children() if alive(each)]
+    every = psutil.Process(cluster.processes[-1].pid).children(recursive=True)
+    return [each for each in every if alive(each) and "resource_tracker" not in str(each.cmdline())]

@@ -25,8 +25,7 @@ from dynopt_env.experiments.code.objects import ObjectReading
 from dynopt_env.experiments.code.revisions import REVISIONS, revision
 from dynopt_env.experiments.results import read_results
 
-NAMES = ["mine:Mine", "mine:Other", "mine:valley"]
-STUDY = sweep_of({"name": "mine:Mine", "label": "Mine"}, "mine:Other", benchmarks="mine:valley")
+STUDY = sweep_of({"name": "mine:Mine", "label": "Mine"}, "others:Apart", benchmarks="places:valley")
 
 
 def edit(file, old, new):
@@ -48,23 +47,24 @@ def versions(form=STUDY):
         ("mine.py", "It reads about", "It draws near", ""),
         ("mine.py", "def ask(self):", 'def ask(\r\n  self,\r\n):\r\n        "New words."', ""),
         ("mine.py", "Nothing here matters", "It is all the same", ""),
-        ("mine.py", "PULL = 0.5", "PULL = 0.5\ndef unused(): return 1", ""),
         ("parts/steps.py", "def draw", "# Draws.\ndef draw", ""),
-        ("mine.py", "PULL = 0.5", "PULL = 0.6", "Mine"),
-        ("mine.py", "noise=0.1", "noise=0.2", "Mine"),
-        ("mine.py", "sample() / 2", "sample() / 2.0", "Other"),
-        ("mine.py", "** 2", "** 4", "valley"),
-        ("mine.py", "PULL = 0.5", "PULL = 0.5\nnp.seterr(all='ignore')", "Mine Other valley"),
-        ("parts/sizes.py", "1.0", "2.0", "Mine"),
-        ("parts/steps.py", "SIZE *", "SIZE +", "Mine"),
+        ("mine.py", "PULL = 0.5", "PULL = 0.6", "Mine Other"),
+        ("mine.py", "noise=0.1", "noise=0.2", "Mine Other"),
+        ("mine.py", "sample() / 2", "sample() / 2.0", "Mine Other"),
+        ("mine.py", "PULL = 0.5", "PULL = 0.5\nnp.seterr(all='ignore')", "Mine Other"),
+        ("parts/sizes.py", "1.0", "2.0", "Mine Other"),
+        ("parts/steps.py", "SIZE *", "SIZE +", "Mine Other"),
+        ("places.py", "** 2", "** 4", "valley"),
+        ("others.py", "sample() / 2", "sample() / 3", "Apart"),
     ],
 )
 @pytest.mark.smoke
-def test_an_edit_changes_just_what_can_reach_it(project, file, old, new, changed):
-    before = versions()
+def test_an_edit_changes_the_code_that_imports_that_file(project, file, old, new, changed):
+    form = STUDY | {"agents": [*STUDY["agents"], "mine:Other"]}
+    before = versions(form)
     edit(file, old, new)
-    after = versions()
-    assert [n[5:] for n in NAMES if before[n] != after[n]] == changed.split()
+    after = versions(form)
+    assert {n.partition(":")[2] for n in before if before[n] != after[n]} == {*changed.split()}
 
 
 @pytest.mark.parametrize(
@@ -83,15 +83,16 @@ def test_code_that_is_reached_indirectly_counts(project, way):
     assert versions(sweep_of("mine:make")) != before
 
 
-def test_a_users_agent_follows_the_revision_of_ours_that_it_builds_on(folder, monkeypatch):
-    before = versions(sweep_of("awkward_agents:awkward", "awkward_agents:Careless"))
+def test_a_users_agent_follows_the_revision_of_ours_that_it_builds_on(project, monkeypatch):
+    before = versions(sweep_of("awkward_agents:awkward", "mine:Mine"))
     monkeypatch.setitem(REVISIONS, "random", 2)
-    after = versions(sweep_of("awkward_agents:awkward", "awkward_agents:Careless"))
+    after = versions(sweep_of("awkward_agents:awkward", "mine:Mine"))
     assert [before[name] != after[name] for name in before] == [True, False]
 
 
 def test_after_an_edit_that_agent_alone_is_run_again_and_never_pooled(project):
     import mine  # An old copy in memory, and in __pycache__, must not be what runs.
+    import places
 
     def counts(form=STUDY):
         tally = sweep(form, "r.db", jobs=1)
@@ -103,14 +104,17 @@ def test_after_an_edit_that_agent_alone_is_run_again_and_never_pooled(project):
 
     assert counts() == (0, 6)
     first, old = means(), versions()["mine:Mine"]
-    errors = [run(mine.valley(), mine.Mine, seed=seed).offline_error for seed in range(3)]
+    errors = [run(places.valley(), mine.Mine, seed=seed).offline_error for seed in range(3)]
     assert first["Mine"] == pytest.approx(np.mean(errors))
 
     edit("mine.py", "noise=0.1", "noise=0.0")
     with pytest.warns(UserWarning, match="mine:Mine has changed"):
         assert counts() == (3, 3)
-    expected = {"Mine": pytest.approx((0.5 + 2 * 0.49**2) / 2), "mine:Other": first["mine:Other"]}
-    assert means() == expected and [*means()] == ["Mine", "mine:Other"]
+    expected = {
+        "Mine": pytest.approx((0.5 + 2 * 0.49**2) / 2),
+        "others:Apart": first["others:Apart"],
+    }
+    assert means() == expected and [*means()] == ["Mine", "others:Apart"]
     assert means(all_versions=True) == expected | {f"Mine [fingerprint {old}]": first["Mine"]}
     assert [json.loads(row["all_options"]) for row in exported("r.db")[3:]] == [{"noise": 0}] * 3
     export_csv("r.db", everything := io.StringIO(), all_versions=True)
@@ -122,14 +126,14 @@ def test_after_an_edit_that_agent_alone_is_run_again_and_never_pooled(project):
     assert means() == first
     with warnings.catch_warnings(action="error"):
         warnings.filterwarnings("ignore", "Too few")
-        renamed = {"agents": [{"name": mine.Mine, "label": "New"}], "benchmarks": mine.valley}
+        renamed = {"agents": [{"name": mine.Mine, "label": "New"}], "benchmarks": places.valley}
         assert counts(STUDY | renamed) == (3, 0)
-    assert [*means()] == ["New", "mine:Other"]
+    assert [*means()] == ["New", "others:Apart"]
 
 
 def test_old_code_is_left_out_on_benchmarks_that_were_not_run_again(project):
     wrapped = {"name": "agents:Detecting", "options": {"agent": "mine:Mine"}}
-    form = sweep_of("random", wrapped, benchmarks="mine:valley", runs=1)
+    form = sweep_of("random", wrapped, benchmarks="places:valley", runs=1)
     sweep(form | {"vary": {"speed": [0.01, 0.02]}}, "r.db", jobs=1)
     edit("parts/sizes.py", "1.0", "0.5")
     with pytest.warns(UserWarning, match="mine:Mine has changed"):
@@ -159,7 +163,9 @@ def test_an_edit_during_a_sweep_does_not_reach_it(project):
 
 
 def test_a_sweep_file_finds_modules_beside_it(project, monkeypatch, tmp_path_factory):
-    (project / "s.toml").write_text('benchmarks = "mine:valley"\nruns = 1\nagents = ["mine:Mine"]')
+    (project / "s.toml").write_text(
+        'benchmarks = "places:valley"\nruns = 1\nagents = ["mine:Mine"]'
+    )
     sys.path.remove(str(project))
     monkeypatch.chdir(tmp_path_factory.mktemp("elsewhere"))
     assert sweep(project / "s.toml", "r.db", jobs=1).finished == 1 and "mine" not in sys.modules
@@ -293,7 +299,7 @@ def numpy(): return rand()
 def scipy(): return cauchy.rvs()
 
 agents = [by(python), by(numpy), by(scipy)]
-print(sweep({"benchmarks": "mine:valley", "runs": 2, "agents": agents}, "r.db", jobs=1).finished)
+print(sweep({"benchmarks": "places:valley", "runs": 2, "agents": agents}, "r.db", jobs=1).finished)
 with Store("r.db") as store:
     print(*store.to_frame().groupby("label")["online_error"].nunique().items())
 """
@@ -316,17 +322,17 @@ def test_a_class_from_before_a_reload_is_the_one_in_its_file(project):
 
     old, before = mine.Mine, versions()
     importlib.reload(mine)
-    assert versions(STUDY | {"agents": [old, "mine:Other"]}) == before
+    assert versions(STUDY | {"agents": [old, "others:Apart"]}) == before
 
 
-LAYOUTS = {  # Each has `a.py` or `lib/a.py`, whose 1 matters, and `b.py`, whose 1 does not.
-    "a package that exports both": {
-        "lib/__init__.py": "from .a import make\nfrom .b import other",
+LAYOUTS = {  # Each has an `a.py`, which is imported, and may have a `b.py`, which is not.
+    "a package that exports it": {
+        "lib/__init__.py": "from .a import make",
         "lib/a.py": "def make(s, seed): return 1",
         "lib/b.py": "def other(s, seed): return 1",
     },
     "an import for its effect": {
-        "lib/__init__.py": "TABLE = {}\nfrom . import a, b\ndef make(s, seed): return TABLE[0]",
+        "lib/__init__.py": "TABLE = {}\nfrom . import a\ndef make(s, seed): return TABLE[0]",
         "lib/a.py": "from . import TABLE\nTABLE[0] = 1",
         "lib/b.py": "def other(): return 1",
     },
@@ -366,7 +372,7 @@ def test_numbas_cache_cannot_serve_an_old_helper(project):
     subprocess.run([sys.executable, "-c", "import mine"], check=True)
     edit("helper.py", "1.0", "0.0")
     exact = {"name": "mine:Mine", "options": {"noise": 0}}
-    sweep(sweep_of(exact, benchmarks="mine:valley", runs=1), "r.db", jobs=1)
+    sweep(sweep_of(exact, benchmarks="places:valley", runs=1), "r.db", jobs=1)
     assert float(exported("r.db")[0]["offline_error"]) == pytest.approx(1e-4)
 
 
@@ -388,7 +394,7 @@ frame.groupby("label").size().to_dict()
         return "".join(c.get("text") or "".join(c.get("data", {}).values()) for c in contents)
 
     with run_kernel() as kernel:
-        outputs(source := Path("mine.py").read_text())
+        outputs(source := Path("places.py").read_text() + Path("mine.py").read_text())
         shown = outputs(study)
         assert '<progress value="6" max="6">' in shown and "{'Mine': 3, 'Seeing': 3}" in shown
         outputs("# Run again.\n" + source)
@@ -399,7 +405,7 @@ frame.groupby("label").size().to_dict()
 
 def test_the_frame_has_a_column_for_everything(project):
     wrapped = {"name": "agents:Detecting", "options": {"agent": "jde"}}
-    form = sweep_of("mine:Mine", wrapped, benchmarks="mine:valley", grid={"noise": [0, 2]})
+    form = sweep_of("mine:Mine", wrapped, benchmarks="places:valley", grid={"noise": [0, 2]})
     sweep(form, "r.db", jobs=1)
     with Store("r.db") as store:
         frame, runs = store.to_frame(), sorted(store.runs(), key=lambda r: r.configuration % 2 == 0)
@@ -408,7 +414,7 @@ def test_the_frame_has_a_column_for_everything(project):
     assert frame["noise"].tolist() == [0, 0, 0, 2, 2, 2] * 2 and set(frame["speed"]) == {0.01}
     assert frame["option_noise"].dropna().tolist() == [0.1] * 6
     assert frame["option_agent"].dropna().tolist() == ["jde"] * 6
-    assert set(frame["benchmark"]) == {"mine:valley"}
+    assert set(frame["benchmark"]) == {"places:valley"}
 
 
 RESULTS = json.loads((ROOT / "tests/data/revisions.json").read_text())

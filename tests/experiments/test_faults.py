@@ -22,7 +22,8 @@ from support import (
 )
 
 from agents import RandomSearch
-from dynopt_env.experiments import Store, sweep, timeouts
+from dynopt_env._support import timeouts
+from dynopt_env.experiments import Store, sweep
 
 SWEEP = """
 benchmarks = ["MPB-Scenario2"]

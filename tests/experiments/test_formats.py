@@ -10,7 +10,7 @@ import pytest
 from support import FIXTURE_SWEEP, ROOT, execute, exported, posix_only, stored
 
 from dynopt_env import run
-from dynopt_env.experiments import Store, sweep
+from dynopt_env.experiments import Store, schema, sweep
 from dynopt_env.experiments.code.revisions import REVISIONS
 from dynopt_env.reports import write_report
 
@@ -46,13 +46,47 @@ def test_a_store_opens_exports_and_reports_unchanged_and_then_resumes(version, r
     assert (">missing<" in page) == (version == 1)
     assert path.read_bytes() == before
 
-    with pytest.warns(UserWarning, match="awkward_agents:awkward are from before code was"):
-        tally = sweep(FIXTURE_SWEEP, path, jobs=1)
+    tally = sweep(FIXTURE_SWEEP, path, jobs=1)
     assert (tally.skipped, tally.finished, tally.failures) == (3, 1, [])
-    assert execute(path, "PRAGMA user_version") == [(2,)] and old.items() < stored(path).items()
+    assert execute(path, "PRAGMA user_version") == [(3,)] and old.items() < stored(path).items()
     assert [row | {"code": ""} for row in exported(path)[:3]] == rows
     alone = run("MPB-Scenario2", "random", seed=1, env_options=FIXTURE_SWEEP["environment"])
     assert [float(exported(path)[3][name]) for name in NEW] == [getattr(alone, n) for n in NEW]
+
+
+@pytest.mark.parametrize("version", ["2-files", 3])
+def test_a_store_with_a_users_code_and_files_resumes_and_then_sees_every_change(version, project):
+    """`study.py` wrote these two. Format 2 did not record the files that its runs read."""
+    path = fixture(version, project)
+    old = stored(path)
+    if version == 3:  # As after a new release, since our own files have changed meanwhile.
+        execute(path, "UPDATE provenance SET inputs = replace(inputs, 'dynopt-env ', 'older ')")
+
+    def study():
+        command = [sys.executable, "study.py", path]
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    (project / "far.txt").write_text("4")
+    if version != 3:
+        before = path.read_bytes()
+        assert "no longer repeats" in study().stderr and path.read_bytes() == before
+    (project / "far.txt").write_text("3")
+    assert study().stdout == "16 0\n" and stored(path) == old
+    (project / "far.txt").write_text("4")
+    assert study().stdout == "8 8\n" and len(exported(path)) == 16
+    assert execute(path, "SELECT count(*) FROM custom_measures") == [(0,)]
+
+
+def test_an_edit_since_format_2_stops_the_sweep(folder):
+    path = fixture("2-module", folder)
+    source = (ROOT / "tests/data/portable.py").read_text()
+    (folder / "portable.py").write_text(source.replace("self.low, self.high)", "self.low, 60)"))
+    study = FIXTURE_SWEEP | {"agents": [{"name": "portable:Portable"}]}
+    with pytest.raises(ValueError, match="no longer repeats"):
+        sweep(study, path, jobs=1)
+    study["agents"][0]["rerun"] = 1
+    with pytest.warns(UserWarning, match="rerun"):
+        assert sweep(study, path, jobs=1).finished == 2 and len(exported(path)) == 4
 
 
 def test_a_store_with_labels_code_and_recovery_curves_opens(folder):
@@ -67,8 +101,7 @@ def test_a_store_with_labels_code_and_recovery_curves_opens(folder):
 
 def test_a_users_old_runs_are_taken_for_the_present_code_just_once(folder):
     path = fixture(1, folder)
-    with pytest.warns(UserWarning, match="from before code was recorded"):
-        assert sweep(FIXTURE_SWEEP | {"benchmarks": "MPB-Scenario1"}, path, jobs=1).finished == 4
+    assert sweep(FIXTURE_SWEEP | {"benchmarks": "MPB-Scenario1"}, path, jobs=1).finished == 4
     source = folder / "awkward_agents.py"
     source.write_text(source.read_text().replace("seed == 1", "seed == 2"))
     with pytest.warns(UserWarning, match="awkward_agents:awkward has changed"):
@@ -139,7 +172,10 @@ def test_a_migration_killed_at_any_step_leaves_the_store_whole(folder):
         "WITH RECURSIVE more(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM more WHERE n < 3000) "
         "INSERT INTO runs SELECT 2, 9 + n, n, n, 200, 0, 0.1, '0.1.0' FROM more",
     )
-    paths = [folder / shutil.copy(original, f"{count}.db") for count in range(1, 10)]
+    paths = [
+        folder / shutil.copy(original, f"{count}.db")
+        for count in range(1, 1 + len(schema.upgrade(1, 8)))
+    ]
     ends = subprocess.check_output([sys.executable, "-u", "-c", KILLED_MIGRATION], text=True)
     assert ends.split() == [str(int(signal.SIGKILL))] * len(paths)
     assert paths[-1].read_bytes() != original.read_bytes()
@@ -160,10 +196,8 @@ WITH_IT = """
 from support import FIXTURE_SWEEP, exported, make
 from dynopt_env import run
 from dynopt_env.experiments import Store, sweep
-from dynopt_env.experiments.edits import SHIPPED, OurSources
 from dynopt_env.experiments.results import read_results
 
-SHIPPED.write_text(OurSources().listing())
 sweep(FIXTURE_SWEEP | {"agents": ["random"]}, "store-v2.db", jobs=1)
 result = run(env := make("MPB-Scenario2", **FIXTURE_SWEEP["environment"]), "random")
 assert result.worst_error == env.worst_error == max(result.period_best_errors)

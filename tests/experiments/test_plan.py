@@ -41,8 +41,15 @@ def test_files_as_people_save_them(tmp_path, encoding, ending):
         ("runs =\u00a01".encode(), "no-break space"),
         (b"", "lacks the key 'benchmarks'"),
         (b"#" * 1_000_001, "limit"),
+        (b"a." * 40_000 + b"a = 1", "over 30 deep"),
+        (b"[" + b'"a" . ' * 2000 + b"a]", "over 30 deep"),
+        (b"a = " + b"[" * 5000, "over 30 deep"),
+        (b"a = " + b"{a = " * 400 + b"1" + b"}" * 400, "over 30 deep"),
+        (b"seed = " + b"9" * 5000, "over 400 characters"),
+        (b"seed = 0x" + b"f_f" * 5000, "over 400 characters"),
+        (b"a = '" + b"[.9" * 5000 + b"' # " + b"{.9" * 5000, "Unknown key of a sweep"),
     ],
-    ids=range(5),
+    ids=range(12),
 )
 def test_unreadable_files(tmp_path, data, message):
     (tmp_path / "s.toml").write_bytes(data)
@@ -74,6 +81,10 @@ def levy(**entry):
             r"'periods' is in both \[environment\] and \[vary",
         ),
         (sweep_of("jde", vary={"shift": [1]}, grid={"shift": [2]}), "'shift' is in both"),
+        (sweep_of("jde", grid={f"k{i}": range(10) for i in range(5000)}), "over 10¹⁸.*limits"),
+        (levy(grid={f"k{i}": range(10) for i in range(5000)}), "over 10¹⁸ points"),
+        (sweep_of("jde", depends=["absent/*.h5"]), "'absent/\\*.h5' matches no file"),
+        (levy(depends=[3]), "depends #1"),
         (sweep_of("jde", timeout=0), "timeout"),
         (sweep_of("jde", timeout=float("nan")), "timeout"),
         (sweep_of(*({"name": n, "label": "A"} for n in ("jde", "mqso"))), "Two agents.*'A'"),

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 
 import pytest
 from support import SEARCHING_PROGRAM, exported, sweep_of
@@ -47,9 +48,10 @@ def test_files_are_found_beside_the_sweep_file_and_must_not_change_meanwhile(fol
     (study / "s.toml").write_text(f'{text}[[agents]]\nname = "program"\n{options}')
     plan = load_sweep(study / "s.toml")
     assert sweep(plan, "r.db", jobs=1).finished == 1
-    (study / "search.py").write_text(SEARCHING_PROGRAM + "# Edited.")
-    (failure,) = sweep(plan, "s.db", jobs=1).failures
-    assert "search.py has changed since the sweep began" in failure.traceback
+    (study / "search.py").write_text(SEARCHING_PROGRAM + "EDITED = 1")
+    with pytest.raises(ValueError, match=r"search\.py has changed since the sweep began"):
+        sweep(plan, "s.db", jobs=1)
+    assert not exported("s.db")
 
 
 @pytest.mark.parametrize(
@@ -68,13 +70,15 @@ def test_which_files_a_command_names(command, named, tmp_path):
         (tmp_path / name).write_text(name)
     (tmp_path / "climber.m").write_text("m")
     (tmp_path / "empty.log").touch()
-    found = {name.replace("\\", "/") for name in read_command(command, [tmp_path]).digests}
+    found = {
+        Path(p).relative_to(tmp_path).as_posix() for p in read_command(command, [tmp_path]).paths
+    }
     assert found == set(named)
     elsewhere = tmp_path / "other"
     elsewhere.mkdir()
     for name in "abcdefgh":
         (elsewhere / f"{name}.m").write_text(name)
-    assert read_command(command, [elsewhere, tmp_path]).folder == tmp_path
+    assert read_command(command, [elsewhere, tmp_path]).folder == str(tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore:.*so its runs are computed again")

@@ -1,4 +1,4 @@
-"""A stored result must be that of today's code, and must not depend on the runs before it."""
+"""A stored result must be that of today's code."""
 
 import json
 import shutil
@@ -9,12 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, Plain, execute, stored, sweep_of
+from support import READING, ROOT, Plain, execute, stored, sweep_of
 
 from agents import Detecting
 from dynopt_env import run
 from dynopt_env.experiments import Store, load_sweep, sweep
-from dynopt_env.experiments.edits import SHIPPED, OurSources
 
 SMALL = {"periods": 2, "period_length": 100}
 
@@ -22,13 +21,6 @@ SMALL = {"periods": 2, "period_length": 100}
 def errors(path):
     with Store(path) as store:
         return [each.offline_error for each in store.runs()]
-
-
-def test_our_sources_are_recorded():
-    """A new module may wait: until it is recorded, sweeps treat it as a user's own."""
-    now = set(OurSources().listing().splitlines())
-    stale = [line.split()[0] for line in SHIPPED.read_text("utf-8").splitlines() if line not in now]
-    assert not stale, "Read and run scripts/record_sources.py"
 
 
 @pytest.fixture
@@ -51,10 +43,15 @@ def clone(tmp_path):
 VERSIONS = """
 import json
 from dynopt_env.experiments.code.codebook import Codebook
-names = "jde mpso amqso mde textbook-jde textbook-levy-jde mine:Mine".split()
-names += ["mine:named", "MPB-Scenario2", "GMPB-F1"]
-print(json.dumps([name for name, v in Codebook(["."]).versions(names).items() if "+" in v]))
+book, names = Codebook(["."]), "jde mpso amqso mde textbook-jde textbook-levy-jde mine:Mine".split()
+names += ["named:named", "dotted:make", "MPB-Scenario2", "GMPB-F1", "Solar-String"]
+print(json.dumps({name: book.code_of(name).ours for name in names}))
 """
+USERS = {
+    "mine.py": "from agents.textbook import LevyJDE as Mine",
+    "named.py": "def named(): f('mpso', 'MPB-Scenario1')",
+    "dotted.py": "import agents\ndef make(): agents.MDE",
+}
 
 
 @pytest.mark.parametrize(
@@ -62,17 +59,37 @@ print(json.dumps([name for name, v in Codebook(["."]).versions(names).items() if
     [
         ("agents/mpso.py", '"""mPSO:', '# A comment.\n"""Another mPSO:', ""),
         ("agents/__init__.py", "\n__all__", "\nMINE = 1\n__all__", ""),
-        ("agents/amqso.py", "by_axis=True", "by_axis=False", "mpso amqso mine:named"),
-        ("agents/_parts/shift.py", "+= 1", "+= 2", "mpso amqso mde mine:named"),
+        ("agents/amqso.py", "by_axis=True", "by_axis=False", "mpso amqso named:named"),
+        ("agents/_parts/shift.py", "+= 1", "+= 2", "mpso amqso mde named:named dotted:make"),
         ("agents/textbook/levy_jde.py", "strength / 2", "strength", "textbook-levy-jde mine:Mine"),
-        ("dynopt_env/suites/mpb.py", "floor=10", "floor=11", "mine:named MPB-Scenario2"),
+        ("dynopt_env/suites/mpb.py", "floor=10", "floor=11", "named:named MPB-Scenario2"),
+        ("dynopt_env/suites/solar/weather.csv", "1", "2", "Solar-String"),
     ],
 )
 def test_an_edit_in_the_clone_changes_just_what_uses_it(file, old, new, changed, clone, tmp_path):
-    (tmp_path / "mine.py").write_text(
-        "from agents.textbook import LevyJDE as Mine\ndef named(): f('mpso', 'MPB-Scenario1')"
-    )
-    assert clone(VERSIONS, (file, old, new)) == changed.split()
+    for name, text in USERS.items():
+        (tmp_path / name).write_text(text)
+    before, after = clone(VERSIONS), clone(VERSIONS, (file, old, new))
+    assert [name for name in before if before[name] != after[name]] == changed.split()
+
+
+def test_an_edited_baseline_alone_is_run_again_but_a_new_release_is_only_replayed(clone):
+    code = f"print(sweep({sweep_of('mde', 'textbook-jde', runs=1)}, 'r.db', jobs=1).finished)"
+    harmless = "agents/mde.py", "\nclass ", "\nSPARE = 1\nclass "
+    release = "dynopt_env/__init__.py", '__version__ = "', '__version__ = "1'
+    edits = [], [harmless], [harmless, release], [harmless]
+    assert [clone(code, *each) for each in edits] == [2, 1, 0, 1]
+
+
+def test_an_altered_benchmark_is_not_set_beside_published_results(clone):
+    code = """
+import json
+from dynopt_env.reports.published import published_for
+(c,) = load_sweep({"benchmarks": "GMPB-F8", "runs": 1, "agents": ["random"]}).configurations
+print(json.dumps(published_for(c, "offline_error") is not None))
+"""
+    assert clone(code, ("dynopt_env/suites/gmpb.py", "\nimport numpy", "\nSPARE = 1\nimport numpy"))
+    assert not clone(code, ("dynopt_env/_episode/clock.py", "0x4C414E44", "0x4C414E45"))
 
 
 def test_an_edited_benchmark_is_run_again_and_its_old_runs_return_with_the_old_code(clone):
@@ -86,73 +103,12 @@ print([tally.finished, *Store("r.db").to_frame().offline_error])
     assert len(edited) == 2 and edited[1] != first[1]
 
 
-STATEFUL = """
-import functools, multiprocessing, os, threading, types, numpy as np
-with open("imports", "a") as log:
-    log.write("x" * bool(multiprocessing.parent_process()))
-os.chdir("data")
-TABLE, RNG, SEEN = np.zeros(3), np.random.default_rng(0), set()
-GUARDED = types.SimpleNamespace(lock=threading.Lock(), items=[])
-load = functools.cache(lambda: 0.0)
-def remember(memory=[]):
-    memory.append(1)
-    return len(memory)
-class Agent:
-    archive = []
-    def __init__(self, space, seed, unused=0):
-        global COUNT
-        {statement}
-        self.point = space.low + moved
-    def ask(self): return self.point
-    def tell(self, points, costs): pass
-"""
-
-
-@pytest.mark.parametrize(
-    ("statement", "imports"),
-    [
-        ("moved = load()", 1),
-        ("os.chdir('..'); moved = len(os.getcwd()) / 9", 1),
-        ("self.archive.append(1); moved = len(self.archive)", 2),
-        ("moved = Agent.count = getattr(Agent, 'count', 0) + 1", 2),
-        ("TABLE[0] += 1; moved = TABLE[0]", 2),
-        ("moved = RNG.random()", 2),
-        ("moved = remember()", 2),
-        ("GUARDED.items.append(1); moved = len(GUARDED.items)", 2),
-        ("moved = COUNT = globals().get('COUNT', 0) + 1", 2),
-    ],
-)
-def test_each_run_starts_clean_and_a_module_is_imported_again_only_for_that(
-    statement, imports, folder
-):
-    (folder / "data").mkdir()
-    (folder / "mine.py").write_text(STATEFUL.format(statement=statement))
-    sweep(sweep_of({"name": "mine:Agent", "grid": {"unused": [1, 2]}}, runs=1), "r.db", jobs=1)
-    first, second = errors("r.db")
-    assert first == second and len(Path("imports").read_text()) == imports
-    assert Path.cwd() == folder
-
-
-def test_a_generator_or_a_new_attribute_of_a_class_in_memory_reaches_no_later_run(folder):
-    class Lazy(Plain):
-        def __init__(self, space, seed, unused=0):
-            Lazy.count = getattr(Lazy, "count", 0) + 1
-            super().__init__(space, seed, lambda points: points * 0 + Lazy.count)
-
-    (folder / "data").mkdir()
-    text = STATEFUL.format(statement="moved = next(NUMBERS)") + "NUMBERS = (k for k in range(9))"
-    (folder / "mine.py").write_text(text)
-    agents = [{"name": name, "grid": {"unused": [1, 2]}} for name in (Lazy, "mine:Agent")]
-    sweep(sweep_of(*agents, runs=1), "r.db", jobs=1)
-    assert errors("r.db")[::2] == errors("r.db")[1::2]
-
-
-def test_state_in_a_file_that_is_added_to_the_clone_is_warned_of(clone, tmp_path, capfd):
-    (tmp_path / "data").mkdir()
-    text = STATEFUL.format(statement="self.archive.append(1); moved = 0")
-    (tmp_path / "agents/mine.py").write_text(text)
-    assert clone(f"print(sweep({sweep_of('agents.mine:Agent', runs=1)}, 'r.db', jobs=1).finished)")
-    assert "depend on the order of the runs" in capfd.readouterr().err
+def test_state_in_a_file_that_is_added_to_the_clone_reaches_no_later_run(clone, tmp_path):
+    (tmp_path / "step.txt").write_text("1")
+    (tmp_path / "agents/mine.py").write_text(READING)
+    study = sweep_of({"name": "agents.mine:Reading", "grid": {"file": ["step.txt", "./step.txt"]}})
+    assert clone(f"print(sweep({study}, 'r.db', jobs=1).finished)") == 6
+    assert errors(tmp_path / "r.db")[:3] == errors(tmp_path / "r.db")[3:]
 
 
 def spoiler(space, seed, given=None, default=np.ones(1)):  # noqa: B008
@@ -174,18 +130,6 @@ def test_a_build_cannot_change_the_options_of_the_next(make):
     assert first.offline_error == second.offline_error and str(given) == str(make(1))
     assert str(configuration.options["given"]) == str(make(1))
     assert configuration.all_options["default"].tolist() == [1]
-
-
-def test_an_empty_list_still_collects_over_several_runs():
-    log = []
-
-    def logging(space, seed, log):
-        log.append(seed)
-        return Plain(space, seed)
-
-    for seed in (3, 4):
-        run("MPB-Scenario2", logging, seed=seed, agent_options={"log": log}, env_options=SMALL)
-    assert log == [3, 4]
 
 
 @pytest.mark.parametrize(

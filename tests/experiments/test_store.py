@@ -81,7 +81,7 @@ def test_other_files_are_refused_and_left_untouched(version_1, folder, kind):
     elif kind == "database":
         execute(path, "CREATE TABLE mine (x)")
     else:
-        execute(shutil.copy(version_1, path), "PRAGMA user_version = 3")
+        execute(shutil.copy(version_1, path), "PRAGMA user_version = 99")
     before = path.read_bytes()
     for use in (lambda: sweep(FIXTURE_SWEEP, path), lambda: export_csv(path, io.StringIO())):
         with pytest.raises(ValueError, match="newer format" if kind == "newer" else "not a dynopt"):

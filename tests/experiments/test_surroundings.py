@@ -87,18 +87,21 @@ def solving(space, seed):
 
 
 @posix_only
-@pytest.mark.parametrize("how", ["terminate", "kill"])
-def test_a_runs_solver_ends_with_the_sweep(how, folder):
+@pytest.mark.parametrize("how", ["SIGTERM", "SIGKILL", "SIGINT"])
+@pytest.mark.parametrize(
+    "start_of_module", ["", "SOURCE = open(__file__)"], ids=["fork", "no fork"]
+)
+def test_a_runs_solver_ends_with_the_sweep(how, start_of_module, folder):
     def solvers():
         every = psutil.process_iter(["cmdline", "cwd"])
         here = (p for p in every if p.info["cwd"] == str(folder.resolve()))
         return [p for p in here if "a solver" in (p.info["cmdline"] or ()) and alive(p)]
 
-    Path("mine.py").write_text(SOLVERS)
+    Path("mine.py").write_text(start_of_module + SOLVERS)
     Path("s.toml").write_text(HEAD + 'runs = 1\nagents = ["mine:solving"]')
     process = start(*DYNOPT, "sweep", "s.toml", "--out", "r.db", "--jobs", "1")
     wait_until(solvers)
-    getattr(process, how)()
+    process.send_signal(getattr(signal, how))
     process.communicate(timeout=60)  # Whatever lived on would hold its output open.
     wait_until(lambda: not solvers())
 

@@ -62,3 +62,31 @@ def test_bad_input_is_refused():
     with pytest.raises(InputError, match="An action must be finite, got NaN"):
         env.step([np.nan, 0])
     assert env.evaluations == 4
+
+
+class Shrinking:
+    def __init__(self):
+        self.steps = 0
+
+    def __call__(self, slope):
+        self.steps += 1
+        return -slope / (1 + self.steps / 10)
+
+
+def shrinking():
+    steps = []
+
+    def policy(slope):
+        steps.append(1)
+        return -slope / (1 + len(steps) / 10)
+
+    return policy
+
+
+@pytest.mark.parametrize("new", [Shrinking, shrinking, lambda: Shrinking().__call__])
+def test_each_run_starts_from_the_policy_as_it_was_given(new):
+    options = {"dimension": 2, "periods": 200}
+    env = Steering("Drift-Bowl-Walk", env_options=options)
+    agent = env.as_agent(new())
+    agents = agent, agent, env.as_agent(Shrinking())
+    assert len({run("Drift-Bowl-Walk", a, env_options=options).offline_error for a in agents}) == 1

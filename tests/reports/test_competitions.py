@@ -163,3 +163,12 @@ def test_a_users_own_runs_and_labels_come_first(tmp_path):
         assert not row["acfpso"].is_shipped and "amp-pso" not in row
         assert row["acfpso (leaderboard)"].is_shipped and len(row["mcma-es"].scores) == 31
     assert (gmpb["AMP"].is_shipped, dynportal["AMP"].is_shipped) == (False, True)
+
+
+@pytest.mark.parametrize(("factor", "is_the_same"), [(1, True), (0.999, False)])
+def test_an_edited_baseline_is_not_pooled_with_the_leaderboards(factor, is_the_same, tmp_path):
+    def errors(configuration):
+        return dict(enumerate(np.multiply(SHIPPED[configuration.benchmark]["acfpso"][:3], factor)))
+
+    agents = with_leaderboard(store_of(tmp_path / "r.db", errors, "acfpso")).agents
+    assert ("acfpso (leaderboard)" not in agents) == is_the_same

@@ -5,12 +5,15 @@ import math
 import re
 
 import matplotlib.style
+import numpy as np
 import pytest
+from scipy import stats
 from support import make, sweep_of
 
 from dynopt_env import run
 from dynopt_env.experiments import Store, export_gmpb, load_sweep
 from dynopt_env.experiments.results import Cell, read_results
+from dynopt_env.experiments.statistics import compare
 from dynopt_env.experiments.store import Failure
 from dynopt_env.experiments.writer import StoreWriter, Success
 from dynopt_env.reports import plot_landscape, write_report
@@ -55,23 +58,69 @@ def test_failing_on_hard_seeds_wins_nothing_and_every_table_and_chart_says_so(tm
     for name in ("main", "overview", "factor-1-components"):
         header, row = tables[name].header, tables[name].rows[0]
         assert [header[k] for k, text in enumerate(row) if isinstance(text, Strong)] == ["mqso"]
-    assert tables["ranks"].rows == [["mqso", "1.00"], ["jde", "2.00"], ["dynde", "3.00"]]
+    assert tables["ranks"].rows == [["mqso", "1.00"], ["dynde", "2.00"], ["jde", "3.00"]]
     captions = [" ".join(t.notes) for name, t in tables.items() if not name.startswith("repeat")]
     captions += [chart.caption for chart in charts_of(study, tmp_path / "r.db")]
     assert len(captions) > 12 and all("failed (6 of jde)" in text for text in captions)
     assert tables["failures"].rows[0][2:] == ["OverflowError: big", "9 to 11", "3"]
 
 
-def test_twins_have_the_same_score_though_one_failed_where_both_would_lose(tmp_path):
+@pytest.mark.parametrize("finishes", [0, 4])
+@pytest.mark.parametrize("measure", ["offline_error", "offline_performance", "seconds"])
+def test_a_failed_run_is_worse_than_any_finished_one(finishes, measure, tmp_path):
+    """`jde` has by far the lowest error wherever it finishes."""
+
     def error(agent, seed):
-        if agent == "dynde":
-            return 2.0 if seed < 12 else 0.0
-        return None if agent == "jde" and seed >= 12 else 1.0
+        return {"jde": 0.0 if seed < finishes else None, "mqso": 1e6 + seed}[agent]
+
+    filled(tmp_path / "r.db", sweep_of("jde", "mqso", runs=31, vary={"shift": [1, 2]}), error)
+    with Store(tmp_path / "r.db") as store:
+        tables = {t.name: t for t in tables_of(Study(read_results(store, measure), None))[0]}
+    assert [isinstance(text, Strong) for text in tables["main"].rows[0]] == [False, False, True]
+    assert tables["main"].rows[-1][-1] == "0/0/2"
+    assert tables["ranks"].rows == [["mqso", "1.00"], ["jde", "2.00"]]
+    assert {row[0]: row[-1] for row in tables["pairs"].rows} == {"mqso": "+2", "jde": "−2"}
+
+
+def test_failures_are_tested_as_the_largest_differences_and_two_are_a_tie():
+    rng = np.random.default_rng(0)
+    ours, theirs = rng.normal(size=(2, 11))
+    ours[:6], theirs[4:7] = math.inf, math.inf
+    (test,) = compare([(dict(enumerate(ours)), dict(enumerate(theirs)))])
+    differences = np.array([*[99.0] * 4, -99.0, *(ours[7:] - theirs[7:])])
+    exact = stats.PermutationMethod(n_resamples=2**10)
+    assert test.p_value == pytest.approx(stats.wilcoxon(differences, method=exact).pvalue)
+
+
+def test_one_agents_failures_do_not_thin_out_the_comparison_of_the_others(tmp_path):
+    def error(agent, seed):
+        return {"jde": None if seed > 2 else 0.0, "mqso": 1.0 + seed, "dynde": 2.0 + seed}[agent]
 
     results = filled(tmp_path / "r.db", sweep_of("jde", "mqso", "dynde", runs=24), error)
     (pairs,) = (table for table in tables_of(Study(results, None))[0] if table.name == "pairs")
-    scores = {row[0]: row[-1] for row in pairs.rows}
-    assert scores["jde"] == scores["mqso"]
+    assert [(row[0], row[-1]) for row in pairs.rows] == [
+        ("mqso", "+2"),
+        ("dynde", "0"),
+        ("jde", "−2"),
+    ]
+
+
+def hidden_noise():
+    return make("MPB-Scenario2", noise=0.5)
+
+
+@pytest.mark.parametrize(
+    ("form", "measure"),
+    [
+        ({"benchmarks": "MPB-Scenario2"}, "offline_error"),
+        ({"benchmarks": "MPB-Scenario2", "vary": {"noise": [0, 1]}}, "online_error"),
+        ({"benchmarks": ["MPB-Scenario2", "Drift-Bowl-Walk"]}, "online_error"),
+        ({"benchmarks": hidden_noise}, "online_error"),
+    ],
+)
+def test_with_noise_the_default_measure_is_the_online_error(form, measure, tmp_path):
+    form |= {"runs": 1, "agents": ["jde"]}
+    assert filled(tmp_path / "r.db", form, flaky).measure == measure
 
 
 def test_a_competitions_export_does_not_step_over_a_failed_seed(tmp_path):

@@ -277,7 +277,7 @@ def awkward_report(tmp_path):
 
 
 def test_labels_stay_text_and_latex_is_plain_and_fits(awkward_report):
-    names = [file.name for file in awkward_report.rglob("*.*")]
+    names = [file.name for file in awkward_report.rglob("[!.]*.*")]
     assert all(re.fullmatch(r"[A-Za-z0-9-]+\.[a-z]+", name) for name in names)
     assert {"overview.tex", "wins.tex", "details.tex", "ranks.pdf", "report.tex"} <= set(names)
     assert "<b>_a" not in (awkward_report / "index.html").read_text("utf-8")

@@ -91,12 +91,7 @@ def test_a_report_shows_the_figures_the_gaps_and_users_text_as_text(folder):
 
 def test_a_store_without_a_finished_run_still_reports(folder):
     sweep(sweep_of("awkward_agents:threads_as_error", runs=1), "r.db", jobs=1)
-    (folder / "out/tables").mkdir(parents=True)
-    stale, mine = folder / "out/tables/ranks-2.tex", folder / "out/tables/mine.tex"
-    for file in (stale, mine):
-        file.touch()
     assert "failed" in Page(write_report("r.db", "out")).texts
-    assert mine.exists() and not stale.exists()
 
 
 @pytest.mark.parametrize("measure", ["online_error", "offline_performance", "online_performance"])

@@ -1,7 +1,6 @@
 """The files that a program's command names, so that a sweep detects an edit to one of them.
 
 They are not sent to the workers, since a program also needs files that its command does not name.
-So a run uses them where they are, and fails if they are not as they were when the sweep began.
 """
 
 import contextlib
@@ -10,13 +9,14 @@ import itertools
 import os
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.commands import executable, words_of
 from dynopt_env._support.discovery import find_agent
+from dynopt_env._support.files import file_digest
 from dynopt_env.experiments.configuration import FILE
 
 _UNSAID_ENDINGS = (".class", ".m", ".py")
@@ -25,30 +25,8 @@ _CODE_IN_A_FOLDER = (".class", ".jar", ".m")  # That a class path or a search pa
 
 class CommandFiles(NamedTuple):
     folder: str  # In which the command is run.
-    digests: dict[str, str]  # By each file's path, from that folder.
+    paths: list[str]
     versions: dict[str, str]  # For `Configuration.code`.
-
-    @contextlib.contextmanager
-    def unchanged(self) -> Iterator[None]:
-        """Work in the folder, and raise if a file has changed at the start or at the end."""
-        self._check()
-        # A command that names no file may run anywhere.
-        with contextlib.chdir(self.folder if os.path.isdir(self.folder) else os.curdir):
-            yield
-        self._check()
-
-    def _check(self) -> None:
-        for name, digest in self.digests.items():
-            if not (file := Path(self.folder, name)).is_file():
-                raise InputError(
-                    f"The command names {file}, which is not on this machine now. Every worker "
-                    "needs a program's files at the same path, such as on a shared disk."
-                )
-            if _digest(file) != digest:
-                raise InputError(
-                    f"{file} has changed since the sweep began. Start the sweep again to use it. "
-                    "If the program writes this file, do not name it in the command."
-                )
 
 
 def runs_a_command(factory: Any, options: Mapping[str, Any]) -> bool:
@@ -59,10 +37,6 @@ def runs_a_command(factory: Any, options: Mapping[str, Any]) -> bool:
     with contextlib.suppress(InputError):
         inner = find_agent(inner) if isinstance(inner, str) else None
     return any(hasattr(getattr(f, "func", f), "runs_a_command") for f in (factory, inner))
-
-
-def key_of(options: Mapping[str, Any]) -> str:
-    return repr(options.get("command"))
 
 
 def read_command(command: Any, folders: Sequence[str]) -> CommandFiles:
@@ -77,17 +51,17 @@ def _read_in(folder: str, command: Any) -> tuple[tuple[int, int], CommandFiles]:
         named = [_usable([*_paths_in(word), *_by_name(word, places)]) for word in words]
         within = [f for place in places for f in place.glob("*") if f.suffix in _CODE_IN_A_FOLDER]
         files = [*itertools.chain(*named), *_usable(within)]
-        digests = {file.as_posix(): _digest(file) for file in files}
-        every = dict(digests)
+        every = {file.as_posix(): file_digest(file) for file in files}
         # Each machine has its own PATH, so a program from there is not checked on the workers.
         found = not os.path.dirname(words[0]) and executable(words[0])
         for file in _usable([Path(found)] if found else []):
-            every[words[0]] = _digest(file)
+            every[words[0]] = file_digest(file)
     # Runs are also out of date if a file has come or gone.
     listing = hashlib.sha256(ascii(sorted(every)).encode()).hexdigest()
     every[f"list of {shlex.join(words)}"] = listing
     versions = {FILE + name: digest[:12] for name, digest in every.items()}
-    return (sum(map(bool, named)), len(places)), CommandFiles(folder, digests, versions)
+    paths = [os.path.join(folder, file) for file in files]
+    return (sum(map(bool, named)), len(places)), CommandFiles(str(folder), paths, versions)
 
 
 def _paths_in(word: str) -> list[Path]:
@@ -111,8 +85,3 @@ def _by_name(word: str, places: list[Path]) -> list[Path]:
 def _usable(files: list[Path]) -> list[Path]:
     """An empty file is no code, and is likely to be where the program will write."""
     return [f for f in files if os.path.isfile(f) and os.access(f, os.R_OK) and f.stat().st_size]
-
-
-def _digest(file: Path) -> str:
-    with file.open("rb") as opened:
-        return hashlib.file_digest(opened, "sha256").hexdigest()

@@ -9,7 +9,6 @@ import hashlib
 import importlib.util
 import os
 import sys
-import sysconfig
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
@@ -17,7 +16,7 @@ from types import CodeType, ModuleType
 from typing import Literal, NamedTuple
 
 from dynopt_env._support.checks import InputError
-from dynopt_env._support.release import INSTALL_FOLDER, PACKAGES, source_digest
+from dynopt_env._support.release import is_library_file, is_our_file, source_digest
 
 Owner = Literal["ours", "installed", "local"]
 
@@ -47,17 +46,9 @@ def owner(name: str) -> Owner | None:
     if spec is None:
         return None
     places = [spec.origin] if spec.has_location else list(spec.submodule_search_locations or ())
-    path = Path(places[0] or "").resolve() if places else None
-    if path and any(path.is_relative_to(INSTALL_FOLDER.resolve() / top) for top in PACKAGES):
+    if places and places[0] and is_our_file(places[0]):
         return "ours"
-    if not path or {"site-packages", "dist-packages"} & set(path.parts):
-        return "installed"
-    return "installed" if path.is_relative_to(os.path.realpath(_standard_library())) else "local"
-
-
-def _standard_library() -> str:
-    folder = sysconfig.get_path("stdlib")
-    return os.path.dirname(folder) if os.name == "nt" else folder  # Windows has DLLs beside it.
+    return "local" if places and places[0] and not is_library_file(places[0]) else "installed"
 
 
 def installed_digest(name: str) -> str:
@@ -65,7 +56,7 @@ def installed_digest(name: str) -> str:
     spec = find_spec(name.partition(".")[0])
     places = spec and (spec.submodule_search_locations or [str(spec.origin)])
     digests = "".join(source_digest(Path(place)) for place in places or ())
-    return hashlib.sha256(digests.encode()).hexdigest()[:12]
+    return hashlib.sha256(digests.encode()).hexdigest()
 
 
 def read_module(name: str) -> Module:

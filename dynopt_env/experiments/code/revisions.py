@@ -4,9 +4,10 @@ from importlib.metadata import EntryPoint
 
 from dynopt_env._support.discovery import installed_agents
 from dynopt_env._support.importing import is_ours
-from dynopt_env._support.release import PACKAGES
+from dynopt_env._support.release import is_our_module
 
 FIRST = "1"
+DIGITS = 10  # Of a fingerprint.
 
 # By installed name, or else by the name of a class or function. All others are at the first.
 # Raise a modern baseline's algorithm class with it, so that users' variants are run again too.
@@ -46,7 +47,8 @@ def revision(name: str, module: str = "agents") -> str:
 
 def revised_among(words: set[str]) -> list[str]:
     """Those of our agents that some code mentions, and that are past their first revision."""
-    if words.isdisjoint(PACKAGES):
+    words = words | {word.rpartition(":")[2] for word in words}
+    if not any(is_our_module(word.partition(":")[0]) for word in words):
         return []
     names = {word: [entry.name for entry in _entries(word)] or [word] for word in sorted(words)}
     return [f"{word} {REVISIONS[n]}" for word in names for n in names[word] if n in REVISIONS]

@@ -12,14 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from dynopt_env._support.checks import InputError
-from dynopt_env._support.discovery import agent_name, find_agent, installed_agents
+from dynopt_env._support.discovery import agent_name, installed_agents
 from dynopt_env._support.importing import split_reference
+from dynopt_env._support.outputs import output_folder
 from dynopt_env.experiments import entries
 from dynopt_env.experiments.code.codebook import Codebook
-from dynopt_env.experiments.code.command_files import runs_a_command
 from dynopt_env.experiments.code.modules import searching
 from dynopt_env.experiments.configuration import require_storable
-from dynopt_env.experiments.edits import OurSources
 from dynopt_env.experiments.submission import texts
 from dynopt_env.experiments.submission.bridge import MODULES
 from dynopt_env.experiments.submission.requirements import needs_of, requirements
@@ -44,7 +43,7 @@ def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Pa
         require_storable("the options", variant.options)
     with book.bundle.in_use():
         (variant,) = entries.with_defaults([variant], book)
-        if runs_a_command(find_agent(agent), variant.defaults | variant.options):
+        if variant.command.versions:
             raise InputError("An entry must be Python source, so it cannot run another program")
         entries.try_agent(variant, book, make_benchmark("GMPB-F2", {}).action_space, 0, None)
         cautions = _cautions(agent, options)
@@ -62,10 +61,10 @@ def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Pa
         "requirements.txt": requirements(needs, modules),
         "README.md": texts.page(name, variant, needs, modules, cautions),
     }
-    folder.mkdir(parents=True, exist_ok=True)
-    book.bundle.write_modules(folder / MODULES)
-    for file, text in files.items():
-        (folder / file).write_text(text, encoding="utf-8", errors="backslashreplace")
+    with output_folder(folder, f"entry-{name}") as drafts:
+        book.bundle.write_modules(drafts / MODULES)
+        for file, text in files.items():
+            (drafts / file).write_text(text, encoding="utf-8", errors="backslashreplace")
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)
     return folder
@@ -97,9 +96,4 @@ def _cautions(agent: str, options: dict[str, Any]) -> list[str]:
         check_agent(agent, options)
     except InputError as error:  # The bridge clips points and seeds np.random, so it may be fine.
         cautions.append(f"check_agent found a fault. {error}")
-    if edited := sorted(OurSources().edited):
-        cautions.append(
-            f"You have edited {', '.join(edited)} in dynopt-env itself. The entry has these edits "
-            "only if you build its wheel from your clone."
-        )
     return cautions

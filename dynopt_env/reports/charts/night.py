@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dynopt_env._support.checks import Floats
 from dynopt_env._support.files import output_path
+from dynopt_env._support.outputs import output_file
 from dynopt_env.reports.charts.canvas import literal
 from dynopt_env.reports.logs import STATES, Night, Trace, read_log
 
@@ -26,8 +27,8 @@ _FAR = 3.0  # Against the spread of nearly all the values.
 def plot_log(log: Path, out: Path) -> None:
     path = output_path(out, ".png", ".svg", ".pdf", ".jpg")
     figure = night_chart(read_log(log), log.name)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=110)
+    with output_file(path) as draft:
+        figure.savefig(draft, dpi=110)
 
 
 def night_chart(night: Night, title: str) -> Figure:

@@ -52,10 +52,10 @@ def _contender(entry: Mapping[str, Any]) -> Contender:
         checks.choice("key of an agent:", key, ("name", "options", "label"))
     agent: Any = entry.get("name")
     options = entry.get("options") or {}
-    factory = find_agent(agent)
+    agent = agent_name(agent) if isinstance(agent, str) else find_agent(agent)
     if not isinstance(options, Mapping):
         raise InputError(f"An agent's options must be a dict, got {options!r}")
-    name = agent_name(agent) if isinstance(agent, str) else _name_of(factory)
+    name = agent if isinstance(agent, str) else _name_of(agent)
     shown = {key: _name_of(value) for key, value in options.items()} | storable_only(dict(options))
     return Contender(agent, options, str(entry.get("label") or default_label(name, shown)))
 

@@ -56,7 +56,6 @@ def _figures(folder: Path, contenders: list[Contender]) -> Iterator[str]:
     runs = {each.label: each.runs for each in contenders}
     for name, (heading, draw) in _CHARTS.items():
         file = folder / f"explain-{name}.png"
-        file.unlink(missing_ok=True)  # An earlier explanation's.
         with matplotlib.style.context(["default", SETTINGS]):
             if (drawn := draw(runs)) is None:
                 continue

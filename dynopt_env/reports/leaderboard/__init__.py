@@ -5,6 +5,7 @@ seeds 0 to 30. `scripts/reproduce_leaderboard.py` writes it.
 """
 
 import csv
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib.resources import files
@@ -56,7 +57,7 @@ def with_leaderboard(results: Results, only: str | None = None) -> Results | Non
     labels = dict(_labels([c for row in (rows | shared).values() for c in row.values()], shipped))
     number = 0
     for label, row in shared.items():
-        first, seeds = next(iter(row.values())), {s for cell in row.values() for s in cell.scores}
+        first, seeds = next(iter(row.values())), {s for cell in row.values() for s in cell.costs}
         rows[label] = dict(row)
         for agent, errors in shipped[first.configuration.benchmark].items():
             if labels[agent] not in row:
@@ -77,11 +78,24 @@ def _labels(cells: list[Cell], shipped: Errors) -> Iterator[tuple[str, str]]:
     """A label for each shipped agent: the user's if they ran it too, and else an unused one."""
     taken = {cell.agent: cell.configuration for cell in cells}
     for agent in dict.fromkeys(agent for row in shipped.values() for agent in row):
-        same = (label for label, each in taken.items() if _is_as_shipped(each, agent))
+        same = (
+            label
+            for label, each in taken.items()
+            if _is_as_shipped(each, agent)
+            and all(_agrees(cell, agent, shipped) for cell in cells if cell.agent == label)
+        )
         spare = agent
         while spare in taken:
             spare += " (leaderboard)"
         yield agent, next(same, spare)
+
+
+def _agrees(cell: Cell, agent: str, shipped: Errors) -> bool:
+    """Other errors on the same seeds show that the user has edited the agent, in a clone."""
+    is_comparable = is_instance(cell.configuration, shipped)
+    errors = shipped[cell.configuration.benchmark].get(agent, []) if is_comparable else []
+    pairs = ((cell.scores[seed], its) for seed, its in enumerate(errors) if seed in cell.scores)
+    return all(math.isclose(*pair, rel_tol=1e-5) for pair in pairs)
 
 
 def _is_as_shipped(configuration: Configuration, agent: str) -> bool:

@@ -1,9 +1,7 @@
-"""A user's module: two agents and a benchmark."""
+"""A user's module: two agents."""
 
 import numpy as np
 from parts import steps
-
-from dynopt_env import DynamicEnv, FunctionProblem
 
 PULL = 0.5
 
@@ -30,14 +28,6 @@ class Other:
 
     def tell(self, points, costs):
         pass
-
-
-def valley(speed=0.01, periods=2, period_length=100, noise=0):
-    def cost(x, period):
-        return ((x - speed * period) ** 2).sum()
-
-    problem = FunctionProblem(cost, ([-5, -5], [5, 5]), optimum=lambda period: 0.0)
-    return DynamicEnv(problem, period_length=period_length, periods=periods, noise=noise)
 
 
 if __name__ == "__main__":

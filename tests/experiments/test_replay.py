@@ -1,32 +1,34 @@
 """The repeat of a stored run, and the forecast of `--dry-run`."""
 
+import json
 import warnings
 from pathlib import Path
 
 import pytest
 from support import execute, sweep_of
 
-from dynopt_env.experiments import Store, spot_check, sweep
+from dynopt_env.experiments import Store, sweep
 
 MINE = """
-import json, os, pathlib, time, numpy as np
+import json, os, time, numpy as np
 from dynopt_env import DynamicEnv, FunctionProblem
 
 def setting(name):
-    return json.loads(pathlib.Path("data.json").read_text()).get(name, 0)
+    return json.loads(os.environ["HIDDEN"]).get(name, 0)
 
 class Reader:
+    changes = 0
     def __init__(self, space, seed):
         self.space, self.rng, self.pause = space, np.random.default_rng(seed), setting("pause")
-        self.scale = 1 - setting("shrink") - float(os.environ.get("SHRINK", 0))
+        self.scale = 1 - setting("shrink")
     def ask(self):
-        with open("asks", "a") as log:
-            log.write("x")
         time.sleep(self.pause)
         if setting("broken"):
             raise RuntimeError("no licence")
-        return self.scale * self.rng.uniform(self.space.low, self.space.high, (5, 5))
+        scale = self.scale if self.changes >= setting("from") else 1
+        return scale * self.rng.uniform(self.space.low, self.space.high, (5, 5))
     def tell(self, points, costs): pass
+    def on_change(self): self.changes += 1
 
 def unknown():
     centre = setting("centre")
@@ -37,9 +39,15 @@ STUDY = sweep_of("mine:Reader", runs=2)
 
 
 @pytest.fixture
-def swept(folder):
+def hide(monkeypatch):
+    """Changes what the code does, in a way that no input shows."""
+    return lambda **settings: monkeypatch.setenv("HIDDEN", json.dumps(settings))
+
+
+@pytest.fixture
+def swept(folder, hide):
     (folder / "mine.py").write_text(MINE)
-    Path("data.json").write_text("{}")
+    hide()
     sweep(STUDY, "r.db", jobs=1)
 
 
@@ -52,28 +60,29 @@ def said(study=STUDY, **options):
 
 
 @pytest.mark.parametrize(
-    ("data", "variable", "found"),
-    [
-        ('{"shrink": 0.001}', "0", "Its offline error was"),
-        ("{}", "0.1", "Its offline error was"),
-        ('{"broken": 1}', "0", "It now fails: RuntimeError: no licence"),
-        ('{"shrink": 1e-14}', "0", None),
-    ],
+    ("change", "found"),
+    [({"shrink": 0.001}, "Its offline error was"), ({"broken": 1}, "fails: RuntimeError: no lic")],
 )
-def test_a_change_that_no_fingerprint_sees_is_told_and_the_store_is_untouched(
-    data, variable, found, swept, monkeypatch
+def test_a_change_that_no_input_shows_stops_the_sweep_before_it_adds_anything(
+    change, found, swept, hide
 ):
-    before = Path("r.db").read_bytes()
-    Path("data.json").write_text(data)
-    monkeypatch.setenv("SHRINK", variable)
-    assert [found in text and "rerun = 1" in text for text in said()] == [True] * bool(found)
+    before, more = Path("r.db").read_bytes(), sweep_of("random", "mine:Reader", runs=3)
+    hide(**change)
+    with pytest.raises(ValueError, match=f"{found}.*rerun = 1.*--no-spot-check"):
+        sweep(more, "r.db", jobs=2)
     assert said(spot_check=False) == [] and Path("r.db").read_bytes() == before
 
 
-def test_rerun_computes_that_agent_again_and_keeps_its_old_runs(swept):
+def test_rounding_is_no_change_and_the_replay_writes_nothing(swept, hide):
+    before = Path("r.db").read_bytes()
+    hide(shrink=1e-14)
+    assert said() == [] and Path("r.db").read_bytes() == before
+
+
+def test_rerun_computes_that_agent_again_and_keeps_its_old_runs(swept, hide):
     both = sweep_of("mine:Reader", "random", runs=2)
     sweep(both, "r.db", jobs=1, spot_check=False)
-    Path("data.json").write_text('{"shrink": 0.5}')
+    hide(shrink=0.5)
     both["agents"][0]["rerun"] = 1
     assert ["its `rerun` number" in text for text in said(both)] == [True]
     with Store("r.db") as store:
@@ -82,27 +91,28 @@ def test_rerun_computes_that_agent_again_and_keeps_its_old_runs(swept):
     assert sweep(both, "r.db", jobs=1, spot_check=False).finished == 2
 
 
-def test_a_benchmark_of_ones_own_is_checked_too_even_with_no_optimum(swept):
-    study = {"benchmarks": ["mine:unknown"], "runs": 1, "agents": ["random"]}
+def test_a_benchmark_of_ones_own_is_checked_too_even_with_no_optimum(swept, hide):
+    study = {"benchmarks": ["GMPB-F8", "mine:unknown"], "runs": 1, "agents": ["random"]}
     assert said(study) == said(study) == []
-    Path("data.json").write_text('{"centre": 0.5}')
-    assert ["offline performance was" in text for text in said(study)] == [True]
+    hide(centre=0.5)
+    with pytest.raises(ValueError, match="offline performance was"):
+        said(study)
 
 
-def test_of_a_long_run_only_the_first_part_is_repeated(swept):
-    Path("data.json").write_text('{"pause": 0.1}')
-    Path("asks").unlink()
+def test_the_whole_run_is_repeated_however_long_it_took(swept, hide):
+    study = STUDY | {"environment": {"periods": 9, "period_length": 100}}
+    sweep(study, "r.db", jobs=1)
     execute("r.db", "UPDATE runs SET seconds = 1e4")
-    assert said() == [] and len(Path("asks").read_text()) < 20  # The whole run has 40.
-    Path("data.json").write_text('{"pause": 0.1, "shrink": 0.1}')
-    assert ["mean error after" in text for text in said()] == [True]
+    hide(**{"shrink": 0.1, "from": 8})
+    with pytest.raises(ValueError, match="no longer repeats"):
+        said(study)
 
 
-def test_a_run_that_hangs_does_not_hang_the_check_or_the_runs_after_it(swept, monkeypatch):
-    monkeypatch.setattr(spot_check, "_PATIENCE", 3)
-    Path("data.json").write_text('{"pause": 1000}')
-    (text,) = said(sweep_of("mine:Reader", "random", runs=2))
-    assert "could not be checked" in text
+def test_a_replay_that_hangs_ends_with_the_sweeps_timeout(swept, hide):
+    execute("r.db", "UPDATE runs SET seconds = 0.1")
+    hide(pause=1000)
+    with pytest.raises(ValueError, match="It now fails: Timeout"):
+        said(STUDY | {"timeout": 0.2})
 
 
 def test_an_untouched_sweep_is_quiet_for_our_agents_the_adapters_and_a_class_in_memory(folder):
@@ -117,8 +127,11 @@ def test_an_untouched_sweep_is_quiet_for_our_agents_the_adapters_and_a_class_in_
     study = sweep_of(*names, InACell, runs=1, environment={"periods": 2, "period_length": 30})
     said(study)
     assert said(study) == []
-    execute("r.db", "UPDATE runs SET online_error = online_error * 1.000001")
-    assert len(said(study)) == 9
+    execute(
+        "r.db", "UPDATE runs SET online_error = online_error * 1.000001 WHERE configuration = 9"
+    )
+    with pytest.raises(ValueError, match="InACell on MPB-Scenario2"):
+        said(study)
 
 
 def test_a_dry_run_says_what_is_to_do_and_why_and_changes_nothing(swept, dynopt):

@@ -11,7 +11,7 @@ import numpy as np
 from dynopt_env.experiments.code.objects import ObjectReading
 from dynopt_env.experiments.configuration import describe
 
-_DATA = (int, float, complex, str, PurePath, list, tuple, dict, range, np.generic, np.ndarray)
+DATA = (int, float, complex, str, PurePath, list, tuple, dict, range, np.generic, np.ndarray)
 _LONGEST = 30
 
 
@@ -25,9 +25,7 @@ def name_in_memory(code: Any, label: str | None) -> str:
     if isinstance(named, FunctionType):
         for name, cell in zip(named.__code__.co_freevars, named.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # It is empty.
-                values |= (
-                    {name: cell.cell_contents} if isinstance(cell.cell_contents, _DATA) else {}
-                )
+                values |= {name: cell.cell_contents} if isinstance(cell.cell_contents, DATA) else {}
     module = getattr(named, "__module__", None)  # `exec` may leave it with none of its own.
     name = f"{'__main__' if module in (None, 'builtins') else module}:{named.__qualname__}"
     needs_label = name.endswith("<lambda>") or getattr(type(code), "is_named_by_label", False)

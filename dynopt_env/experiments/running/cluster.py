@@ -1,69 +1,66 @@
 """Runs on a Dask cluster.
 
-Each Dask thread hands its runs to a process of its own. So a run that crashes costs the cluster no
-worker, and no two runs share the global random state.
+Each Dask thread has a `Worker` of its own, as each local job has. So a run that crashes costs the
+cluster no worker.
 """
 
 import asyncio
 import contextlib
+import itertools
 import logging
-import multiprocessing
 import pickle
-import shutil
 import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future, wait
-from dataclasses import replace
-from pathlib import Path
+from concurrent.futures import CancelledError, Future
 from typing import Any
 
 from dynopt_env._support.checks import InputError, optional_module, warn_every_time
-from dynopt_env._support.overriding import Override
 from dynopt_env._support.release import release
 from dynopt_env.experiments.code.bundle import Bundle
-from dynopt_env.experiments.workers import Death, Job, LocalWorkers, Outcome, failure
+from dynopt_env.experiments.job import Job, Outcome
+from dynopt_env.experiments.running.workers import Worker, Workers
 
-_CONNECT_SECONDS, _ANSWER_SECONDS, _IDLE_SECONDS, _CHECK_SECONDS = 10, 60, 120, 2
+_CONNECT_SECONDS, _ANSWER_SECONDS, _IDLE_SECONDS = 10, 60, 10
 _MOST_JOBS, _MOST_BYTES_QUEUED = 10_000, 2_000_000_000  # Each job carries the user's code.
 _SIGNS_OF_LOSS = (CancelledError, asyncio.CancelledError, TimeoutError)
 
-# On a Dask worker: its processes, by sweep and thread. A later sweep may bring edited agents.
-_processes: dict[tuple[str, int], tuple[LocalWorkers, Path]] = {}
-_overrides: dict[Any, Override] = {}  # By process, since a forked worker inherits this module.
+# On a Dask worker, by sweep and thread. The timer ends one whose sweep was killed.
+_idle: dict[tuple[str, int], tuple[Worker, threading.Timer]] = {}
 
 
 class ClusterError(OSError):
     """The cluster failed, not a run."""
 
 
-def _spare_folder(sweep: str, thread: int) -> Path:
-    return Path(sys.modules["distributed"].get_worker().local_directory, f"dynopt-{sweep}-{thread}")
-
-
-def _allowed_children() -> Override:
-    """A worker under a nanny is a daemon, and Python lets no daemon start a process."""
-    worker = multiprocessing.current_process()
-    return _overrides.setdefault(worker, Override(worker, "daemon", False))
-
-
-def _execute_apart(sweep: str, job: Job) -> Outcome:
+def _execute(sweep: str, job: Job) -> Outcome:
     key = sweep, threading.get_ident()
-    if key not in _processes:
-        # Some libraries, such as Numba's cache, need a module to have a file on this machine.
-        job.bundle.write_modules(folder := _spare_folder(*key))
-        _processes[key] = LocalWorkers(1, _IDLE_SECONDS), folder
-    process, folder = _processes[key]
-    job = job._replace(bundle=replace(job.bundle, folders=(str(folder), *job.bundle.folders)))
-    with _allowed_children():  # For the whole run, since loky may start its process again.
-        future = process.submit(job)
-        while not wait([future], _CHECK_SECONDS).done:
-            process.check()
-            if _is_abandoned():
-                _end_process(key)
-                return Death("Its sweep has gone")
-    return process.outcome(job, future)
+    worker = _take(key) or Worker()
+    try:
+        outcome = worker.execute(job, _is_abandoned)
+    except CancelledError:
+        worker.close()
+        return Outcome(traceback="Its sweep has gone")
+    _idle[key] = worker, (timer := threading.Timer(_IDLE_SECONDS, _close, [[key]]))
+    timer.daemon = True
+    timer.start()
+    return outcome
+
+
+def _take(key: tuple[str, int]) -> Worker | None:
+    if found := _idle.pop(key, None):
+        found[1].cancel()
+    return found and found[0]
+
+
+def _close(keys: list[tuple[str, int]]) -> None:
+    for worker in filter(None, map(_take, keys)):
+        worker.close()
+
+
+def _close_all(sweep: str) -> None:
+    _close([key for key in list(_idle) if key[0] == sweep])
 
 
 def _is_abandoned() -> bool:
@@ -71,17 +68,6 @@ def _is_abandoned() -> bool:
     worker = sys.modules["distributed"].get_worker()
     task = worker.state.tasks.get(worker.get_current_task())
     return task is None or task.state == "cancelled"
-
-
-def _end_process(key: tuple[str, int]) -> None:
-    if found := _processes.pop(key, None):
-        found[0].close()
-        shutil.rmtree(found[1], ignore_errors=True)
-
-
-def _end_processes(sweep: str) -> None:
-    for key in [key for key in list(_processes) if key[0] == sweep]:
-        _end_process(key)
 
 
 def _checking_the_release() -> Callable[[str, bytes], Any]:
@@ -110,16 +96,16 @@ def _checking_the_release() -> Callable[[str, bytes], Any]:
     return call
 
 
-class DaskWorkers:
+class DaskWorkers(Workers):
     """A client of a running scheduler. Results return over the network."""
 
     def __init__(self, address: str, bundle: Bundle) -> None:
-        self.capacity = min(_MOST_JOBS, _MOST_BYTES_QUEUED // (bundle.size + 1))
+        super().__init__(min(_MOST_JOBS, _MOST_BYTES_QUEUED // (bundle.size + 1)))
         self._distributed = optional_module("distributed", extra="cluster")
         self._address, self._sweep = address, uuid.uuid4().hex
         self._release, self._call = f"dynopt-env {release()}", _checking_the_release()
         self._had_workers, self._lost = True, False
-        self._submitted: set[Any] = set()
+        self._priorities = itertools.count(0, -1)  # The jobs' order saves starts of processes.
         with contextlib.ExitStack() as stack:
             stack.enter_context(_without_dasks_log())
             try:
@@ -135,28 +121,27 @@ class DaskWorkers:
                 self._require_our_release(worker, found)
             self._cleanup = stack.pop_all()
 
-    def submit(self, job: Job) -> Future:
+    def _submit(self, job: Job) -> Future:
         # Dask's own futures, since its executor's never end if a result is lost on the way.
-        call = pickle.dumps((_execute_apart, self._sweep, job))
+        call, priority = pickle.dumps((_execute, self._sweep, job)), next(self._priorities)
         with self._explained():
-            future = self._client.submit(self._call, self._release, call, pure=False)
-        self._submitted.add(future)
-        return future
+            return self._client.submit(
+                self._call, self._release, call, pure=False, priority=priority
+            )
 
-    def outcome(self, job: Job, future: Future) -> Outcome:
-        self._submitted.discard(future)
+    def _outcome(self, future: Future) -> Outcome:
         while True:
             with self._explained(), contextlib.suppress(TimeoutError):
                 try:
                     worker, found, outcome = future.result(_ANSWER_SECONDS)
                     break
                 except self._distributed.KilledWorker as error:  # Dask has already tried others.
-                    return failure(job, f"Every Dask worker that took this run died: {error}")
-            self.check()  # The worker that held the result has gone, so it is computed again.
+                    return Outcome(traceback=f"Every Dask worker that took this run died: {error}")
+            self._check()  # The worker that held the result has gone, so it is computed again.
         self._require_our_release(worker, found)
         return outcome
 
-    def check(self) -> None:
+    def _check(self) -> None:
         with self._explained():
             workers = self._client.nthreads(callback_timeout=_ANSWER_SECONDS)
         if self._had_workers and not workers:
@@ -170,8 +155,8 @@ class DaskWorkers:
     def close(self) -> None:
         with self._cleanup, contextlib.suppress(Exception):
             if not self._lost:
-                self._client.cancel(list(self._submitted))
-                self._on_every_worker(_end_processes, self._sweep)
+                self._client.cancel(list(self._running))
+                self._on_every_worker(_close_all, self._sweep)
 
     def _disconnect(self) -> None:
         with contextlib.suppress(OSError):
