@@ -41,7 +41,7 @@ nav:
       - install.md
       - first-comparison.md
       - words.md
-      - upgrading.md
+      - changelog.md
       - contents.md
   - Tutorials:
       - change-an-algorithm.md

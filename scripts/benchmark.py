@@ -22,6 +22,7 @@ SECTIONS = {
     "periods": processes.against_periods,
     "start": processes.first_result,
     "jobs": processes.two_jobs,
+    "clean": processes.clean_start,
     "store": processes.large_store,
     "report": reports.large_report,
 }

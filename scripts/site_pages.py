@@ -1,6 +1,6 @@
 """MkDocs hooks. They let the same pages read well as plain Markdown and as a site.
 
-They add the pages that are not Markdown files in docs/: the README, CONTRIBUTING, the notebook, the
+They add the pages that are not Markdown files in docs/: those at the top, the notebook, the
 source files that pages link to, and the reference. They then point the links at those pages.
 """
 
@@ -16,7 +16,8 @@ from pygments.formatters import HtmlFormatter
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
 NOTEBOOK = DOCS / "first-comparison.ipynb"
-MOVED = {ROOT / "README.md": "index.md", ROOT / "CONTRIBUTING.md": "contributing.md"}
+MOVED = {ROOT / "README.md": "index.md"}
+MOVED |= {ROOT / name: name.lower() for name in ("CONTRIBUTING.md", "CHANGELOG.md")}
 _LINK = re.compile(r"(?<=\]\()(?!\w+:)([^)#\s]+)")
 _MODULE_ROW = re.compile(r"(?m)^\| `([\w.]+)` \|")
 _STYLE = """

@@ -87,6 +87,27 @@ def two_jobs() -> str:
     )
 
 
+def clean_start() -> str:
+    ways = {
+        "Built-in code, in a shared process": ("random", "", 1000),
+        "Your code, in a fork": ("mine:Mine", "", 200),
+        "Your code, in a new Python": ("mine:Mine", "OPEN = open(__file__)", 10),
+    }
+    rows = []
+    for way, (agent, line, more) in ways.items():
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "mine.py").write_text(f"from agents import RandomSearch as Mine\n{line}")
+            rest = f'agents = ["{agent}"]\nenvironment = {{ periods = 1, period_length = 10 }}'
+            seconds = []
+            for turn, runs in enumerate([2, 2 + more] * 3):
+                file = _sweep_file(folder, f"runs = {runs}\n{rest}")
+                seconds.append(
+                    dynopt("sweep", file, "--out", f"{folder}/{turn}.db", "--jobs", 1)[0]
+                )
+        rows.append([way, f"{1000 * (median(seconds[1::2]) - median(seconds[::2])) / more:.0f}"])
+    return grid(["", "ms for a run"], rows)
+
+
 def large_store() -> str:
     """The store holds copies of one real result, since only its size matters here."""
     result = run("Syringa-MPB2-10", "levy-jde", env_options={"period_length": 100})

@@ -93,6 +93,11 @@ def test_what_a_fork_would_share_or_lose_is_as_in_a_new_process(at_import, state
     assert errors_by_level(statement, at_import, levels=(1, 2)) == [error_at(1)] * 2
 
 
+def test_a_generator_with_no_seed_does_not_give_every_run_the_same_numbers(folder):
+    errors = errors_by_level("moved = ANY.random()", "ANY = np.random.default_rng()", (1, 2))
+    assert errors[0] != errors[1]
+
+
 def test_a_compiled_function_never_keeps_a_global_of_an_earlier_run(folder):
     compiled = "SCALE = 1\nscale = numba.njit(lambda: SCALE)"
     assert errors_by_level("SCALE = level; moved = scale()", compiled) == [

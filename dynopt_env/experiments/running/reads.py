@@ -12,6 +12,7 @@ from dynopt_env._support.release import is_library_file, is_our_file
 from dynopt_env.experiments.inputs import Stamp, stamp_of
 
 _WRITING = os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_EXCL
+_CLOCK_LAG = 10**7  # In nanoseconds. The times of files come from a coarse clock.
 # The system's files, and the caches and settings of Python, Numba and Matplotlib.
 _NO_INPUT = re.compile(
     r"^/(proc|sys|etc|usr/(share|lib\w*))/|\.nb[ic]$|[\\/]\.?matplotlib[\\/]|\.(dist|egg)-info\b"
@@ -57,5 +58,6 @@ class Reads:
         elif path not in self._written and path not in self._opened:
             stamp = stamp_of(path)
             # A file that is newer than the run is its own work, or that of a program that it ran.
-            if not (stamp and self.start <= stamp[0] <= time.time_ns() + 10**9):
+            times = range(self.start - _CLOCK_LAG, time.time_ns() + 10**9)
+            if not (stamp and (stamp[0] in times or stamp[1] in times)):
                 self._opened[path] = stamp, not os.path.isabs(given) and path[0] == self._home[0]

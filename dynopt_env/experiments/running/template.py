@@ -36,6 +36,8 @@ _MOST_WARNINGS = 100
 _LACKING = (
     r"(?m)^(Attribute|ModuleNotFound|_pickle.Pickling)Error: .*(module|__main__)|NameNotFound"
 )
+# A global or a class attribute that would give every fork the same random numbers.
+_UNSEEDED = re.compile(rb"(?m)^ {0,4}\w[^#=\n]*=.*\b(default_rng|Random|RandomState|PCG64)\(\)")
 _ONLY_IN_THE_SCRIPT = (
     "A worker does not run your script or notebook. It gets only the classes and functions that "
     "the sweep uses. If the script sets something up, such as DEAP's creator, or gives a function "
@@ -89,7 +91,8 @@ class Template:
     def run(self, log: Path) -> Answer:
         if not self._job.imports:
             return Answer(self._outcome(log))
-        if not self._forker.is_safe:
+        imported = (its.text for name, its in self._bundle.modules.items() if name in sys.modules)
+        if not self._forker.is_safe or any(map(_UNSEEDED.search, imported)):
             outcome = self._watched(log)[0]
             self._forker.flush()
             return Answer(outcome, is_spent=True)
