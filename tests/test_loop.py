@@ -160,6 +160,23 @@ class Wearing(Wandering):
         return self.scale * (self.wear + len(self.history)) * super().evaluate(points)
 
 
+def test_an_object_that_the_user_holds_stays_the_problems():
+    class Shifted(Wandering):
+        def __init__(self):
+            self.shift = [0.0]
+            self.model = {"shift": self.shift, "calls": 0}
+
+        def evaluate(self, points):
+            self.model["calls"] += 1
+            return super().evaluate(points + self.model["shift"][0])
+
+    env, errors = DynamicEnv(Shifted(), **SMALL), []
+    shift = env.problem.shift
+    for shift[0] in (0.0, 1.0, 3.0, 0.0):
+        errors.append(run(env, "random").offline_error)
+    assert len(set(errors)) == 3 and errors[0] == errors[3]
+
+
 def test_no_run_inherits_a_problem_and_the_users_own_changes_stay():
     env = DynamicEnv(Wearing(), **SMALL)
     first = run(env, "random").offline_error

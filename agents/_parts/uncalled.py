@@ -7,7 +7,9 @@ import ast
 import dataclasses
 import functools
 import inspect
+import linecache
 import textwrap
+import tokenize
 import warnings
 from collections.abc import Iterable, Iterator
 from types import FunctionType
@@ -100,9 +102,13 @@ def _dropped_calls(method: FunctionType) -> Iterator[tuple[int, str, str]]:
 
 
 def _nodes(method: FunctionType) -> Iterable[ast.AST]:
+    """`inspect.getsource` would search all modules, which is slow where each run has a process."""
+    code = method.__code__
+    linecache.checkcache(code.co_filename)
+    lines = linecache.getlines(code.co_filename)[code.co_firstlineno - 1 :]
     try:
-        return ast.walk(ast.parse(textwrap.dedent(inspect.getsource(method.__code__))))
-    except (OSError, SyntaxError):  # It has no source, or is part of a longer line.
+        return ast.walk(ast.parse(textwrap.dedent("".join(inspect.getblock(lines)))))
+    except (SyntaxError, tokenize.TokenError):  # It is part of a longer line.
         return ()
 
 

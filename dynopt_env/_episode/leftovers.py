@@ -4,6 +4,7 @@ import contextlib
 import copy
 import hashlib
 from collections.abc import Iterator
+from numbers import Number
 from typing import Any
 
 import cloudpickle
@@ -18,28 +19,40 @@ class Leftovers:
 
     def __init__(self, problem: Any) -> None:
         self._problem = problem
-        self._before: dict[str, Any] = {}
-        self._after: dict[str, bytes] = {}
+        self._before: dict[str, Any] = {}  # A copy of each attribute, from before the last run.
+        self._left: dict[str, bytes] = {}  # The digest of each that this run has changed.
 
     @contextlib.contextmanager
     def undone(self) -> Iterator[None]:
         """Make a run in this."""
-        problem, digests = self._problem, _digests(self._problem)
-        for name in (name for name, digest in digests.items() if self._after.get(name) == digest):
-            if name in self._before:
-                object.__setattr__(problem, name, self._before[name])
-            else:
-                object.__delattr__(problem, name)
-        self._before, memo = {}, {id(problem): problem}
-        for name, value in _attributes(problem).items():
-            try:
-                self._before[name] = copy.deepcopy(value, memo)
-            except Exception:  # It is a lock, a file or a connection.
-                self._before[name] = value
+        self._undo()
+        before, memo = _digests(self._problem), {id(self._problem): self._problem}
+        self._before = {name: _copy(its, memo) for name, its in _attributes(self._problem).items()}
         try:
             yield
         finally:
-            self._after = _digests(problem)
+            self._left = dict(_digests(self._problem).items() - before.items())
+
+    def _undo(self) -> None:
+        problem, now = self._problem, _attributes(self._problem)
+        names = dict(self._left.items() & _digests(problem).items()) if self._left else {}
+        # The other attributes stay the very same objects, since the user may hold them.
+        memo = {id(problem): problem}
+        for name in now.keys() & self._before.keys() - names.keys():
+            if not isinstance(self._before[name], Number | str | tuple | None):
+                memo[id(self._before[name])] = now[name]
+        for name in names:
+            if name in self._before:
+                object.__setattr__(problem, name, _copy(self._before[name], memo))
+            else:
+                object.__delattr__(problem, name)
+
+
+def _copy(value: Any, memo: dict[int, Any]) -> Any:
+    try:
+        return copy.deepcopy(value, memo)
+    except Exception:  # It is a lock, a file or a connection.
+        return value
 
 
 def _attributes(problem: Any) -> dict[str, Any]:

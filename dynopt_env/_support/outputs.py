@@ -68,7 +68,7 @@ def _require_ours(folder: Path, names: Iterable[str], ours: set[tuple[str, str]]
     if theirs := sorted(filter(is_theirs, names)):
         others = f" The same holds for {len(theirs) - 1:,} more there." if theirs[1:] else ""
         raise InputError(
-            f"{folder / theirs[0]} is in the way. This command did not write it, or it has been "
-            f"edited since.{others} Nothing was changed. Choose another place for the output, or "
-            "move away what is there."
+            f"{folder / theirs[0]} is in the way. It is not from this command, or it has been "
+            f"edited, or an earlier release wrote it.{others} Nothing was changed. "
+            "Choose another place for the output, or move away what is there."
         )

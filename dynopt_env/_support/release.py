@@ -11,6 +11,9 @@ from pathlib import Path
 
 INSTALL_FOLDER = Path(__file__).parents[2]
 PACKAGES = ("dynopt_env", "agents")
+_OUR_FOLDERS = tuple(f"{(INSTALL_FOLDER / name).resolve()}{os.sep}" for name in PACKAGES)
+_LIB = Path(sysconfig.get_path("stdlib")).resolve()
+_STANDARD_LIBRARY = (f"{_LIB}{os.sep}", f"{_LIB.with_name('DLLs')}{os.sep}")  # That is Windows'.
 
 
 def is_our_module(name: str | None) -> bool:
@@ -18,20 +21,14 @@ def is_our_module(name: str | None) -> bool:
 
 
 def is_our_file(path: str) -> bool:
-    return any(Path(path).resolve().is_relative_to(INSTALL_FOLDER.resolve() / p) for p in PACKAGES)
+    return (os.path.realpath(path) + os.sep).startswith(_OUR_FOLDERS)
 
 
 def is_library_file(path: str) -> bool:
     """Whether it is in Python's own folders. A file of an editable install is not."""
-    real = Path(path).resolve()
-    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(real.parts)
-    return is_installed or any(map(real.is_relative_to, _standard_library()))
-
-
-@functools.cache
-def _standard_library() -> list[Path]:
-    folder = Path(sysconfig.get_path("stdlib")).resolve()
-    return [folder, folder.with_name("DLLs")] if os.name == "nt" else [folder]
+    real = os.path.realpath(path) + os.sep
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(real.split(os.sep))
+    return is_installed or real.startswith(_STANDARD_LIBRARY)
 
 
 def source_digest(location: Path) -> str:

@@ -96,7 +96,9 @@ class DataFiles:
         """A run's inputs, by name. This raises if it did not see them as the other runs do."""
         inputs: dict[str, str] = {}
         for path, seen in outcome.files.items():
-            here = os.path.join(self._folders["."], path)
+            here = os.path.normpath(os.path.join(self._folders["."], path))
+            if path in outcome.recent and here not in self._digests and path not in job.files:
+                continue  # A program that the run started has written it.
             if seen == (job.files.get(path) or self._first_digest(here)):
                 inputs |= {} if path in job.files else {self._name(path, job): seen}
             elif seen != ABSENT and stamp_of(here):  # Else it is temporary, or only on a worker.
@@ -116,7 +118,9 @@ class DataFiles:
     def _name(self, path: str, job: Job) -> str:
         if not os.path.isabs(path):
             return f"{READ}./{Path(path).as_posix()}"
-        for start in (*job.template[1], "."):
-            if start in self._folders and Path(path).is_relative_to(self._folders[start]):
-                return f"{READ}{start}/{Path(path).relative_to(self._folders[start]).as_posix()}"
+        for start in (start for start in (*job.template[1], ".") if start in self._folders):
+            folder = Path(self._folders[start])
+            # As in `src/../data`. A file that is further away is not part of the project.
+            if any(Path(path).is_relative_to(top) for top in (folder, *folder.parents[:-2][:1])):
+                return f"{READ}{start}/{Path(os.path.relpath(path, folder)).as_posix()}"
         return READ + path

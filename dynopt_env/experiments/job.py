@@ -1,6 +1,6 @@
 """A run to make, and its outcome."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from dynopt_env.experiments.code.bundle import Bundle
@@ -9,9 +9,7 @@ from dynopt_env.loop import run
 
 class Job(NamedTuple):
     title: str
-    arguments: tuple[
-        str, Any, str, Any
-    ]  # The benchmark and its keywords, the agent and its options.
+    arguments: Any  # The benchmark, its keywords, the agent and its options; or their one name.
     bundle: Bundle
     imports: Mapping[str, frozenset[str]]  # For each name that is not built in, its modules.
     timeout: float | None = None
@@ -32,5 +30,6 @@ class Outcome(NamedTuple):
     traceback: str = ""
     refusal: str = ""  # The message, if the cause was an `InputError`.
     files: Mapping[str, Any] = {}  # The digest of each file that the run read, by its path.
+    recent: Collection[str] = ()  # Those that are newer than the run, and so may be its own work.
     warnings: tuple[tuple[str, str, int], ...] = ()  # Each with its file and line.
     platform: str = ""

@@ -9,7 +9,7 @@ from dynopt_env._support.values import replace_leaves
 from dynopt_env.experiments.code.naming import stem
 from dynopt_env.experiments.code.revisions import DIGITS, FIRST, is_revision, show_version
 from dynopt_env.experiments.configuration import Configuration, default_label, stored_numbers
-from dynopt_env.experiments.inputs import READ, DataFiles, ours_for
+from dynopt_env.experiments.inputs import READ, UNKNOWN, DataFiles, ours_for
 from dynopt_env.suites import benchmark_names
 
 Stored = Mapping[int, Configuration]
@@ -97,6 +97,12 @@ def notices(found: Match, with_runs: set[int]) -> Iterator[str]:
     for number in with_runs:
         for name, version in found.stored[number].versions.items():
             known[name].add(version)
+    old = (found.stored[number] for number in found.numbers if number in with_runs)
+    if any(UNKNOWN in c.inputs and not all(map(is_revision, c.code.values())) for c in old):
+        yield (
+            "The runs of your code in this store are from an earlier release. They are kept. If "
+            "you have edited that code or its data since, add `rerun = 1` to the agent's entry."
+        )
     for name in sorted(known.keys() & found.now.keys()):
         shown, now = default_label(name, {}), found.now[name]
         before = found.before.get(name, FIRST if is_revision(now) else now)

@@ -78,11 +78,11 @@ class StoreWriter(StoreInspector):
             for notice in provenance.notices(found, {number for (number,) in database.query(used)}):
                 warn_every_time(notice)
             stored, numbers = dict(found.stored), []
-            earlier = {each.key: each.inputs for each in stored.values()}
+            earlier = {(each.key, each.shown_code): each for each in stored.values()}
             for number, new in zip(found.numbers, wanted, strict=True):
-                # A new one starts with the files of the old, so that undoing an edit finds the old.
-                names = () if number else earlier.get(new.key, ())
-                read = {n: found.now[n] for n in names if n.startswith(READ) and n in found.now}
+                # A new one has the changed files at once, so that an undo finds the old one again.
+                changed = earlier.get((new.key, new.shown_code), new).superseded(found.now)
+                read = {name: found.now[name] for name in changed if name.startswith(READ)}
                 inputs = stored[number].inputs if number else new.inputs | read
                 numbers.append(number or self._add(new))
                 stored[numbers[-1]] = replace(new, inputs=inputs)

@@ -65,7 +65,8 @@ def _comparison(
     over = f"Mean {study.measure} over {runs} runs, with its standard error in parentheses."
     notes = [over if runs > 1 else f"The {study.measure} of one run." * runs]
     notes += [study.direction(), shared]
-    notes += ["The best measured mean in each row is bold."] * (len(agents) > 1 and runs > 0)
+    best_one = "result" if study.failure_note else "mean"
+    notes += [f"The best measured {best_one} in each row is bold."] * (len(agents) > 1 and runs > 0)
     if any(agent not in row for row in cells for agent in agents):
         notes.append("A dash alone means that the algorithm was not run there.")
     if any(cell.missing for row in cells for cell in row.values()):

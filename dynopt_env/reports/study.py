@@ -144,6 +144,14 @@ class Study:
             )
         return notes
 
+    @property
+    def criterion(self) -> str:
+        """What decides the ranks, for a caption."""
+        return (
+            "the share of failed runs and then by " * bool(self.failure_note)
+            + f"mean {self.measure}"
+        )
+
     def method(self, tests: Iterable[Comparison], where: str = "") -> str:
         """How the tests were made, for a caption."""
         count = count_made(tests)

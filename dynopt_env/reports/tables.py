@@ -53,7 +53,7 @@ def overview(study: Study) -> Table:
             [name, *(row.get(agent, NOTHING) for agent in results.agents)]
             for name, row in entries.items()
         ]
-        notes.append("The best mean of each benchmark is bold.")
+        notes.append("The best result on each benchmark is bold.")
         return Table("overview", title, ["Benchmark", *results.agents], rows, notes)
     rows = [
         [name, cell.agent, mean_and_error(cell)]
@@ -116,7 +116,7 @@ def wins(study: Study) -> Table:
 def ranks(study: Study) -> Iterator[Table]:
     for number, (name, agents, settings, means, p_value, is_exact) in enumerate(study.blocks, 1):
         over = "averaged over" if len(settings) > 1 else "on"
-        notes = [f"Ranks by mean {study.measure}, {over} {study.scope(settings)}, with 1 the best."]
+        notes = [f"Ranks by {study.criterion}, {over} {study.scope(settings)}, with 1 the best."]
         if is_exact:
             notes.append(f"Friedman's exact test gives {_p_value(p_value)}.")
         elif not math.isnan(p_value):

@@ -109,6 +109,6 @@ def test_a_workers_numba_cache_is_new_for_a_users_code_and_the_usual_one_for_our
     subprocess.run([sys.executable, "-B", "-c", "import late; late.Late(0, 0)"], check=True)
     usual, variables = Path("ours.txt").read_text(), dict(os.environ)
     Path("helper.py").write_text("import numba\n@numba.njit\ndef place(): return 0.0")
-    sweep(sweep_of("late:Late", benchmarks="mine:valley", runs=1), "r.db", jobs=1)
+    sweep(sweep_of("late:Late", benchmarks="places:valley", runs=1), "r.db", jobs=1)
     assert float(exported("r.db")[0]["offline_error"]) == pytest.approx(1e-4)
     assert Path("ours.txt").read_text() == usual and dict(os.environ) == variables

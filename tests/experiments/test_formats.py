@@ -61,6 +61,7 @@ def test_a_store_with_a_users_code_and_files_resumes_and_then_sees_every_change(
     old = stored(path)
     if version == 3:  # As after a new release, since our own files have changed meanwhile.
         execute(path, "UPDATE provenance SET inputs = replace(inputs, 'dynopt-env ', 'older ')")
+        execute(path, "UPDATE latest_code SET name = replace(name, 'dynopt-env ', 'older ')")
 
     def study():
         command = [sys.executable, "study.py", path]
@@ -70,7 +71,7 @@ def test_a_store_with_a_users_code_and_files_resumes_and_then_sees_every_change(
     if version != 3:
         before = path.read_bytes()
         assert "no longer repeats" in study().stderr and path.read_bytes() == before
-    (project / "far.txt").write_text("3")
+    (project / "far.txt").write_text("3\n")
     assert study().stdout == "16 0\n" and stored(path) == old
     (project / "far.txt").write_text("4")
     assert study().stdout == "8 8\n" and len(exported(path)) == 16

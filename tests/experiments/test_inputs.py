@@ -81,6 +81,49 @@ def test_every_way_to_read_counts_also_after_the_project_has_moved(at_import, wa
     assert finished() == 2
 
 
+def test_a_copy_of_a_project_checks_its_own_data_beside_its_code(folder):
+    (folder / "old/src").mkdir(parents=True)
+    way = "float((pathlib.Path(__file__).parents[1] / file).read_text())"
+    Path("old/src/mine.py").write_text(READING.replace(WAY, way))
+    Path("old/step.txt").write_text("1")
+    path = list(sys.path)
+    os.chdir("old/src")
+    finished()
+    os.chdir(shutil.copytree(folder / "old", folder / "new") / "src")
+    sys.path[:] = path
+    assert finished() == 0
+    Path("../step.txt").write_text("2")
+    assert finished() == 2
+
+
+def test_a_module_with_a_computed_name_counts_also_if_another_agent_imports_it(folder):
+    Path("mine.py").write_text(READING.replace(WAY, "__import__('st' + 'ep').STEP"))
+    Path("step.py").write_text("from agents import RandomSearch\nSTEP = 1")
+    study = sweep_of("mine:Reading", "step:RandomSearch", runs=1)
+    finished(study)
+    Path("step.py").write_text("from agents import RandomSearch\nSTEP = 2")
+    assert finished(study) == 2
+
+
+def test_a_file_that_the_code_no_longer_reads_does_not_count(reading):
+    finished()
+    Path("mine.py").write_text(READING.replace("step.txt", "new.txt"))
+    Path("new.txt").write_text("2")
+    assert finished() == 2
+    Path("step.txt").unlink()
+    assert finished() == 0
+
+
+def test_an_input_that_is_saved_while_a_run_is_under_way_stops_the_sweep(reading):
+    saving = (
+        "        if seed == 1: __import__('os').system('echo 2 > step.txt')\n        self.point"
+    )
+    Path("mine.py").write_text(READING.replace("        self.point", saving, 1))
+    with pytest.raises(ValueError, match="has changed since the sweep began"):
+        finished()
+    assert len(errors()) == 1
+
+
 def test_a_file_that_was_looked_for_counts_when_it_appears(folder):
     optional = "def load(file):\n try: return float(open(file).read())\n except OSError: return 1"
     Path("mine.py").write_text(READING.replace(WAY, "load(file)") + optional)
@@ -175,14 +218,25 @@ RNG = np.random.default_rng(0)
 class Config:
     rate: float = 0.5
 CONFIG = Config()
+class Plain:
+    def __init__(self): self.step = 1
+PLAIN, LIMIT, WARNED, BUFFER = Plain(), None, False, np.zeros(1)
+LOG = time.strftime("%H%M%S.log")
 def helper(): return 1
+def configure(step):
+    global STEP
+    STEP = step
 class Base(RandomSearch):
-    size, archive = 3, []
+    size, archive, calls = 3, [], 0
 class Mine(Base):
     def ask(self):
-        global MODEL
-        if MODEL is None:
-            MODEL = 1
+        global MODEL, WARNED
+        if MODEL is None or LIMIT is None:
+            MODEL = dict(a=1)
+        WARNED = True
+        Base.calls += 1
+        self.size *= 1
+        np.add(BUFFER, 1, out=BUFFER)
         CACHE["a"] = RNG.random()
         self.archive.append(1)
         return super().ask()
@@ -199,6 +253,9 @@ def mine(project):
     ("statement", "name"),
     [
         ("mine.STEP = 2", "STEP"),
+        ("mine.configure(2)", "STEP"),
+        ("mine.LIMIT = 2", "LIMIT"),
+        ("mine.PLAIN.step = 2", "PLAIN"),
         ("mine.TABLE['a'] = 2", "TABLE"),
         ("mine.WEIGHTS[0] = 2", "WEIGHTS"),
         ("mine.CONFIG.rate = 2", "CONFIG"),

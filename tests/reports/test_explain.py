@@ -1,5 +1,7 @@
 import html
 import re
+import threading
+from collections import defaultdict
 from html.parser import HTMLParser
 
 import numpy as np
@@ -112,3 +114,18 @@ def test_bad_input_is_refused_before_any_run(dynopt, tmp_path, arguments, words)
     endless = ["GMPB-F2", "--env", "period_length=1e12", "--agent", "jde", "--out", "page"]
     status, _, error = dynopt("explain", *endless, *arguments)
     assert status == 2 and words in error and not (tmp_path / "page").exists()
+
+
+def test_options_are_any_objects_and_one_that_holds_the_env_sees_the_running_one(tmp_path):
+    def watching(space, seed, env, offsets):
+        return Plain(space, seed, lambda points: env.optimum.position + offsets["absent"])
+
+    env = DynamicEnv(Wandering(), period_length=5, periods=3)
+    options = {"env": env, "offsets": defaultdict(lambda: 0.25)}
+    page = explain(env, {"name": watching, "options": options}, tmp_path, runs=1)
+    assert "offline error of 0.500" in paragraphs(page)[0]
+    with pytest.raises(ValueError, match="Give the env as the option"):
+        explain(env, {"name": watching, "options": options | {"env": env.problem}}, tmp_path)
+    env.problem.lock = threading.Lock()
+    with pytest.raises(ValueError, match="give the function that builds it"):
+        explain(env, "random", tmp_path)

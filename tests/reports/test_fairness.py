@@ -79,6 +79,7 @@ def test_a_failed_run_is_worse_than_any_finished_one(finishes, measure, tmp_path
     assert [isinstance(text, Strong) for text in tables["main"].rows[0]] == [False, False, True]
     assert tables["main"].rows[-1][-1] == "0/0/2"
     assert tables["ranks"].rows == [["mqso", "1.00"], ["jde", "2.00"]]
+    assert tables["ranks"].notes[0].startswith("Ranks by the share of failed runs and then by")
     assert {row[0]: row[-1] for row in tables["pairs"].rows} == {"mqso": "+2", "jde": "−2"}
 
 

@@ -4,23 +4,30 @@ Workers import the file. So after `mine.STEP = 2`, they would not give the resul
 """
 
 import contextlib
-import dataclasses
+import functools
 import importlib
 import re
 import sys
+import time
+from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Iterator
+from numbers import Number
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 from dynopt_env._support import global_random
 from dynopt_env._support.checks import InputError
 from dynopt_env.experiments.code.bundle import Bundle
+from dynopt_env.experiments.code.modules import owner
 from dynopt_env.experiments.code.naming import DATA
 from dynopt_env.experiments.code.objects import ObjectReading
 
-# A value that a module's own functions fill is a cache or an archive. Each run starts without it.
-_FILLED = r"\b{}(\[.*\] *[-+*/]?=[^=]| *[-+*/|]=|\.(append|add|extend|setdefault|pop)| is None)"
+# What a module's own functions change is a cache, a counter or an archive. Each run starts without
+# that. A function that only stores its argument is a setter, so its value does count.
+_REBOUND = r"(?s)\bglobal [\w, ]*\b{0}\b(?!.*\b{0} = [a-z_]+$)|(?<!self)\.{0} *[-+*/]?=[^=]"
+_METHODS = "append|add|extend|update|setdefault|pop"
+_FILLED = rf"\b{{0}}((\[.*\]|\.\w+) *[-+*/]?=[^=]| *[-+*/|]=|\.({_METHODS})\()|out={{0}}\b"
 # The values that each file has had since memory last agreed with it.
 _of_the_file: dict[tuple[str, str], set[str]] = defaultdict(set)
 
@@ -32,7 +39,8 @@ def checked_and_in_use(bundle: Bundle) -> Iterator[None]:
     with bundle.in_use():
         assigned = _differences(held, bundle)
         if assigned:
-            with bundle.in_use():  # A value such as the time differs at every import.
+            time.sleep(1)  # So that a value which is made from the time differs at each import.
+            with bundle.in_use():
                 again = _differences(held, bundle)
             for name, _ in sorted(assigned.items() & again.items()):
                 module = name.partition(":")[0]
@@ -53,21 +61,25 @@ def _differences(held: dict[str, ModuleType], bundle: Bundle) -> dict[str, str]:
     code = b"\n".join(each.text for each in bundle.modules.values()).decode(errors="replace")
     indented = "\n".join(line for line in code.splitlines() if line[:1].isspace())
     for module, new in fresh.items():
-        for name, ours, theirs in _pairs(held[module], new):
+        for name, value, in_the_file in _pairs(held[module], new):
+            ours, theirs = _digest(value), _digest(in_the_file)
             earlier = _of_the_file[bundle.modules[module].path, name]
             if ours == theirs:
                 earlier.clear()
             # With an earlier value of the file, it is only an old import of a file that was edited.
-            elif ours not in earlier and not re.search(
-                _FILLED.format(name.split(".")[-1]), indented
-            ):
+            elif ours not in earlier and not _is_state(name.split(".")[-1], value, indented):
                 found[f"{module}:{name}"] = theirs
             earlier.add(theirs)
     return found
 
 
-def _pairs(held: ModuleType, fresh: ModuleType) -> Iterator[tuple[str, str, str]]:
-    """The digests of each global and class attribute, in both versions of a module."""
+def _is_state(name: str, value: Any, code: str) -> bool:
+    ways = [_REBOUND] if isinstance(value, Number | str | tuple | None) else [_REBOUND, _FILLED]
+    return any(re.search(way.format(name), code, re.MULTILINE) for way in ways)
+
+
+def _pairs(held: ModuleType, fresh: ModuleType) -> Iterator[tuple[str, Any, Any]]:
+    """Each global and class attribute, in both versions of a module."""
     owners: list[tuple[str, Any, Any]] = [("", held, fresh)]
     for prefix, old, new in owners:  # It grows.
         for name, value in list(vars(old).items()):
@@ -76,16 +88,21 @@ def _pairs(held: ModuleType, fresh: ModuleType) -> Iterator[tuple[str, str, str]
             if not prefix and isinstance(value, type) and value.__module__ == held.__name__:
                 owners.append((f"{name}.", value, getattr(new, name)))
             else:
-                yield prefix + name, _digest(getattr(old, name, None)), _digest(getattr(new, name))
+                yield prefix + name, getattr(old, name, None), getattr(new, name)
 
 
-def _digest(value: Any) -> str:
-    """It covers plain data, and the names of functions. It is empty for anything else."""
+def _digest(value: Any, depth: int = 5) -> str:
+    """It covers data, the attributes of a user's objects, and the names of functions."""
     if isinstance(value, FunctionType | type):
         return f"{value.__module__} {value.__qualname__}"
-    if isinstance(value, SimpleNamespace) or dataclasses.is_dataclass(value):
-        value = getattr(value, "__dict__", {})
+    if isinstance(value, SimpleNamespace | Namespace) or _is_users(type(value).__module__):
+        value = getattr(value, "__dict__", value)
     if isinstance(value, dict | list | tuple):
         parts = value.items() if isinstance(value, dict) else value
-        return ObjectReading([_digest(part) for part in parts]).digest
-    return ObjectReading([value]).digest if isinstance(value, (*DATA, type(None))) else ""
+        return ObjectReading([_digest(part, depth - 1) for part in parts if depth]).digest
+    return ObjectReading([value]).digest if isinstance(value, (*DATA, set, type(None))) else ""
+
+
+@functools.cache
+def _is_users(module: str) -> bool:
+    return owner(module) == "local"

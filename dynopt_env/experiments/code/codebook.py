@@ -118,9 +118,11 @@ class Codebook:
 
     def _fingerprinted(self, digest: str, references: set[Reference], words: set[str]) -> Code:
         reached = self._graph.reached(references, words)
-        text = "\n".join([digest, *reached.local, *revised_among(reached.words)])
+        text = "\n".join(
+            [digest, *sorted(map(" ".join, reached.local.items())), *revised_among(reached.words)]
+        )
         version = hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:DIGITS]
-        return Code(version, reached.ours, frozenset(module for module, _ in references))
+        return Code(version, reached.ours, frozenset([*reached.local, *dict(references)]))
 
     def _pack(self, thing: Any, label: str | None) -> str:
         thing = current(thing)
@@ -134,7 +136,8 @@ class Codebook:
         except Exception as error:
             raise InputError(
                 f"{name} cannot be sent to the workers: {error}. Create that object inside the "
-                "function or class that uses it, or move the code to a module."
+                "function or class that uses it, or move the code to a module. In place of an "
+                "env, give the function that builds it."
             ) from error
         name, sent, reading = packed = _before_a_trial.get(now[2].digest, now)
         self._packed.append((thing, packed))

@@ -16,7 +16,7 @@ from dynopt_env.suites.catalogue import bare, benchmark_names, defining_module
 
 
 class Reached(NamedTuple):
-    local: list[str]  # The name and the digest of each of the user's modules.
+    local: dict[str, str]  # The digest of each of the user's modules.
     words: set[str]  # Those of the user's code.
     ours: str  # One digest of our modules, or empty if there are none.
 
@@ -30,7 +30,7 @@ class ImportGraph:
     def reached(self, references: Iterable[Reference], words: set[str]) -> Reached:
         """All that some code imports or names, also inside functions, and all that those do."""
         pending, seen = set(_used(references, words)), set()
-        local, ours, words = set(), set(), set(words)
+        local, ours, words = {}, set(), set(words)
         while pending:
             seen.add(reference := pending.pop())
             name, attribute = reference[0], (reference[1] or "").partition(".")[0]
@@ -40,7 +40,7 @@ class ImportGraph:
             found: set[Reference] = {its for _, its in source.imports}
             submodule = module.is_package and attribute and self.owner(f"{name}.{attribute}")
             if owner == "local":
-                local.add(f"{name} {source.digest}")
+                local[name] = source.digest
                 words |= source.words
                 found = {*_used(found, source.words), (name.rpartition(".")[0], None)}
                 if not module.path or module.path.endswith(".py"):
@@ -55,7 +55,7 @@ class ImportGraph:
                 ours.update([source.digest, *map(source_digest, data)])
             pending |= (found | {(f"{name}.{attribute}", None)} if submodule else found) - seen
         digest = hashlib.sha256("".join(sorted(ours)).encode()).hexdigest()[:DIGITS]
-        return Reached(sorted(local), words, digest if ours else "")
+        return Reached(local, words, digest if ours else "")
 
     def _owner_of(self, name: str) -> modules.Owner | None:
         """A library's submodules are not looked for: that would be slow."""

@@ -17,6 +17,8 @@ _LONGEST = 30
 
 def name_in_memory(code: Any, label: str | None) -> str:
     """A name for the code. That of a partial or closure has its values, and a lambda's a label."""
+    if label and not callable(code):
+        return label
     named = code
     values: dict[Any, Any] = {}
     while not hasattr(named, "__qualname__"):

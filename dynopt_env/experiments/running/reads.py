@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 from dynopt_env._support.release import is_library_file, is_our_file
@@ -23,21 +23,21 @@ class Reads:
     """It records from now on, since Python cannot remove the hook."""
 
     def __init__(self) -> None:
-        self._home, self._written = os.getcwd(), set[str]()
-        self._opened: dict[str, tuple[Stamp, bool]] = {}  # With whether the path was relative.
-        self.start = time.time_ns()
+        self._home, self._seen = os.getcwd(), set(sys.path)  # That has a zip file of Python's.
+        self._inputs: dict[str, tuple[Stamp, str]] = {}  # With the path as it is reported.
         sys.addaudithook(self._note)
 
-    def stamps(self, known: Iterable[str]) -> dict[str, Stamp]:
-        """Each file as it was when it was read, but for the `known` modules and for libraries."""
-        found, known = {}, set(known)
-        for path, (stamp, is_relative) in list(self._opened.items()):
-            is_code = path.endswith(".py") and (path in known or is_our_file(path))
-            # A device, what the run has made, or Python's zip file, which seldom exists.
-            is_other = stamp is None and (os.path.lexists(path) or path in sys.path)
-            if not (is_code or is_other or _NO_INPUT.search(path) or is_library_file(path)):
-                found[os.path.relpath(path, self._home) if is_relative else path] = stamp
-        return found
+    def stamps(self, start: int, known: Collection[str]) -> tuple[dict[str, Stamp], set[str]]:
+        """Each file but the `known` as it was when it was read, and those newer than `start`."""
+        found = {
+            reported: stamp
+            for path, (stamp, reported) in list(self._inputs.items())
+            if path not in known and (stamp or not os.path.lexists(path))  # Else the run made it.
+        }
+        times = range(start - _CLOCK_LAG, time.time_ns() + 10**9)
+        return found, {
+            path for path, its in found.items() if its and (its[0] in times or its[1] in times)
+        }
 
     def _note(self, event: str, details: tuple[Any, ...]) -> None:
         if event == "open":
@@ -53,11 +53,12 @@ class Reads:
         path = os.path.abspath(given := os.fsdecode(file))
         if re.search(r"__pycache__.[^.]+\.[\w-]+\.pyc$", path):
             path = importlib.util.source_from_cache(path)
-        if is_written:
-            self._written.add(path)
-        elif path not in self._written and path not in self._opened:
-            stamp = stamp_of(path)
-            # A file that is newer than the run is its own work, or that of a program that it ran.
-            times = range(self.start - _CLOCK_LAG, time.time_ns() + 10**9)
-            if not (stamp and (stamp[0] in times or stamp[1] in times)):
-                self._opened[path] = stamp, not os.path.isabs(given) and path[0] == self._home[0]
+        if path in self._seen:
+            return
+        self._seen.add(path)
+        if is_written or _NO_INPUT.search(path) or is_library_file(path):
+            return
+        if not (path.endswith(".py") and is_our_file(path)):
+            is_relative = not os.path.isabs(given) and path[0] == self._home[0]  # On one drive.
+            reported = os.path.relpath(path, self._home) if is_relative else path
+            self._inputs[path] = stamp_of(path), reported

@@ -1,21 +1,20 @@
 """The runs of `dynopt run --runs` and `explain`, which have no store."""
 
 import contextlib
-import functools
+import marshal
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-import gymnasium as gym
-
 from dynopt_env._support import global_random
 from dynopt_env._support.checks import InputError, RunFailed
-from dynopt_env._support.values import replace_leaves
+from dynopt_env._support.discovery import close_agent, make_agent
+from dynopt_env._support.tracebacks import ShortTraceback
+from dynopt_env.env import base_env
 from dynopt_env.experiments.code.assignments import checked_and_in_use
 from dynopt_env.experiments.code.codebook import Codebook
 from dynopt_env.experiments.code.modules import searching
 from dynopt_env.experiments.configuration import names_within
-from dynopt_env.experiments.entries import Variant, try_agent
 from dynopt_env.experiments.factors import try_benchmark
 from dynopt_env.experiments.job import Job
 from dynopt_env.experiments.running.workers import LocalWorkers
@@ -30,42 +29,30 @@ class Series:
     def __init__(
         self, benchmark: Benchmark, keywords: Options, agents: Sequence[tuple[Any, Options]]
     ) -> None:
-        self._book = book = Codebook([os.getcwd()])
-        if not (isinstance(benchmark, str) or callable(benchmark)):
-            benchmark, keywords = functools.partial(_itself, env_of(benchmark, keywords)), {}
+        book = Codebook([os.getcwd()])
         with searching(book.bundle.folders):
-            name, given = book.name_of(benchmark), replace_leaves(keywords, self._named)
-            self._arguments = [
-                (name, given, book.name_of(agent), replace_leaves(options, self._named))
-                for agent, options in agents
-            ]
+            self._jobs = [_job(book, (benchmark, keywords, *each)) for each in agents]
         with (
             contextlib.chdir(os.getcwd()),
             checked_and_in_use(book.bundle),
             global_random.restored(),
         ):
-            self.env = try_benchmark(name, book.resolve(name), book.resolve(given), None)[0]
-            for *_, agent, options in self._arguments if len(agents) > 1 else ():
-                try_agent(Variant(agent, options, None, {}), book, self.env.action_space, 0, None)
+            if isinstance(benchmark, str):
+                benchmark, keywords = try_benchmark(benchmark, benchmark, keywords, None)[0], {}
+            self.env = env_of(benchmark, keywords)
+            for agent, options in agents:
+                if any(value is base_env(self.env).problem for value in options.values()):
+                    raise InputError("Each run copies the problem. Give the env as the option.")
+                if len(agents) > 1:
+                    with ShortTraceback():
+                        close_agent(make_agent(agent, self.env.action_space, 0, options))
 
     def results(self, function: Callable[..., Any], seeds: range) -> Iterator[Any]:
         """What `run` or `diagnose` gives for each agent and each seed, in that order.
 
         Only one run is made at a time, since the benchmark may be a real machine.
         """
-        book = self._book
-        jobs = (
-            Job(
-                "",
-                its,
-                book.bundle,
-                book.imports_for(names_within(its)),
-                function=function,
-                seed=seed,
-            )
-            for its in self._arguments
-            for seed in seeds
-        )
+        jobs = (job._replace(function=function, seed=seed) for job in self._jobs for seed in seeds)
         with contextlib.closing(LocalWorkers(1)) as workers:
             for job, outcome in (each for batch in workers.outcomes(jobs) for each in batch):
                 if outcome.refusal:
@@ -74,12 +61,12 @@ class Series:
                     raise RunFailed(f"The run with seed {job.seed} failed.\n{outcome.traceback}")
                 yield outcome.result
 
-    def _named(self, leaf: Any) -> Any:
-        """Unlike a store, these runs take any object as an option."""
-        home = type(leaf).__module__.partition(".")[0]
-        is_data = home in ("builtins", "numpy", "pathlib") and not isinstance(leaf, str)
-        return leaf if is_data and not callable(leaf) else self._book.name_of(leaf)
 
-
-def _itself(env: gym.Env) -> gym.Env:
-    return env
+def _job(book: Codebook, arguments: Any) -> Job:
+    names = list(names_within(arguments))
+    try:
+        marshal.dumps(arguments)  # It takes only plain values.
+    except ValueError:
+        # In one pickle, so that an option which holds the env holds the one that is running.
+        names.append(arguments := book.name_of(arguments, "The env, the agent or an option"))
+    return Job("", arguments, book.bundle, book.imports_for(names))

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 from dynopt_env._compiled.cache import cache_other_code_in
 from dynopt_env._compiled.preloading import Preloader
 from dynopt_env._support import global_random
-from dynopt_env._support.checks import InputError
+from dynopt_env._support.checks import MAX_SEED, InputError
 from dynopt_env._support.discovery import find_agent
 from dynopt_env._support.forking import Forker
 from dynopt_env._support.processes import Died
@@ -33,6 +33,7 @@ from dynopt_env.experiments.job import Job, Outcome
 from dynopt_env.experiments.running.reads import Reads
 
 _MOST_WARNINGS = 100
+_SEED_OF_IMPORTS = MAX_SEED + 1  # No run has it.
 _LACKING = (
     r"(?m)^(Attribute|ModuleNotFound|_pickle.Pickling)Error: .*(module|__main__)|NameNotFound"
 )
@@ -52,7 +53,10 @@ class Answer(NamedTuple):
 
 class Template:
     def __init__(self, job: Job, scratch: Path, may_preload: bool) -> None:
-        self._bundle, self._may_preload = job.bundle, may_preload
+        # Any other module comes from its file, where `Reads` sees it.
+        modules = {name: its for name, its in job.bundle.modules.items() if name in job.template[1]}
+        self._bundle = bundle = replace(job.bundle, modules=modules)
+        self._may_preload, self._platform = may_preload, platform_in_use()
         self._load = functools.cache(job.bundle.load)
         self._imported: set[str] = set()
         self._libraries: list[str] = []  # These two are what the last run loaded for itself.
@@ -60,18 +64,18 @@ class Template:
         self._preloader, self._in_use = Preloader(), contextlib.ExitStack()
         if not job.imports:
             return
-        if not all(os.path.exists(m.path) for m in job.bundle.modules.values() if m.path):
-            job.bundle.write_modules(scratch / "modules")  # Numba's cache needs a module's file.
-            job = job._replace(bundle=replace(job.bundle, folders=(str(scratch / "modules"),)))
-        if job.bundle.may_use_numbas_cache:
+        if not all(os.path.exists(its.path) for its in modules.values() if its.path):
+            bundle.write_modules(scratch / "modules")  # Numba's cache needs a module's file.
+            bundle = replace(bundle, folders=(str(scratch / "modules"), *bundle.folders))
+        if bundle.may_use_numbas_cache:
             cache_other_code_in(scratch / "numba")
-        self._in_use.enter_context(job.bundle.in_use())
+        self._in_use.enter_context(bundle.in_use())
         self._forker, self._reads = Forker(), Reads()
 
     def prepare(self, job: Job) -> bool:
         """Do what does not count against the timeout. False if preloading has changed something."""
-        self._job = job._replace(bundle=self._bundle)
-        with global_random.seeded(0):
+        self._job = job
+        with global_random.seeded(_SEED_OF_IMPORTS):
             before = pickle.dumps(global_random.states())
             for name in self._libraries:
                 with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
@@ -81,7 +85,8 @@ class Template:
         self._preloader.load(self._compiled)
         for name in (new := [name for name in job.imports if name not in self._imported]):
             self._imported.add(name)
-            with contextlib.suppress(BaseException):  # The run will meet the same error.
+            # The run will meet the same error. The seed makes an import equal in all workers.
+            with contextlib.suppress(BaseException), global_random.seeded(_SEED_OF_IMPORTS):
                 find_agent(self._load(name))
         if new or self._libraries or self._compiled:
             self._preloader.watch(self._forker.settle())
@@ -107,10 +112,10 @@ class Template:
     def _watched(self, log: Path) -> tuple[Outcome | None, list[str], list[bytes]]:
         """The outcome of a run with a user's code, and what later runs could find loaded."""
         modules, surroundings = set(sys.modules), (dict(os.environ), list(sys.path))
-        self._reads.start = time.time_ns()
-        outcome = self._outcome(log)
+        start, outcome = time.time_ns(), self._outcome(log)
         sent = [getattr(sys.modules.get(name), "__file__", "") for name in self._bundle.modules]
-        outcome = outcome._replace(files={**self._reads.stamps(sent), **outcome.files})
+        stamps, recent = self._reads.stamps(start, sent)
+        outcome = outcome._replace(files={**stamps, **outcome.files}, recent=recent)
         if self._preloader.is_outdated:
             return None, [], []
         if (os.environ, sys.path) != surroundings:  # That may decide how a library is imported.
@@ -135,7 +140,7 @@ class Template:
         return outcome._replace(
             files={path: stamp_of(path) for path in job.files},
             warnings=tuple((str(w.message), w.filename, w.lineno) for w in caught[:_MOST_WARNINGS]),
-            platform=platform_in_use(),
+            platform=self._platform,
         )
 
     def _resolved(self, leaf: Any) -> Any:

@@ -18,6 +18,7 @@ from typing import Any
 from dynopt_env._support.child_process import ChildProcess
 from dynopt_env._support.processes import Died, room_for_workers
 from dynopt_env._support.timeouts import logged_calls
+from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.inputs import digest_at
 from dynopt_env.experiments.job import Job, Outcome
 from dynopt_env.experiments.running import template
@@ -76,7 +77,7 @@ class Worker:
         build = functools.partial(template.Template, job, self._log.parent, self._may_preload)
         process = self._process = self._process or ChildProcess(build)
         try:
-            if not process.call("prepare", job._replace(bundle=None), check=check):  # type: ignore[arg-type]
+            if not process.call("prepare", job._replace(bundle=Bundle()), check=check):
                 return None
             deadline = time.monotonic() + (job.timeout or math.inf) + _GRACE
             outcome, is_spent = process.call("run", self._log, check=check)

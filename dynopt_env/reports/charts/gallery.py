@@ -116,7 +116,7 @@ def _of_ranks(study: Study) -> Iterator[Chart]:
             if not (differ := p_value < LEVEL):
                 bars = "The bar joins them all, since Friedman's test finds no difference"
             caption = (
-                f"Ranks by mean {study.measure}, averaged over {study.scope(rows)}, with 1 the "
+                f"Ranks by {study.criterion}, averaged over {study.scope(rows)}, with 1 the "
                 f"best. {bars} at the {LEVEL} level."
             )
             difference = critical_difference(len(rows), len(agents))

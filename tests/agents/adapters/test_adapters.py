@@ -131,18 +131,20 @@ def stubborn(objective, bounds, rng, log, fault=None):
         for _ in range(40):
             point[:] = rng.uniform(*bounds.T) * 2
             try:
-                log.append(objective(point))
+                log(objective(point))
             except Exception:
                 continue
         if fault:
             raise fault
     finally:
-        log.append("unwound")
+        log("unwound")
 
 
 def test_a_minimizer_gets_its_costs_and_is_restarted_and_unwound():
     log = []
-    result = run("GMPB-F1", from_minimizer(stubborn), env_options=SMALL, agent_options={"log": log})
+    result = run(
+        "GMPB-F1", from_minimizer(stubborn), env_options=SMALL, agent_options={"log": log.append}
+    )
     assert result.clipped == 0
     assert [i for i, entry in enumerate(log) if entry == "unwound"] == [40, 51, 92, 102]
 
@@ -150,7 +152,7 @@ def test_a_minimizer_gets_its_costs_and_is_restarted_and_unwound():
 @pytest.mark.parametrize("fault", [ValueError, StopIteration, KeyboardInterrupt])
 def test_a_minimizers_exception_arrives_with_its_traceback(fault):
     with pytest.raises(fault) as caught:
-        run("GMPB-F1", from_minimizer(stubborn), agent_options={"log": [], "fault": fault})
+        run("GMPB-F1", from_minimizer(stubborn), agent_options={"log": id, "fault": fault})
     assert traceback.extract_tb(caught.tb)[-1].name == "stubborn"
 
 
@@ -160,10 +162,15 @@ def test_a_minimizer_is_unwound_on_ctrl_c_or_when_dropped():
 
     log = []
     with pytest.raises(KeyboardInterrupt):
-        run("GMPB-F1", from_minimizer(stubborn), agent_options={"log": log}, progress=interrupt)
+        run(
+            "GMPB-F1",
+            from_minimizer(stubborn),
+            agent_options={"log": log.append},
+            progress=interrupt,
+        )
     assert log[-1] == "unwound"
     log = []
-    from_minimizer(stubborn)(BOX, seed=0, log=log).ask()
+    from_minimizer(stubborn)(BOX, seed=0, log=log.append).ask()
     gc.collect()
     assert log == ["unwound"]
 
