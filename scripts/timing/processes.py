@@ -109,9 +109,9 @@ def clean_start() -> str:
 
 
 def large_store() -> str:
-    """The store holds copies of one real result, since only its size matters here."""
-    result = run("Syringa-MPB2-10", "levy-jde", env_options={"period_length": 100})
+    """The store holds copies of the result that the spot check repeats. Only its size matters."""
     alphas = [round(0.002 * step, 3) for step in range(1, 1001)]
+    result = run("Syringa-MPB2-10", "levy-jde", agent_options={"alpha": alphas[0]})
     rows = []
     for runs in (1, 100):
         with tempfile.TemporaryDirectory() as folder:

@@ -22,7 +22,7 @@ from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.job import Job, Outcome
 from dynopt_env.experiments.running.workers import Worker, Workers
 
-_CONNECT_SECONDS, _ANSWER_SECONDS, _IDLE_SECONDS = 10, 60, 10
+_CONNECT_SECONDS, _ANSWER_SECONDS, _IDLE_SECONDS = 10, 60, 3
 _MOST_JOBS, _MOST_BYTES_QUEUED = 10_000, 2_000_000_000  # Each job carries the user's code.
 _SIGNS_OF_LOSS = (CancelledError, asyncio.CancelledError, TimeoutError)
 
@@ -38,14 +38,11 @@ def _execute(sweep: str, job: Job) -> Outcome:
     key = sweep, threading.get_ident()
     worker = _take(key) or Worker()
     try:
-        outcome = worker.execute(job, _is_abandoned)
-    except CancelledError:
-        worker.close()
-        return Outcome(traceback="Its sweep has gone")
-    _idle[key] = worker, (timer := threading.Timer(_IDLE_SECONDS, _close, [[key]]))
-    timer.daemon = True
-    timer.start()
-    return outcome
+        return worker.execute(job, _is_abandoned)
+    finally:
+        timer = threading.Timer(0 if _is_abandoned() else _IDLE_SECONDS, _close, [[key]])
+        _idle[key], timer.daemon = (worker, timer), True
+        timer.start()
 
 
 def _take(key: tuple[str, int]) -> Worker | None:

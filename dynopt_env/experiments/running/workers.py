@@ -11,7 +11,7 @@ import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +68,7 @@ class Worker:
     def _attempt(self, job: Job, is_abandoned: Callable[[], bool]) -> Outcome | None:
         def check() -> None:
             if is_abandoned():
-                raise CancelledError
+                raise InterruptedError("The sweep has gone")
             if time.monotonic() > deadline:
                 raise TimeoutError
 
