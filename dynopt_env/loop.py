@@ -185,7 +185,8 @@ def _begun(
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     with global_random.seeded(seed):
         env = env_of(benchmark, env_options)
-        with base_env(env).episode_clock.leftovers.undone():
+        leftovers = base_env(env).episode_clock.leftovers
+        with leftovers.undone() if env is benchmark else contextlib.nullcontext():
             env.reset(seed=seed)
             optimizer = make_agent(agent, env.action_space, seed, agent_options or {})
             try:

@@ -17,9 +17,10 @@ from dynopt_env.experiments.code.syntax import read_source
 from dynopt_env.experiments.job import Job, Outcome
 
 # The kinds of name in `Configuration.inputs`.
-READ, DEPENDS, OURS = "the data file ", "the dependency ", "dynopt-env "
+READ, DEPENDS = "the data file ", "the dependency "
 UNKNOWN = "files that were not recorded"  # For runs of an older format, until one is repeated.
 ABSENT = "absent"
+_BESIDE = " beside the module "
 MAX_DEPENDS = 100_000  # Files for one pattern.
 
 Stamp = tuple[int, ...] | None  # It changes whenever a file does. It is None if there is no file.
@@ -27,7 +28,7 @@ Stamp = tuple[int, ...] | None  # It changes whenever a file does. It is None if
 
 def ours_for(name: str) -> str:
     """The name of our files that some code uses. After a new release, the replay decides."""
-    return f"{OURS}{dynopt_env.__version__}'s code for {name}"
+    return f"dynopt-env {dynopt_env.__version__}'s code for {name}"
 
 
 def stamp_of(path: str) -> Stamp:
@@ -45,10 +46,9 @@ def digest_at(path: str, stamp: Stamp) -> str:
     try:
         if stamp is None or stamp_of(path) != stamp:
             return "changed" if stamp and stamp_of(path) else ABSENT
-        is_code = path.endswith(".py")
-        return (read_source(Path(path).read_bytes()).digest if is_code else file_digest(path))[
-            :DIGITS
-        ]
+        if path.endswith(".py"):
+            return read_source(Path(path).read_bytes()).digest[:DIGITS]
+        return file_digest(path)[:DIGITS]
     except OSError:
         return ABSENT
 
@@ -87,10 +87,11 @@ class DataFiles:
 
     def digest(self, name: str) -> str | None:
         """None if the name starts from a module that this sweep does not have."""
-        start, _, rest = (path := name.removeprefix(READ)).partition("/")
-        if not (os.path.isabs(path) or start in self._folders):
-            return None
-        return self._first_digest(path if os.path.isabs(path) else f"{self._folders[start]}/{rest}")
+        path, start = name.removeprefix(READ), "."
+        if not (path.startswith("./") or os.path.isabs(path)):
+            path, _, start = path.rpartition(_BESIDE)
+        folder = self._folders.get(start)
+        return folder and self._first_digest(os.path.join(folder, path))
 
     def read_in(self, job: Job, outcome: Outcome) -> dict[str, str]:
         """A run's inputs, by name. This raises if it did not see them as the other runs do."""
@@ -122,5 +123,6 @@ class DataFiles:
             folder = Path(self._folders[start])
             # As in `src/../data`. A file that is further away is not part of the project.
             if any(Path(path).is_relative_to(top) for top in (folder, *folder.parents[:-2][:1])):
-                return f"{READ}{start}/{Path(os.path.relpath(path, folder)).as_posix()}"
+                rest = Path(os.path.relpath(path, folder)).as_posix()
+                return f"{READ}./{rest}" if start == "." else READ + rest + _BESIDE + start
         return READ + path

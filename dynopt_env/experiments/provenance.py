@@ -31,7 +31,10 @@ def match(
     before = {name: renewed.get((name, version), version) for name, version in latest.items()}
     stored = _brought_up_to_date(stored, wanted, now, renewed)
     pairs = {(each.benchmark, each.agent) for each in wanted}
-    read = {n for c in stored.values() if (c.benchmark, c.agent) in pairs for n in c.inputs}
+    alike = (
+        c for c in stored.values() if (c.benchmark, c.agent) in pairs and not c.superseded(now)
+    )
+    read = {name for each in alike for name in each.inputs}
     now |= {name: its for name in read if name.startswith(READ) and (its := files.digest(name))}
     return Match(stored, before, now, stored_numbers(stored, wanted, before | now))
 

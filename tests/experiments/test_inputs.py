@@ -221,7 +221,7 @@ CONFIG = Config()
 class Plain:
     def __init__(self): self.step = 1
 PLAIN, LIMIT, WARNED, BUFFER = Plain(), None, False, np.zeros(1)
-LOG = time.strftime("%H%M%S.log")
+LOG, DRAWN = time.strftime("%H%M%S.log"), np.random.random()
 def helper(): return 1
 def configure(step):
     global STEP

@@ -57,6 +57,7 @@ def _differences(held: dict[str, ModuleType], bundle: Bundle) -> dict[str, str]:
     fresh, found = {}, {}
     for name in held:
         with contextlib.suppress(Exception), global_random.restored():
+            global_random.reseed()  # So that a random value differs at each import.
             fresh[name] = importlib.import_module(name)
     code = b"\n".join(each.text for each in bundle.modules.values()).decode(errors="replace")
     indented = "\n".join(line for line in code.splitlines() if line[:1].isspace())
@@ -93,6 +94,8 @@ def _pairs(held: ModuleType, fresh: ModuleType) -> Iterator[tuple[str, Any, Any]
 
 def _digest(value: Any, depth: int = 5) -> str:
     """It covers data, the attributes of a user's objects, and the names of functions."""
+    if type(value) in (float, str):  # A module may have a long list of these.
+        return repr(value)
     if isinstance(value, FunctionType | type):
         return f"{value.__module__} {value.__qualname__}"
     if isinstance(value, SimpleNamespace | Namespace) or _is_users(type(value).__module__):

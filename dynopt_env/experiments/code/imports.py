@@ -39,15 +39,14 @@ class ImportGraph:
             module, source = self._read(name), self._source(name)
             found: set[Reference] = {its for _, its in source.imports}
             submodule = module.is_package and attribute and self.owner(f"{name}.{attribute}")
+            is_gathered = module.is_package and attribute and attribute in dict(source.imports)
             if owner == "local":
                 local[name] = source.digest
                 words |= source.words
                 found = {*_used(found, source.words), (name.rpartition(".")[0], None)}
                 if not module.path or module.path.endswith(".py"):
                     self.local_modules[name] = module
-            elif (
-                module.is_package and attribute and (submodule or attribute in dict(source.imports))
-            ):
+            elif submodule or is_gathered:
                 # Our packages gather many agents, of which only the one that is named is used.
                 found = {its for bound, its in source.imports if bound == attribute}
             else:
@@ -59,9 +58,8 @@ class ImportGraph:
 
     def _owner_of(self, name: str) -> modules.Owner | None:
         """A library's submodules are not looked for: that would be slow."""
-        return (
-            "installed" if self.owner(name.partition(".")[0]) == "installed" else self.owner(name)
-        )
+        top = self.owner(name.partition(".")[0])
+        return top if top == "installed" else self.owner(name)
 
     def _source(self, name: str) -> Source:
         module = self._read(name)
