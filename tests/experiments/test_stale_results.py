@@ -44,7 +44,8 @@ VERSIONS = """
 import json
 from dynopt_env.experiments.code.codebook import Codebook
 book, names = Codebook(["."]), "jde mpso amqso mde textbook-jde textbook-levy-jde mine:Mine".split()
-names += ["named:named", "dotted:make", "MPB-Scenario2", "GMPB-F1", "Solar-String"]
+names += ["named:named", "dotted:make", "MPB-Scenario2", "GMPB-F1"]
+names += ["dynopt_env.suites.solar:x"]  # By its module, since its ID needs an extra.
 print(json.dumps({name: book.code_of(name).ours for name in names}))
 """
 USERS = {
@@ -63,7 +64,7 @@ USERS = {
         ("agents/_parts/shift.py", "+= 1", "+= 2", "mpso amqso mde named:named dotted:make"),
         ("agents/textbook/levy_jde.py", "strength / 2", "strength", "textbook-levy-jde mine:Mine"),
         ("dynopt_env/suites/mpb.py", "floor=10", "floor=11", "named:named MPB-Scenario2"),
-        ("dynopt_env/suites/solar/weather.csv", "1", "2", "Solar-String"),
+        ("dynopt_env/suites/solar/weather.csv", "1", "2", "dynopt_env.suites.solar:x"),
     ],
 )
 def test_an_edit_in_the_clone_changes_just_what_uses_it(file, old, new, changed, clone, tmp_path):
