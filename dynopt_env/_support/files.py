@@ -20,7 +20,7 @@ from typing import Any
 from dynopt_env._support.checks import InputError
 
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0)  # In seconds.
-MAX_DEPTH, _MAX_DIGITS = 30, 400  # Of nested values, and of a number.
+_MAX_DEPTH, _MAX_DIGITS = 30, 400  # Of nested values, and of a number.
 _TEXTS_AND_COMMENTS = re.compile(
     r'"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*+"?|\'[^\'\n]*+\'?|#[^\n]*', re.DOTALL
 )
@@ -67,8 +67,8 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         raise InputError(f"{source} has a number or a key of over {_MAX_DIGITS} characters")
     depths = itertools.accumulate(1 if each in "[{" else -1 for each in re.findall(r"[][{}]", bare))
     dots = (key.count(".") for key in re.split(r"[=,\n]", bare))
-    if max(depths, default=0) > MAX_DEPTH or max(dots) > MAX_DEPTH:
-        raise InputError(f"{source} has keys, lists or tables that are over {MAX_DEPTH} deep")
+    if max(depths, default=0) > _MAX_DEPTH or max(dots) > _MAX_DEPTH:
+        raise InputError(f"{source} has keys, lists or tables that are over {_MAX_DEPTH} deep")
     return tomllib.loads(text)
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.files import file_digest, write_atomically
 
-RECORDS = ".dynopt"
+_RECORDS = ".dynopt"
 
 
 @contextlib.contextmanager
@@ -25,7 +25,7 @@ def output_folder(folder: Path, output: str, expected: Iterable[str] = ()) -> It
     The `expected` names are checked at once, so that a refusal does not wait for the work.
     """
     folder = folder.absolute()  # The user's code may change the current folder.
-    record = folder / RECORDS / f"{output}.json"
+    record = folder / _RECORDS / f"{output}.json"
     old = _recorded(record)
     _require_ours(folder, expected, old)
     folder.mkdir(parents=True, exist_ok=True)

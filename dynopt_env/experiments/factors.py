@@ -15,15 +15,13 @@ from dynopt_env._support.importing import import_attribute
 from dynopt_env._support.timeouts import Hung, interrupted_after
 from dynopt_env.experiments.configuration import describe, storable_only
 from dynopt_env.experiments.sweep_file import SweepFile
-from dynopt_env.loop import env_of
+from dynopt_env.loop import Benchmark, env_of
 from dynopt_env.suites.catalogue import (
     bare,
     benchmark_settings,
     is_own_benchmark,
     matching_benchmarks,
 )
-
-Benchmark = str | Callable[..., Any]
 
 
 def expand(names: list[str]) -> list[str]:

@@ -156,32 +156,23 @@ class _Builder:
 
     def _keep(self, key: tuple[str, ...], c: Configuration, variant: Variant) -> None:
         """Add the label and the versions, and make the job."""
-        codes = {name: self._book.code_of(name) for name in c.names}
-        versions = {name: code.version for name, code in codes.items() if code.version}
+        book, names, command = self._book, c.names, variant.command
+        versions = {name: its for name in names if (its := book.code_of(name).version)}
         for name in (name for name in versions if self._reruns.get(name)):
             versions[name] += f"+rerun{self._reruns[name]}"
-        inputs = {ours_for(name): code.ours for name, code in codes.items() if code.ours}
-        files = digests_of(variant.command.paths)
+        inputs = {ours_for(name): its for name in names if (its := book.ours_of(name))}
+        files = digests_of(command.paths)
         for pattern in self._patterns[key[2:]]:
-            inputs[DEPENDS + pattern], its = self._depends[pattern]
-            files = files | its if files else its
+            inputs[DEPENDS + pattern], digests = self._depends[pattern]
+            files = files | digests if files else digests  # Most jobs can then share one dict.
         label = self._labels.get(key[2:])
-        c = replace(c, label=label, code=versions | variant.command.versions, inputs=inputs)
-        arguments, imports = (
-            (c.benchmark, c.environment, c.agent, c.options),
-            self._book.imports_for(codes),
+        c = self.found[key] = replace(
+            c, label=label, code=versions | command.versions, inputs=inputs
         )
-        self.found[key] = c
+        arguments, timeout = (c.benchmark, c.environment, c.agent, c.options), self._form.timeout
+        imports = book.imports_for(names)
         self.jobs.append(
-            Job(
-                str(c),
-                arguments,
-                self._book.bundle,
-                imports,
-                self._form.timeout,
-                variant.command.folder,
-                files,
-            )
+            Job(str(c), arguments, book.bundle, imports, timeout, command.folder, files)
         )
 
 

@@ -73,6 +73,10 @@ def test_a_change_that_no_input_shows_stops_the_sweep_before_it_adds_anything(
     assert said(spot_check=False) == [] and Path("r.db").read_bytes() == before
 
 
+def test_with_nothing_to_do_and_no_replay_a_sweep_needs_no_scheduler(swept):
+    assert sweep(STUDY, "r.db", scheduler="no such:// address", spot_check=False).skipped == 2
+
+
 def test_rounding_is_no_change_and_the_replay_writes_nothing(swept, hide):
     before = Path("r.db").read_bytes()
     hide(shrink=1e-14)

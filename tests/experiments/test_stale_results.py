@@ -46,7 +46,7 @@ from dynopt_env.experiments.code.codebook import Codebook
 book, names = Codebook(["."]), "jde mpso amqso mde textbook-jde textbook-levy-jde mine:Mine".split()
 names += ["named:named", "dotted:make", "MPB-Scenario2", "GMPB-F1"]
 names += ["dynopt_env.suites.solar:x"]  # By its module, since its ID needs an extra.
-print(json.dumps({name: book.code_of(name).ours for name in names}))
+print(json.dumps({name: book.ours_of(name) for name in names}))
 """
 USERS = {
     "mine.py": "from agents.textbook import LevyJDE as Mine",

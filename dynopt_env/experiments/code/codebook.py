@@ -31,7 +31,7 @@ class Code(NamedTuple):
     """What a name stands for. All is empty if it names no code."""
 
     version: str = ""  # A revision for our agents, none for our benchmarks, or else a fingerprint.
-    ours: str = ""  # A digest of those of our own files that it uses.
+    ours: str | None = ""  # For `ours_of`. None if it is built in, and our files were not read.
     imports: frozenset[str] | None = None  # What a worker imports for it. None if it is built in.
 
 
@@ -76,6 +76,13 @@ class Codebook:
             self._codes[name] = self._code_in_files(name)
         return self._codes[name]
 
+    def ours_of(self, name: str) -> str:
+        """A digest of those of our files that it uses. Only a store needs this, and it is slow."""
+        if (ours := self.code_of(name).ours) is None:
+            ours = self._graph.reached([], {name}).ours
+            self._codes[name] = self._codes[name]._replace(ours=ours)
+        return ours
+
     def imports_for(self, names: Iterable[str]) -> dict[str, frozenset[str]]:
         """For each of these that is not built in, the modules that a worker imports for it."""
         return {name: its for name in names if (its := self.code_of(name).imports) is not None}
@@ -101,11 +108,11 @@ class Codebook:
         for entry in (entry for known, entry in entries if known.lower() == name.lower()):
             if not is_ours(entry):
                 return self._code_in_files(f"{entry.module}:{entry.attr}")
-            return Code(revision(entry.name), self._graph.reached([], {entry.name}).ours)
+            return Code(revision(entry.name), None)
         if name in benchmark_names():
             # With a version, reports do not set it beside published results or the leaderboard.
             version = f"{FIRST}+altered" if is_altered(name) else ""
-            return Code(version, self._graph.reached([], {name}).ours)
+            return Code(version, None)
         if name in REVISIONS:
             return Code(revision(name))
         module, attribute = split_reference(name) or ("", "")

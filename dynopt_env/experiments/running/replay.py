@@ -1,5 +1,6 @@
 """Repeats stored runs, to find the changes that no recorded input shows."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -41,7 +42,7 @@ def replay(
     jobs: list[Job], workers: Workers, store: StoreInspector
 ) -> Iterator[tuple[Job, Outcome]]:
     """Raises if a run no longer gives its stored result. The store is only read."""
-    for job, outcome in (each for batch in workers.outcomes(jobs) for each in batch):
+    for job, outcome in itertools.chain.from_iterable(workers.outcomes(jobs)):
         if difference := _difference(outcome, store.run(job.number, job.seed)):
             platforms = store.platforms().get(job.number, [])
             if platforms and outcome.platform not in ("", *platforms):

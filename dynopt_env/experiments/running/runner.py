@@ -76,8 +76,11 @@ def sweep(
         tally = Tally(plan.runs, stored)
         report(tally)
         repeats = chosen_for_replay(plan, match, store) if spot_check else []
-        count = min(jobs, plan.runs - stored + len(repeats)) or 1
-        workers = LocalWorkers(count) if scheduler is None else DaskWorkers(scheduler, plan.bundle)
+        count = min(jobs, plan.runs - stored + len(repeats))
+        if scheduler is not None and count:
+            workers: Workers = DaskWorkers(scheduler, plan.bundle)
+        else:
+            workers = LocalWorkers(count or 1)  # It starts no process until it gets a job.
         with contextlib.closing(workers):
             read = {
                 job.number: files.read_in(job, its) for job, its in replay(repeats, workers, store)

@@ -1,6 +1,7 @@
 """The runs of `dynopt run --runs` and `explain`, which have no store."""
 
 import contextlib
+import itertools
 import marshal
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -54,7 +55,7 @@ class Series:
         """
         jobs = (job._replace(function=function, seed=seed) for job in self._jobs for seed in seeds)
         with contextlib.closing(LocalWorkers(1)) as workers:
-            for job, outcome in (each for batch in workers.outcomes(jobs) for each in batch):
+            for job, outcome in itertools.chain.from_iterable(workers.outcomes(jobs)):
                 if outcome.refusal:
                     raise InputError(outcome.refusal)
                 if outcome.result is None:

@@ -54,7 +54,8 @@ class Answer(NamedTuple):
 class Template:
     def __init__(self, job: Job, scratch: Path, may_preload: bool) -> None:
         # Any other module comes from its file, where `Reads` sees it.
-        modules = {name: its for name, its in job.bundle.modules.items() if name in job.template[1]}
+        every = job.bundle.modules
+        modules = {name: every[name] for name in job.template[1] if name in every}
         self._bundle = bundle = replace(job.bundle, modules=modules)
         self._may_preload, self._platform = may_preload, platform_in_use()
         self._load = functools.cache(job.bundle.load)
