@@ -83,6 +83,7 @@ class AdaptiveControl(Algorithm):
     inner_zone: float = option(0.3, low=0, high=1)
     most_swarms: int = option(30, low=1, high=10_000)
     first_shift: float = option(0.01, low=0, high=1)
+    discards_batch_at_change = True  # As on EDOLAB.
 
     def start(self) -> Steps:
         """Create the first free swarm."""

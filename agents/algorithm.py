@@ -3,7 +3,7 @@
 from collections.abc import Collection, Generator
 from dataclasses import dataclass
 from numbers import Number
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -59,10 +59,13 @@ class Algorithm:
         widths: The width of the real box on each axis. A difference between two points, times this,
             is in the benchmark's own units.
         stream: The random numbers of the compiled steps. Pass it to a new `agents.swarm.Swarm`.
+        discards_batch_at_change: Whether the costs of the batch in which a period ends are thrown
+            away, as the modern baselines do. It is an attribute of the class, and not an option.
     """
 
     dimension: int
     seed: int | None
+    discards_batch_at_change: ClassVar[bool] = False
 
     __signature__ = AgentSignature()
 
@@ -113,7 +116,8 @@ class Algorithm:
     def react(self) -> Steps:
         """Respond to a change of the landscape.
 
-        The method that was running stops at its `yield`, and never gets those costs.
+        The method that was running first gets its costs. It then stops at its next `yield`, whose
+        points are not evaluated.
         """
         raise NotImplementedError(f"{type(self).__name__} needs a method react")
 

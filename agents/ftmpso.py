@@ -127,6 +127,7 @@ class FinderAndTrackers(Algorithm):
     cloud_factor: float = option(0.2, low=0, high=100)
     least_shrink: float = option(0.8, low=0, high=1)
     scatter_factor: float = option(0.5, low=0, high=100)
+    discards_batch_at_change = True  # As on EDOLAB.
 
     def start(self) -> Steps:
         """Create the finder. There are no trackers yet."""

@@ -51,6 +51,7 @@ class FreeAndTrackers(Algorithm, Generic[Kind]):
     first_peaks: int = option(1, low=1, high=10_000)
 
     settles_one_pair: ClassVar[bool] = False
+    discards_batch_at_change = True  # As on EDOLAB.
 
     def new_population(self) -> Kind:
         """Return a new population, which is not yet evaluated."""

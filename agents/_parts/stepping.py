@@ -33,6 +33,7 @@ from dynopt_env._support.tracebacks import shorten
 _FLOAT64 = np.dtype(np.float64)
 _BETWEEN_CHECKPOINTS = 50_000  # Evaluations. Fewer would slow a run, and more would slow a copy.
 _MOST_IDLE_ITERATIONS = 10_000
+_LARGEST_REUSED = 1024  # Coordinates in a batch. For a larger one, a new array costs little.
 
 
 class _Box(NamedTuple):
@@ -62,15 +63,16 @@ def _are_finite(handle: Handle, costs: Floats) -> bool:
 class _Record(NamedTuple):
     algorithm: Snapshot  # Before "start" it is the seed and the options, from which one is built.
     phase: str  # The method that began then.
-    history: list[bytes | str]  # The costs of each batch since, or "react" after a change.
+    history: list[bytes]  # The costs of each batch since.
+    changes: set[int]  # The entries after which the landscape changed.
     settings: dict[int, dict[str, float]]  # Options that were set just before that entry.
 
 
 class SteppedAgent(CheckedAgent):
     """An agent that runs an `Algorithm`. A subclass names that class in `algorithm`.
 
-    The algorithm gets the costs of a batch only at the next `ask`. If `on_change` is called before
-    that, the costs may come from two landscapes, so all of them are discarded.
+    The algorithm gets the costs of a batch at the next `ask`. If `on_change` is called before that,
+    its `react` runs next.
 
     Args:
         action_space: The box to search.
@@ -87,13 +89,13 @@ class SteppedAgent(CheckedAgent):
         self._batches: dict[tuple[int, ...], Floats] = {}
         warn_of_idle_code(self.algorithm)
         seed = secrets.randbits(128) if seed is None else seed  # A replay needs the same one.
-        self._record = _Record(Snapshot((seed, options)), "start", [], {})
+        self._record = _Record(Snapshot((seed, options)), "start", [], set(), {})
         self.changes_heard = 0  # Internal: the calls of `on_change`.
         self._changed = False
         self._unsaved = 0.0  # Evaluations since the record began.
         self._heard = 0  # How much of its history the algorithm has had.
         self._batch = np.zeros(0)
-        self._costs: Floats | str = np.zeros(0)  # The history's last entry, ready to send.
+        self._costs: Floats = np.zeros(0)  # The history's last entry, ready to send.
         self._steps: Any = None  # The paused generator, or None if it must be replayed.
         self._propose()
 
@@ -176,10 +178,9 @@ class SteppedAgent(CheckedAgent):
             if len(history) > self._heard:
                 self._steps = None  # If Ctrl-C interrupts this step, a replay must follow.
                 if self._changed:
-                    history[-1], self._changed = "react", False
-                    steps = self._resume(steps, "react", True)
-                else:
-                    steps = self._resume(steps, self._costs, True)
+                    self._record.changes.add(self._heard)
+                    self._changed = False
+                steps = self._resume(steps, self._heard in self._record.changes, True)
                 self._heard = len(self._record.history)
                 self._steps = steps
             else:
@@ -195,29 +196,37 @@ class SteppedAgent(CheckedAgent):
         saved = record.algorithm.restored()
         self._running: Any = self._new_algorithm(*saved) if record.phase == "start" else saved
         self._heard = min(self._heard, len(record.history))  # Ctrl-C may follow a checkpoint.
-        steps = self._resume(None, record.phase, False)
+        steps = self._hand_out(*self._begin(record.phase, False))
         self._apply_settings(0)
         for place, entry in enumerate(record.history):
-            self._costs = entry if isinstance(entry, str) else np.frombuffer(entry).copy()
+            self._costs = np.frombuffer(entry).copy()
             if place < self._heard:
-                steps = self._resume(steps, self._costs, False)
+                steps = self._resume(steps, place in record.changes, False)
                 self._apply_settings(place + 1)
         self._steps = steps
         return steps
 
-    def _resume(self, steps: Any, told: Floats | str, may_save: bool) -> Any:
-        """Go on to the next batch, after some costs or from the start of a named phase."""
-        if type(told) is not str:
+    def _resume(self, steps: Any, has_changed: bool, may_save: bool) -> Any:
+        """Send the latest costs, and go on to the next batch."""
+        has_ended = False
+        if not (has_changed and self.algorithm.discards_batch_at_change):
             try:
-                unit = steps.send(told)
+                unit = steps.send(self._costs)
             except StopIteration:  # An error in this block would have that as its context.
-                told = "iterate"
-        if type(told) is str:
-            steps, unit = self._begin(told, may_save)
+                has_ended = True
+        if has_changed or has_ended:
+            steps.close()
+            steps, unit = self._begin("react" if has_changed else "iterate", may_save)
+        return self._hand_out(steps, unit)
+
+    def _hand_out(self, steps: Any, unit: Any) -> Any:
+        """Make the next batch from what these steps have yielded."""
         usual = type(unit) is ndarray and unit.dtype is _FLOAT64
         if not usual or (batch := self._batches.get(unit.shape)) is None:
             unit = self._as_points(unit, steps)
-            batch = self._batches.setdefault(unit.shape, np.empty(unit.shape))
+            batch = np.empty(unit.shape)
+            if batch.size <= _LARGEST_REUSED:
+                self._batches[unit.shape] = batch
         if not (count := self._to_box(unit, batch)):
             cause = "NaN" if np.isnan(unit).any() else "infinity"
             _refuse(steps, f"yielded {cause}, but points must be finite")
@@ -245,7 +254,8 @@ class SteppedAgent(CheckedAgent):
 
     def _checkpoint(self, phase: str) -> None:
         try:
-            self._record, self._unsaved = _Record(Snapshot(self._running), phase, [], {}), 0
+            self._record = _Record(Snapshot(self._running), phase, [], set(), {})
+            self._unsaved = 0
         except Exception:  # For example, it holds an open file. A longer replay still works.
             self._unsaved = -math.inf
 
@@ -255,7 +265,7 @@ class SteppedAgent(CheckedAgent):
         if unit is None:
             _refuse(steps, "yielded None: write `costs = yield points`")
         try:
-            points = checks.real_array("Points", unit).astype(np.float64)
+            points = checks.real_array("Points", unit).astype(np.float64, copy=False)
         except InputError as error:
             _refuse(steps, f"yielded something unusable. {error}")
         if points.shape[1:] != self._low.shape or not len(points):

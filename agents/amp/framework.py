@@ -58,6 +58,7 @@ class Framework(Algorithm, Generic[Kind]):
 
     kind: ClassVar[type[Cluster]] = Cluster
     least_members: ClassVar[int] = 2
+    discards_batch_at_change = True  # As on EDOLAB.
 
     def step(self, group: list[Kind]) -> Steps:
         """Run one iteration of some populations.

@@ -58,6 +58,7 @@ class Speciation(Algorithm):
     highest_rest: float = option(0.7, low=0, high=100)
     lowest_rest: float = option(0.002, low=0, high=1)
     rest_decay: float = option(0.1, low=0, high=1)
+    discards_batch_at_change = True  # As on EDOLAB.
 
     def start(self) -> Steps:
         """Fill the pool with random particles, and evaluate them."""

@@ -72,8 +72,9 @@ class JDE(Algorithm):
 
     def react(self) -> Steps:
         """Put the best individual in the archive, and evaluate all of them again."""
-        self.archive.append(self.x[self.cost.argmin()].copy())
+        best = self.x[self.cost.argmin()].copy()
         self.cost = yield self.x
+        self.archive.append(best)
 
     def draw_parameters(self) -> tuple[ndarray, ndarray]:
         """Line 19. Each trial has its parent's F and CR, or sometimes new ones."""

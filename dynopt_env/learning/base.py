@@ -31,6 +31,8 @@ class Pilot(OwnsItsState):
     observe: Callable[[], Observation]
     act: Callable[[ArrayLike], None]
     propose: Callable[[], Floats]
+    # The last batch of an episode may have fewer costs than points. An observation follows it.
+    tell_last: Callable[[Floats, Floats], None]
 
     def ask(self) -> Floats:
         if self.needs_action:
@@ -127,14 +129,13 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
 
     def _advance(self) -> Any:
         """Evaluate points until an action is due. Returns the costs of the last batch."""
-        pilot, step, costs = self._pilot, stepper(self._env), None
+        pilot, step, costs, done = self._pilot, stepper(self._env), None, False
         while not pilot.needs_action:
             costs, changed, done = step(points := pilot.propose())
-            if done:
-                self._pilot = None
-                break
-            pilot.tell(points, costs)
+            (pilot.tell_last if done else pilot.tell)(points, costs)
             if changed:
                 notify_agent(pilot)
+        if done:
+            self._pilot = None
         self._left_at = self._place()
         return costs

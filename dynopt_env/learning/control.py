@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
+from dynopt_env._episode.clock import padded
 from dynopt_env._support import checks, discovery
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.env import base_env
@@ -65,6 +66,10 @@ class Controlled(Pilot):
         self.needs_action = self._observer.evaluations >= self._step_end
         if self._inner.changes_heard != self._changes:  # `Detecting` has found one.
             self._note_change()
+
+    def tell_last(self, points: Floats, costs: Floats) -> None:
+        self.tell(points, padded(costs, len(points)))
+        self.needs_action = True
 
     def on_change(self) -> None:
         discovery.notify_agent(self._agent)

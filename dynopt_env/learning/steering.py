@@ -37,8 +37,13 @@ class Steered(Pilot):
         costs = checks.point(costs, len(self._offsets), "The costs")
         if not (abs(points - self.propose()) <= 1e-6 * (self._high - self._low)).all():
             raise InputError("tell needs the probes that were asked, in the same order")
-        probes = (self._point + self._offsets).clip(0, 1)
-        self._slope = (costs[::2] - costs[1::2]) / (probes[::2] - probes[1::2]).diagonal()
+        self.tell_last(points, costs)
+
+    def tell_last(self, points: Floats, costs: Floats) -> None:
+        """An axis that has not had both of its probes keeps its slope."""
+        probes, axes = (self._point + self._offsets).clip(0, 1), len(costs) // 2
+        runs = (probes[::2] - probes[1::2]).diagonal()[:axes]
+        self._slope[:axes] = (costs[: 2 * axes : 2] - costs[1::2]) / runs
         length = math.hypot(*self._slope)
         self._usual_length += (0.05 if self._usual_length else 1) * (length - self._usual_length)
         self.needs_action = True

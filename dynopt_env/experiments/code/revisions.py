@@ -30,6 +30,11 @@ REVISIONS = {
     "peak-tracker": 2,
     # 2: this value of an option of `optuna` now heeds the seed.
     "QMCSampler": 2,
+    # 2: it gets the costs of the batch in which a period ends.
+    "Algorithm": 2,
+    "textbook-jde": 2,
+    "textbook-levy-jde": 2,
+    "textbook-mqso": 2,
 }
 
 
