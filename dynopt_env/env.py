@@ -44,12 +44,17 @@ class _OnClock:
     def __set__(self, env: "DynamicEnv", value: Any) -> None:
         if self._yields and not type(env).__module__.startswith("dynopt_env."):
             vars(env)[self._name] = value
-        elif not hasattr(env, "episode_clock"):
-            return  # A subclass has not yet called our constructor, which will set it.
+        elif not hasattr(env, "episode_clock"):  # A subclass has not yet called our constructor.
+            vars(env).setdefault("_assigned_early", {})[self._name] = value
         elif self._check is None:
-            raise AttributeError(f"An env's {self._name} cannot be assigned: build a new env")
+            raise cannot_be_assigned(self._name)
         else:
             env.episode_clock.set(self._name, self._check(env, value))
+
+
+def cannot_be_assigned(name: str) -> AttributeError:
+    """The error for a setting that is fixed when an env is built."""
+    return AttributeError(f"An env's {name} cannot be assigned: build a new env")
 
 
 def _noise(env: "DynamicEnv", value: object) -> float:
@@ -59,6 +64,15 @@ def _noise(env: "DynamicEnv", value: object) -> float:
 def _render_mode(env: "DynamicEnv", mode: object) -> str | None:
     modes = env.metadata["render_modes"]
     return None if mode is None else checks.choice("render_mode", mode, modes)
+
+
+def _require_no_lost_setting(env: "DynamicEnv", assigned: dict[str, Any]) -> None:
+    for name, value in assigned.items():
+        if np.isscalar(value) and value != getattr(env, name):
+            raise InputError(
+                f"`self.{name} = {value!r}` has no effect before DynamicEnv's constructor, which "
+                "sets that attribute. Pass the value to the constructor, or use another name."
+            )
 
 
 class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
@@ -119,7 +133,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
     evaluations = _OnClock()
     clipped = _OnClock()
     action_space: Any = _OnClock(lambda env, space: space)
-    noise = _OnClock(_noise, yields=True)
+    noise = _OnClock(_noise)
     notify_changes = _OnClock(lambda env, value: checks.flag("notify_changes", value))
     out_of_bounds = _OnClock(
         lambda env, how: checks.choice("out_of_bounds", how, ("clip", "raise"))
@@ -148,11 +162,12 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
             checks.integer("period_length", period_length, 1, checks.MAX_PERIOD_LENGTH),
             checks.integer("periods", periods, 1, checks.MAX_PERIODS),
         )
-        self.episode_clock.set("noise", _noise(self, noise))
+        self.noise = noise
         self.notify_changes = notify_changes
         self.out_of_bounds = out_of_bounds
         self.cut_batches = cut_batches
         self.render_mode = render_mode
+        _require_no_lost_setting(self, vars(self).pop("_assigned_early", {}))
         self.observation_space = gym.spaces.Box(
             np.array([-np.inf, 0.0]), np.array([np.inf, 1.0]), dtype=np.float64
         )

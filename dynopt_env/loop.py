@@ -46,7 +46,7 @@ class Result:
     change. All errors are NaN if the optimum is not known. The performances do not need it.
 
     Attributes:
-        offline_error: The mean of the current error over each period, averaged over the periods.
+        offline_error: The mean of the current error over all evaluations.
         best_error_before_change: The current error at the end of a period, averaged over the
             finished periods.
         evaluations: The number of points that were evaluated.

@@ -15,7 +15,8 @@ An `Algorithm` is made of generators, `costs = yield points`, and these support 
 stepping         runs one as an agent
 options          checks its options
 controls         checks the options that a policy is to set
-uncalled         warns of a user's code that would silently have no effect
+mistakes         refuses a user's code that would silently have no effect
+dropped_steps    finds a missing `yield from`
 algorithm        the names of release 0.2, for programs that still use them
 
 The multi-population algorithms share these. `agents.swarm` exports the public ones.

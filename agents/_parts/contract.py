@@ -1,7 +1,6 @@
 """The contract of ask and tell, which all our agents keep."""
 
 import math
-import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike
 
 from agents._parts.matching import told_rows
-from agents._parts.uncalled import warn_of_unused_steps
+from agents._parts.mistakes import require_no_steps_on_an_agent
 from agents._parts.vectors import all_finite
 from dynopt_env._compiled.jit import Kernel, inlined
 from dynopt_env._episode.compiled_loop import AgentKernels
@@ -27,7 +26,6 @@ class CheckedAgent(OwnsItsState):
     def __init__(self, low: Floats, high: Floats) -> None:
         self._low, self._high = low, high
         self._asked: Floats | None = None
-        self._warned = False
 
     def ask(self) -> Floats:
         """Return the points to evaluate, one in each row. They stay the same until `tell`."""
@@ -42,9 +40,8 @@ class CheckedAgent(OwnsItsState):
         A call that raises ValueError has changed nothing.
 
         Args:
-            points: The points that `ask` returned, in any order. They may be clipped or rounded. If
-                they are other points, the agent warns once, and gives the costs to the asked points
-                in order.
+            points: The points that `ask` returned, in any order. They may be clipped or rounded.
+                Other points are refused.
             costs: One finite number for each point. Lower is better.
         """
         asked = self._asked
@@ -76,16 +73,13 @@ class CheckedAgent(OwnsItsState):
         if told != count and not (count == 1 and np.ndim(points) == 1):
             raise InputError(f"tell needs the {count} points that were asked, got {told}")
         values = checks.finite_floats("Costs", values)
-        if (rows := told_rows(asked, points, self._low, self._high)) is not None:
-            return values[rows]
-        if not self._warned:
-            warnings.warn(
-                f"{type(self).__name__}.tell got other points than those asked. It gives their "
-                "costs to the asked points, in order, and does not use the points that it got.",
-                stacklevel=3,
+        if (rows := told_rows(asked, points, self._low, self._high)) is None:
+            raise InputError(
+                f"{type(self).__name__}.tell got other points than those that `ask` returned, and "
+                "it cannot learn from them. Evaluate the asked points. If you repair points, and "
+                "want the asked ones to get those costs, pass the asked points to `tell`."
             )
-            self._warned = True
-        return values
+        return values[rows]
 
     def _take(self, costs: Floats) -> bool:
         """Learn the asked points' costs. Return false, with no change, if one is not finite."""
@@ -118,7 +112,7 @@ class CompiledAgent(CheckedAgent):
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         if cls.in_numpy and "in_numpy" not in vars(cls):
-            warn_of_unused_steps(cls, find_agent(cls.in_numpy))
+            require_no_steps_on_an_agent(cls, find_agent(cls.in_numpy))
 
     def __init__(self, state: Any, propose: Kernel, learn: Kernel) -> None:
         super().__init__(state.low, state.high)

@@ -1,16 +1,15 @@
 """Decides whether a policy may change an option of an `Algorithm` during a run."""
 
 import dataclasses
-import warnings
+import functools
 from collections.abc import Callable
-from types import FunctionType
 from typing import Any, NamedTuple
 
+from agents._parts.mistakes import require_read_during_a_run
 from agents._parts.options import declaring_class, number_kind
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.discovery import controlled_agent, notify_agent
-from dynopt_env._support.inspecting import methods_of, with_nested
 from dynopt_env._support.release import is_our_module
 
 NewAgent = Callable[[dict[str, float]], Any]  # Builds the agent, with these options changed.
@@ -40,7 +39,8 @@ def checked_controls(
     metrics = list(_after_a_search(agent).metrics())
     for control in controls:
         _try_both_ends(control, new_agent)
-        _warn_if_read_only_at_the_start(algorithm, control.name)
+        trial = functools.partial(_has_effect, control, new_agent)
+        require_read_during_a_run(algorithm, control.name, trial)
     return controls, metrics
 
 
@@ -98,16 +98,11 @@ def _after_a_search(agent: Any) -> Any:
     return agent
 
 
-def _warn_if_read_only_at_the_start(algorithm: type, name: str) -> None:
-    readers = {method.__name__ for method in methods_of(algorithm) if _mentions(method, name)}
-    readers -= {"__init__", "__repr__", "__eq__"}  # `dataclass` writes these.
-    if readers and readers <= {"start", "__post_init__"}:
-        warnings.warn(
-            f"{algorithm.__name__} seems to read its option {name!r} only when it starts. If so, "
-            "only the first action of an episode has an effect on it.",
-            stacklevel=5,
-        )
-
-
-def _mentions(method: FunctionType, name: str) -> bool:
-    return any(name in code.co_names for code in with_nested(method.__code__))
+def _has_effect(control: Control, new_agent: NewAgent) -> bool:
+    """Whether two searches that start alike go apart when only this option differs."""
+    last_points = []
+    for end in (control.value(-1), control.value(1)):
+        agent = new_agent({})
+        controlled_agent(agent).set_options({control.name: end})
+        last_points.append(_after_a_search(agent).ask().tolist())
+    return last_points[0] != last_points[1]

@@ -8,7 +8,6 @@ can restore the present state by giving those costs to the copy.
 import inspect
 import math
 import secrets
-import warnings
 from collections.abc import Generator
 from types import GeneratorType
 from typing import Any, NamedTuple, NoReturn, Self
@@ -17,11 +16,11 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy import ndarray
 
+from agents._parts import mistakes
 from agents._parts.arguments import bounds_of
 from agents._parts.contract import CheckedAgent
 from agents._parts.controls import NewAgent, checked_controls
 from agents._parts.options import require_sound_options
-from agents._parts.uncalled import warn_of_idle_code, warn_of_unused_steps
 from agents._parts.vectors import all_finite, from_unit_cube
 from dynopt_env._compiled.jit import MATRIX, ROWS, VECTOR, Binder, Handle, kernel
 from dynopt_env._support import checks
@@ -87,7 +86,7 @@ class SteppedAgent(CheckedAgent):
         bind = Binder(_Box(self._low, self._high, self._high - self._low))
         self._to_box, self._are_finite = bind(_to_box), bind(_are_finite)
         self._batches: dict[tuple[int, ...], Floats] = {}
-        warn_of_idle_code(self.algorithm)
+        mistakes.require_no_idle_code(self.algorithm)
         seed = secrets.randbits(128) if seed is None else seed  # A replay needs the same one.
         self._record = _Record(Snapshot((seed, options)), "start", [], set(), {})
         self.changes_heard = 0  # Internal: the calls of `on_change`.
@@ -97,13 +96,18 @@ class SteppedAgent(CheckedAgent):
         self._batch = np.zeros(0)
         self._costs: Floats = np.zeros(0)  # The history's last entry, ready to send.
         self._steps: Any = None  # The paused generator, or None if it must be replayed.
-        self._propose()
+        self._running: Any = None
+        try:
+            self._propose()
+        finally:  # A dropped step may also be why `start` has failed.
+            if self._running is not None:
+                mistakes.require_no_dropped_step(self._running)
 
     def __init_subclass__(cls) -> None:
         """Show the options in the signature, so that they are checked, listed and stored."""
         if "algorithm" not in vars(cls):
             if hasattr(cls, "algorithm"):
-                warn_of_unused_steps(cls, cls.algorithm)
+                mistakes.require_no_steps_on_an_agent(cls, cls.algorithm)
             return
         require_sound_options(cls.algorithm)
         if "__init__" not in vars(cls):
@@ -154,12 +158,7 @@ class SteppedAgent(CheckedAgent):
         if not hasattr(first, "widths"):  # A class from release 0.2 may have its own.
             first.widths = self._high - self._low  # Before `__post_init__`, which may need it.
         first.__init__(len(self._low), seed, **options)
-        if not hasattr(first, "stream"):
-            warnings.warn(
-                f"{self.algorithm.__name__}.__post_init__ should begin with "
-                "`super().__post_init__()`, which checks the options and makes `self.rng`.",
-                stacklevel=1,
-            )
+        mistakes.require_base_set_up(first)
         return first
 
     def _take(self, costs: Floats) -> bool:
@@ -194,7 +193,7 @@ class SteppedAgent(CheckedAgent):
         """Return to the batch that was last asked."""
         record = self._record
         saved = record.algorithm.restored()
-        self._running: Any = self._new_algorithm(*saved) if record.phase == "start" else saved
+        self._running = self._new_algorithm(*saved) if record.phase == "start" else saved
         self._heard = min(self._heard, len(record.history))  # Ctrl-C may follow a checkpoint.
         steps = self._hand_out(*self._begin(record.phase, False))
         self._apply_settings(0)

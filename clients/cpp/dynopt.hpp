@@ -5,6 +5,7 @@
 #pragma once
 
 #include <charconv>
+#include <clocale>
 #include <cstdlib>
 #include <iostream>
 #include <string>
@@ -26,13 +27,15 @@ public:
     Point low, high;
 
     Problem() {
-        std::string name;
-        int version = 0;
-        if (!(std::cin >> name >> version >> dimension >> seed) || version != 1) {
+        const std::string greeting = "dynopt 1 ";
+        std::string line;
+        if (!std::getline(std::cin, line) || line.rfind(greeting, 0) != 0) {
             std::cerr << "This program must be started by dynopt-env, as the agent `program`.\n";
             std::exit(2);
         }
-        std::cin.ignore();  // The end of that line.
+        const std::vector<double> head = numbers_in(line.substr(greeting.size()));
+        dimension = static_cast<int>(head.at(0));
+        seed = static_cast<int>(head.at(1));
         low = read_line();
         high = read_line();
     }
@@ -53,6 +56,14 @@ private:
     static std::vector<double> read_line() {
         std::string line;
         if (!std::getline(std::cin, line)) std::exit(0);
+        return numbers_in(line);
+    }
+
+    static std::vector<double> numbers_in(const std::string& text) {
+        // strtod expects the decimal sign of the program's locale, which may be a comma.
+        const std::string decimal_sign = std::localeconv()->decimal_point;
+        std::string line;
+        for (char each : text) each == '.' ? line += decimal_sign : line += each;
         std::vector<double> numbers;
         char* end = nullptr;
         for (const char* next = line.c_str();; next = end) {

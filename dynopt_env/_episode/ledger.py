@@ -241,6 +241,17 @@ class Ledger:
         return np.concatenate([self._mean_errors, partial])
 
     @property
+    def period_weights(self) -> Floats:
+        """The share of each period that has been evaluated."""
+        finished, begun = divmod(self._tally["evaluations"].item(), self._period_length)
+        return np.append(np.ones(finished), [begun / self._period_length] if begun else [])
+
+    def mean_over_periods(self, values: Floats) -> float:
+        """An unfinished period counts by its evaluations."""
+        weights = self.period_weights
+        return math.fsum(values * weights) / weights.sum().item() if len(values) else math.nan
+
+    @property
     def period_best_errors(self) -> Floats:
         return np.array(self._final_errors)
 

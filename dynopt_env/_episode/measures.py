@@ -18,11 +18,9 @@ class Measures:
 
     @property
     def offline_error(self) -> float:
-        """The mean `current_error` of each period, averaged over the periods that have begun.
-
-        This is eq. 15 of the Syringa paper.
-        """
-        return _mean(self._errors().period_offline_errors)
+        """The mean `current_error` of all evaluations. This is eq. 15 of the Syringa paper."""
+        ledger = self._errors()
+        return ledger.mean_over_periods(ledger.period_offline_errors)
 
     @property
     def best_error_before_change(self) -> float:

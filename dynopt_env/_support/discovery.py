@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.importing import import_attribute, is_ours, load_entry
+from dynopt_env._support.inspecting import Reach, likely_meant, users_methods
 from dynopt_env._support.values import copied
 
 
@@ -107,11 +108,34 @@ def make_agent(
     box = gym.spaces.Box(space.low.copy(), space.high.copy(), dtype=space.dtype.type, seed=seed)
     factory = copied(factory) if type(factory) is functools.partial else factory
     built = factory(box, seed=seed, **copied(dict(options)))
-    for method in ("ask", "tell"):
-        if not callable(getattr(built, method, None)):
-            close_agent(built)
-            raise InputError(f"An agent needs ask and tell; {type(built).__name__} has no {method}")
+    try:
+        _require_methods(built)
+    except InputError:
+        close_agent(built)
+        raise
     return built
+
+
+def _require_methods(agent: Any) -> None:
+    kind: type = type(agent)
+    for method in ("ask", "tell"):
+        if not callable(getattr(agent, method, None)):
+            raise InputError(f"An agent needs ask and tell; {kind.__name__} has no {method}")
+    if (names := _like_on_change(kind)) and "on_change" not in getattr(agent, "__dict__", ()):
+        raise InputError(
+            f"Nothing calls {kind.__name__}.{names[0]}. The method that hears of a change must be "
+            "named `on_change`. If this one has another purpose, give it another name."
+        )
+
+
+@functools.lru_cache(64)
+def _like_on_change(kind: Any) -> list[str]:
+    """The methods that nothing calls, and whose names may be `on_change`, misspelt."""
+    names = (method.__name__ for method in users_methods(kind))
+    alike = [
+        name for name in names if name != "on_change" and likely_meant(name, ["on_change"], 0.8)
+    ]
+    return alike and [name for name in alike if not Reach(kind, set(dir(kind)) - {name}).uses(name)]
 
 
 def close_agent(agent: Agent) -> None:

@@ -16,10 +16,9 @@ from collections.abc import Iterator
 from types import FunctionType, MethodType
 from typing import Any, Self
 
-import cloudpickle
-
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.release import is_our_module, release
+from dynopt_env._support.views import ViewPickler, shared_memory
 
 
 class CannotCopy(TypeError):
@@ -64,13 +63,13 @@ class OwnsItsState:
 
 
 def independent_copy(thing: Any, memo: dict[int, Any]) -> Any:
-    """A deep copy, in which no closure still reads the original's state."""
+    """A deep copy, in which no closure still reads the original's state, and views stay views."""
     earlier = len(memo.get(id(memo), ()))
     twin = copy.deepcopy(thing, memo)
     copied = memo.get(id(memo), [])[earlier:]  # `deepcopy` keeps each original alive there.
-    if not any(id(each) in memo for each in _closed_over(copied)):
+    if not (shared_memory(copied) or any(id(each) in memo for each in _closed_over(copied))):
         return twin
-    data, outside = _seal(thing, [])  # Unlike `deepcopy`, this copies closures.
+    data, outside = _seal(thing, [])  # Unlike `deepcopy`, this can do both.
     return _load(data, [copy.deepcopy(each, memo) for each in outside])
 
 
@@ -103,14 +102,14 @@ def _our_attributes(kind: type) -> set[str]:
     return {name for method in methods for name in method.__code__.co_names}
 
 
-class _Pickler(cloudpickle.Pickler):
+class _Pickler(ViewPickler):
     """Leaves to the caller's pickler what it must see: other owners, and a script's own names.
 
     That way two references to one owner stay one, and a script's classes are saved as usual.
     """
 
-    def __init__(self, file: io.BytesIO, also: list[Any]) -> None:
-        super().__init__(file, protocol=5)
+    def __init__(self, also: list[Any]) -> None:
+        super().__init__()
         self._also = set(map(id, also))
         self.outside: list[Any] = []
 
@@ -135,9 +134,8 @@ class _Unpickler(pickle.Unpickler):
 
 
 def _seal(state: Any, also_outside: list[Any]) -> tuple[bytes, list[Any]]:
-    pickler = _Pickler(file := io.BytesIO(), also_outside)
-    pickler.dump(state)
-    return file.getvalue(), pickler.outside
+    pickler = _Pickler(also_outside)
+    return pickler.dumps(state), pickler.outside
 
 
 def _load(data: bytes, outside: list[Any]) -> Any:

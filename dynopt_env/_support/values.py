@@ -1,12 +1,13 @@
 """Walks and copies the values of options and keywords."""
 
-import copy
 import functools
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+
+from dynopt_env._support.ownership import independent_copy
 
 
 def replace_leaves(value: Any, replace: Callable[[Any], Any]) -> Any:
@@ -32,7 +33,7 @@ def copied(value: Any) -> Any:
     if _is_shared(value):
         return value
     try:
-        return copy.deepcopy(value)
+        return independent_copy(value, {})
     except Exception:  # It holds a lock, a file or a connection.
         return value
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from numbers import Real
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -16,7 +17,7 @@ from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.discovery import Factory, notify_agent
 from dynopt_env._support.ownership import OwnsItsState, Snapshot
 from dynopt_env.batch import stepper
-from dynopt_env.env import base_env
+from dynopt_env.env import base_env, cannot_be_assigned
 
 Observation = NDArray[np.float32]
 Policy = Callable[[Observation], ArrayLike]
@@ -57,6 +58,14 @@ class Learned:
         return self.new_pilot(policy, action_space, seed)
 
 
+def require_policy(policy: object) -> None:
+    if not callable(policy):
+        raise InputError(
+            f"A policy must be a function from an observation to an action, got {policy!r}. "
+            "For Stable-Baselines3: lambda seen: model.predict(seen, deterministic=True)[0]"
+        )
+
+
 def checked_action(action: ArrayLike, size: int) -> list[float]:
     """A Gaussian policy goes outside [−1, 1], so such an action is clipped and not refused."""
     if type(action) is tuple and action[-1:] and action[-1] is None:
@@ -72,26 +81,53 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
     def __init__(
         self, envs: list[gym.Env], new_pilot: Factory, sizes: tuple[int, int], arguments: Info
     ) -> None:
-        self._envs, self._env, self._new_pilot = envs, envs[0], new_pilot
+        self._env, self._new_pilot = envs[0], new_pilot
         self._pilot: Any = None  # Between episodes.
         self.observation_space, self.action_space = (Box(-1, 1, (size,)) for size in sizes)
         self.spec = dataclasses.replace(gym.spec(self.ID), kwargs=arguments)  # For the checkers.
-        for env in envs if arguments["render_mode"] else ():
-            base_env(env).render_mode = arguments["render_mode"]
-        self.render_mode = self._env.render_mode
+        self._built_from = {name for name, its in arguments.items() if isinstance(its, Real)}
+        vars(self).update({name: arguments[name] for name in self._built_from})
+        self._envs = envs
+        if arguments["render_mode"]:
+            self.render_mode = arguments["render_mode"]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self._env.get_wrapper_attr(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """What is read from the benchmarks is also assigned there."""
+        if name.startswith("_") or "_envs" not in vars(self):
+            super().__setattr__(name, value)
+        elif name in self._built_from:
+            raise cannot_be_assigned(name)
+        elif name in dir(self) or not self._env.has_wrapper_attr(name):
+            super().__setattr__(name, value)
+        else:
+            for env in self._envs:
+                env.set_wrapper_attr(name, value)
+
+    @property  # type: ignore[override]
+    def render_mode(self) -> str | None:
+        """That of the benchmarks."""
+        return self._env.render_mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        for env in self._envs:
+            base_env(env).render_mode = mode
 
     def as_agent(self, policy: Policy) -> Factory:
         """Make an agent for `run` and sweeps. With the same seed, it repeats an episode exactly.
+
+        If you trained behind wrappers, give the wrapped env to `dynopt_env.learning.as_agent`.
 
         Args:
             policy: A function that takes an observation and returns an action. Each run gets its
                 own copy of it.
         """
-        if not callable(policy):
-            raise InputError(
-                f"A policy must be a function from an observation to an action, got {policy!r}. "
-                "For Stable-Baselines3: lambda seen: model.predict(seen, deterministic=True)[0]"
-            )
+        require_policy(policy)
         return Learned(self._new_pilot, policy)
 
     def reset(
@@ -123,6 +159,11 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
     def render(self) -> Any:
         """Draw the benchmark and the latest points."""
         return self._env.render()
+
+    def close(self) -> None:
+        """Close the benchmarks."""
+        for env in self._envs:
+            env.close()
 
     def _place(self) -> tuple[int, int]:
         return self._env.np_random_seed, base_env(self._env).evaluations

@@ -90,21 +90,16 @@ class Steering(PolicyEnv):
         dimension = (env.action_space.shape or (1,))[0]
         if base_env(env).budget <= 2 * dimension:
             raise InputError(f"Steering needs a budget of more than {2 * dimension} evaluations")
-        if base_env(env).cut_batches:
-            raise InputError("Steering needs all of its probes, so cut_batches must be false")
+        self._require_whole_batches()
         probe = checks.number("probe", probe, 1e-12, 1)
         max_move = checks.number("max_move", max_move, 0, 1, above=True)
         new_pilot = functools.partial(Steered, probe, max_move)
         super().__init__([env], new_pilot, (dimension, dimension), arguments)
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name == "steered_env":
-            raise AttributeError(name)
-        return self.steered_env.get_wrapper_attr(name)
-
-    def close(self) -> None:
-        """Close the env inside."""
-        self.steered_env.close()
+    def _require_whole_batches(self) -> None:
+        if base_env(self.steered_env).cut_batches:
+            raise InputError("Steering needs all of its probes, so cut_batches must be false")
 
     def _play(self) -> float:
+        self._require_whole_batches()
         return -float(np.mean(self._advance()))

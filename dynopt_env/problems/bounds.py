@@ -1,6 +1,5 @@
 """Reads a box in the forms that people write it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -30,12 +29,10 @@ def low_and_high(bounds: Any) -> Any:
         return pairs
     if table[0, 1] != table[1, 0]:
         (a, b), (c, d) = table.tolist()
-        warnings.warn(
-            f"The bounds {bounds!r} can be read in two ways. They are taken as (low, high), so x "
-            f"is in [{a:g}, {c:g}] and y in [{b:g}, {d:g}]. If that is right, write "
-            f"([{a:g}, {b:g}], [{c:g}, {d:g}]). If you meant a pair for each axis, as in SciPy, "
-            f"write ([{a:g}, {c:g}], [{b:g}, {d:g}]).",
-            stacklevel=3,
+        raise InputError(
+            f"The bounds {bounds!r} can be read in two ways. For x in [{a}, {b}] and y in "
+            f"[{c}, {d}], as in SciPy, write ([{a}, {c}], [{b}, {d}]). For x in [{a}, {c}] and y "
+            f"in [{b}, {d}], write ([{a}, {b}], [{c}, {d}]). A tuple of two lists is (low, high)."
         )
     return bounds
 

@@ -92,7 +92,8 @@ class FunctionProblem(ScoredProblem):
                 stated(period) if callable(stated) else stated, self.scorer.low, self.scorer.high
             )
         except Exception as error:
-            raise InputError(f"The optimum of period {period} is unusable: {error!r}") from error
+            cause = error if isinstance(error, InputError) else repr(error)
+            raise InputError(f"The optimum of period {period} is unusable: {cause}") from error
         self.scorer.period = period
         self.scorer.changes += 1
 

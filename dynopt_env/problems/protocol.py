@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import warnings
 from abc import abstractmethod
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -14,10 +13,6 @@ from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 
 _ROUNDING = 1e-6  # Of the box's width. It allows for float32.
 _METHODS = {"reset": ["seed"], "change": [], "evaluate": ["points"]}
-OUTSIDE_THE_BOX = (  # It names no period, so that Python warns only once.
-    "The stated optimum's position is outside the box. No agent can reach its value, "
-    "so the errors are too large. State the best point inside the box, or no optimum."
-)
 
 
 class Optimum(NamedTuple):
@@ -120,11 +115,6 @@ def as_number(name: str, value: Any) -> float:
     return checks.number(name, value, -MAX_FITNESS, MAX_FITNESS)
 
 
-def is_outside(position: Floats, low: Floats, high: Floats) -> bool:
-    """Whether the position is outside the box by more than rounding."""
-    return bool((np.maximum(low - position, position - high) > _ROUNDING * (high - low)).any())
-
-
 def checked_optimum(stated: Any, low: Floats, high: Floats) -> Optimum | None:
     """Any of the forms that `Problem.optimum` may take, as a new `Optimum`."""
     if stated is None:
@@ -143,6 +133,10 @@ def checked_optimum(stated: Any, low: Floats, high: Floats) -> Optimum | None:
         position, value = None, stated
     if position is not None:
         position = checks.point(position, len(low), "The optimum's position").copy()
-        if is_outside(position, low, high):
-            warnings.warn(OUTSIDE_THE_BOX, stacklevel=1)
+        if (np.maximum(low - position, position - high) > _ROUNDING * (high - low)).any():
+            raise InputError(
+                f"The optimum's position {position.tolist()} is outside the box, whose bounds are "
+                f"{low.tolist()} and {high.tolist()}, so no agent can reach its value. State the "
+                "best point inside the box, or no optimum."
+            )
     return Optimum(position, as_number("The optimum's value", value))

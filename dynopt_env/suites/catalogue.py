@@ -9,7 +9,7 @@ import gymnasium as gym
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
-from dynopt_env.env import DynamicEnv
+from dynopt_env.env import DynamicEnv, cannot_be_assigned
 
 
 @dataclass(frozen=True)
@@ -118,8 +118,15 @@ class BenchmarkEnv(DynamicEnv):
         settings = benchmark_settings(benchmark, options)
         build = PRESETS[benchmark].build
         own = {keyword: settings.pop(keyword) for keyword in checks.keyword_defaults(build)}
-        sizes = [settings.pop(keyword) for keyword in _SIZES if keyword in settings]
-        super().__init__(build(*sizes, **own), **settings)
+        sizes = {keyword: settings.pop(keyword) for keyword in _SIZES if keyword in settings}
+        super().__init__(build(*sizes.values(), **own), **settings)
+        # Without these attributes, Gymnasium's `set_attr` would make new ones that nothing reads.
+        vars(self).update(sizes | own, _built_from={*sizes, *own})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self).get("_built_from", ()):
+            raise cannot_be_assigned(name)
+        super().__setattr__(name, value)
 
 
 def make_benchmark(name: str, options: Mapping[str, Any]) -> BenchmarkEnv:

@@ -10,7 +10,6 @@ from dynopt_env._episode.holding import copy_of
 from dynopt_env._support import global_random
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.problems.costs import rounding
-from dynopt_env.problems.protocol import is_outside
 from dynopt_env.testing.probing import Search, edge_points, points_beside
 from dynopt_env.testing.trial import (
     BATCHES,
@@ -19,6 +18,7 @@ from dynopt_env.testing.trial import (
     OPTIMUM,
     SEED,
     BrokenInvariant,
+    Shortfall,
     State,
     Trial,
     are_float32,
@@ -138,12 +138,9 @@ def values_are_finite(trial: Trial) -> None:
 def optimum_is_best(trial: Trial, search: Search) -> None:
     """Check the stated optimum of the present period, if there is one."""
     optimum, points = trial.optimum(), trial.probes
+    _require_optimum_in_every_period(trial, optimum is not None)
     position, stated = optimum and optimum.position, f"the stated optimum is {described(optimum)}"
     if position is not None:
-        if is_outside(position, trial.low, trial.high):
-            box = f"whose bounds are {trial.low.tolist()} and {trial.high.tolist()}"
-            hint = "State the best point inside the box, or no optimum."
-            raise trial.fault(OPTIMUM, f"{stated}. That is outside the box, {box}. {hint}")
         position = np.clip(position, trial.low, trial.high)
         beside = points_beside(trial, position, max(int(_BESIDE * trial.allowance - 1) // 2, 0))
         points = np.vstack([position, beside, points])
@@ -162,10 +159,23 @@ def optimum_is_best(trial: Trial, search: Search) -> None:
         raise trial.fault(OPTIMUM, f"{stated}. {there}. Correct the position or the value.")
     best = int(gaps.argmin())
     if -gaps[best] > _slack(trial, costs, best, optimum.value):
+        raise trial.beaten(optimum, trial.sign * costs[best], points[best])
+    if position is None and gaps[best] > (slack := _slack(trial, costs, best, optimum.value)):
+        usual = float(np.quantile(gaps, 0.25, method="higher"))
+        trial.shortfalls[trial.period] = Shortfall(
+            trial.period, optimum.value, points[best], gaps[best], usual, slack
+        )
+
+
+def _require_optimum_in_every_period(trial: Trial, is_stated: bool) -> None:
+    trial.states_optimum[trial.period] = is_stated
+    if others := [each for each, its in trial.states_optimum.items() if its != is_stated]:
+        known, unknown = (trial.period, others[-1]) if is_stated else (others[-1], trial.period)
         raise trial.fault(
             OPTIMUM,
-            f"{stated}. It is beaten by the value {trial.sign * costs[best]} at the point "
-            f"{points[best].tolist()}. Correct the optimum or `maximize`, or state no optimum.",
+            f"the optimum is {'found' if is_stated else 'lost'}. It is known in period {known}, "
+            f"but not in period {unknown}, so every error of a run is NaN. State it in every "
+            "period. A Landscape loses it if its best centre leaves the box, or leaves its region.",
         )
 
 

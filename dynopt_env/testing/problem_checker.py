@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import re
 import warnings
 from collections.abc import Iterator
 
@@ -15,10 +14,11 @@ from dynopt_env._support import checks, global_random
 from dynopt_env.env import base_env
 from dynopt_env.problems.bounds import checked_box
 from dynopt_env.problems.costs import CheckedScorer
-from dynopt_env.problems.protocol import OUTSIDE_THE_BOX, Problem, require_methods
+from dynopt_env.problems.protocol import Problem, require_methods
 from dynopt_env.suites import make_benchmark
 from dynopt_env.testing import invariants
 from dynopt_env.testing.probing import Search
+from dynopt_env.testing.reaching import optimum_is_reached
 from dynopt_env.testing.trial import Trial
 
 Checked = Problem | gym.Env | str
@@ -28,6 +28,7 @@ _MOST_TRIED = 100  # Periods.
 _LEAST_ALLOWANCE, _USUAL_ALLOWANCE, _MOST_ALLOWANCE = 60, 400, 100_000  # For one period.
 _DEEPER = 5  # The first and the last period get this many times the evaluations of the others.
 _MOST_PROBES = 8
+_FOR_REACHING, _USUAL_FOR_REACHING = 0.3, 30_000  # A share of the evaluations, and a number.
 _FURTHER_SEEDS, _THEIR_PERIODS = 4, 3
 
 
@@ -61,10 +62,12 @@ def check_problem(
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     with _own(problem) as (subject, its_periods, can_copy):
         periods = _periods(min(its_periods, evaluations // 10) if periods is None else periods)
-        plans = {seed: _allowances(periods, evaluations)}
+        for_reaching, trials = _for_reaching(subject, seed, evaluations), []
+        left = evaluations - for_reaching
+        plans = {seed: _allowances(periods, left)}
         if evaluations >= 20_000:
             further = _allowances(min(periods, _THEIR_PERIODS), evaluations // 25)
-            plans[seed] = _allowances(periods, evaluations - _FURTHER_SEEDS * (evaluations // 25))
+            plans[seed] = _allowances(periods, left - _FURTHER_SEEDS * (evaluations // 25))
             plans |= dict.fromkeys(_further_seeds(seed), further)
         for its_seed, allowances in plans.items():
             affordable = invariants.MOST_FOR_PROBES * min(allowances.values())
@@ -75,6 +78,17 @@ def check_problem(
             )
             if can_copy := can_copy and _can_copy_after_a_reset(trial):
                 invariants.copy_behaves_alike(trial)
+            trials.append(trial)
+        optimum_is_reached(trials, for_reaching)
+
+
+def _for_reaching(problem: Problem, seed: int, evaluations: int) -> int:
+    """The evaluations to keep for an optimum that has no position."""
+    trial = Trial(problem, seed, {}, None, 0)
+    trial.reset(seed)
+    if (optimum := trial.optimum()) is None or optimum.position is not None:
+        return 0
+    return min(int(_FOR_REACHING * evaluations), evaluations - _LEAST_ALLOWANCE, _MOST_ALLOWANCE)
 
 
 def _further_seeds(seed: int) -> list[int]:
@@ -216,7 +230,8 @@ def check_optimum(
     """Raise `ValueError` if the optimum that the problem states is wrong.
 
     Its position must be inside the box, and the problem must have the stated value there. No point
-    of a short search may be better. A problem that states no optimum passes.
+    of a short search may be better. If only the value is stated, a longer search must come near it.
+    A problem that states no optimum in any period passes.
 
     Args:
         problem: A problem, an env, or a benchmark's name. The check works on a copy.
@@ -231,6 +246,7 @@ def check_optimum(
         search = Search(trial)
         for _ in trial.walk():
             invariants.optimum_is_best(trial, search)
+        optimum_is_reached([trial], _USUAL_FOR_REACHING)
 
 
 def check_copy(
@@ -291,8 +307,7 @@ def _own(given: Checked) -> Iterator[tuple[Problem, int, bool]]:
             stacklevel=4,
         )
     displace_holder(subject)
-    with global_random.restored(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", re.escape(OUTSIDE_THE_BOX))  # Here it is an error.
+    with global_random.restored():
         CheckedScorer(subject)  # It refuses what an env would refuse.
         yield subject, periods, can_copy
 

@@ -1,6 +1,8 @@
 """Hypothesis strategies for points, landscapes and benchmarks. They need the extra `testing`."""
 
+import functools
 import importlib.util
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
 _COMBINATIONS = ("max", "min", "sum")
+_MOST_DRAWN = 256  # Coordinates. Hypothesis has about 8 kB for all the arguments of one example.
 
 
 def _hypothesis() -> Any:
@@ -25,16 +28,19 @@ def _hypothesis() -> Any:
 def points(space: Any) -> "SearchStrategy[Floats]":
     """A Hypothesis strategy for points of a box. They are often on its walls.
 
-    When a test fails, Hypothesis simplifies the point towards round numbers near 0.
+    When a test fails, Hypothesis simplifies the point towards round numbers near 0. The points of
+    an action space have its dtype.
 
     Args:
         space: The box, given as an action space, a problem, an env, or `(low, high)`.
     """
-    return _coordinates(space).map(np.array)
+    return batches(space, max_size=1).map(itemgetter(0))
 
 
 def batches(space: Any, *, min_size: int = 1, max_size: int = 20) -> "SearchStrategy[Floats]":
-    """A Hypothesis strategy for arrays of shape (k, n), whose rows come from `points(space)`.
+    """A Hypothesis strategy for arrays of shape (k, n), whose rows are points of a box.
+
+    Hypothesis chooses up to 256 coordinates one by one. A larger batch is made from a seed.
 
     Args:
         space: The box, given as an action space, a problem, an env, or `(low, high)`.
@@ -43,16 +49,38 @@ def batches(space: Any, *, min_size: int = 1, max_size: int = 20) -> "SearchStra
     """
     least = checks.integer("min_size", min_size, 1, 1000)
     most = checks.integer("max_size", max_size, least, 1000)
-    return _hypothesis().lists(_coordinates(space), min_size=least, max_size=most).map(np.array)
+    st, (low, high) = _hypothesis(), _box(space)
+    most_drawn, choices = min(most, _MOST_DRAWN // len(low)), []
+    if least <= most_drawn:
+        floats = functools.partial(st.floats, allow_subnormal=False, width=8 * low.itemsize)
+        rows = st.tuples(*map(floats, low.tolist(), high.tolist()))
+        lists = st.lists(rows, min_size=least, max_size=most_drawn)
+        choices.append(lists.map(functools.partial(np.array, dtype=low.dtype)))
+    if most > most_drawn:
+        sizes, seeds = st.integers(max(least, most_drawn + 1), most), st.integers(0, 2**32)
+        shares = st.floats(0, 1)
+        drawn = st.tuples(sizes, seeds, shares, shares)
+        choices.append(drawn.map(lambda numbers: _random_batch(low, high, *numbers)))
+    return st.one_of(choices)
 
 
-def _coordinates(space: Any) -> Any:
-    st = _hypothesis()
-    low, high = checked_box(
-        low_and_high(space.action_space if isinstance(space, gym.Env) else space)
-    )
-    sides = zip(low.tolist(), high.tolist(), strict=True)
-    return st.tuples(*(st.floats(*side, allow_subnormal=False) for side in sides))
+def _box(space: Any) -> tuple[Any, Any]:
+    space = space.action_space if isinstance(space, gym.Env) else space
+    dtype = space.dtype if isinstance(space, gym.spaces.Box) else np.float64
+    if dtype not in (np.float16, np.float32, np.float64):
+        raise InputError(f"The space must be of float16, float32 or float64; got {space!r}")
+    low, high = checked_box(low_and_high(space))
+    return low.astype(dtype), high.astype(dtype)
+
+
+def _random_batch(
+    low: Any, high: Any, size: int, seed: int, on_walls: float, nonzero: float
+) -> Floats:
+    """Hypothesis simplifies the two shares of the coordinates, and so the batch, towards zeros."""
+    rng, shape = np.random.default_rng(seed), (size, len(low))
+    walls = np.where(rng.random(shape) < 0.5, low, high)
+    batch = np.where(rng.random(shape) < on_walls, walls, rng.uniform(low, high, shape))
+    return np.where(rng.random(shape) < nonzero, batch, 0).astype(low.dtype).clip(low, high)
 
 
 def benchmarks(*patterns: str) -> "SearchStrategy[str]":

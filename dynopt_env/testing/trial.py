@@ -35,6 +35,17 @@ class State(NamedTuple):
     optimum: Optimum | None
 
 
+class Shortfall(NamedTuple):
+    """How near a short search came to an optimum that has no position."""
+
+    period: int
+    optimum: float
+    point: Floats
+    gap: float
+    usual_gap: float  # Of a good random point.
+    rounding: float
+
+
 class Trial:
     """`allowances` has the periods to try, in order, and the evaluations that each may take."""
 
@@ -55,6 +66,8 @@ class Trial:
         self.probes = self.uniform(probes) if isinstance(probes, int) else probes
         # By period. In a landscape that is mostly flat, these say more than random points.
         self.landmarks: dict[int, Floats] = {}
+        self.shortfalls: dict[int, Shortfall] = {}
+        self.states_optimum: dict[int, bool] = {}
 
     def with_problem(self, other: Problem) -> Self:
         twin = copy.copy(self)
@@ -156,6 +169,13 @@ class Trial:
         if len(one) != len(other) or self.first_difference(one, other) is not None:
             before, after = described(first.optimum), described(then.optimum)
             raise self.fault(invariant, f"the optimum was {before}. {how}, it was {after}. {hint}")
+
+    def beaten(self, optimum: Optimum, value: float, point: Floats) -> BrokenInvariant:
+        return self.fault(
+            OPTIMUM,
+            f"the stated optimum is {described(optimum)}. It is beaten by the value {value} at the "
+            f"point {point.tolist()}. Correct the optimum or `maximize`, or state no optimum.",
+        )
 
     def fault(self, invariant: str, finding: str) -> BrokenInvariant:
         return BrokenInvariant(

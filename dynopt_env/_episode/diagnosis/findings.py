@@ -1,5 +1,6 @@
 """What `diagnose` returns."""
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -116,14 +117,15 @@ def diagnosis_of(ledger: Ledger, recorder: Recorder, samples: MetricSamples) -> 
             "This run cannot be diagnosed: a wrapper or the agent changed or reset the problem "
             "within a period, or took back some evaluations."
         )
-    is_known = ledger.optimum_known
+    is_known, weights = ledger.optimum_known, ledger.period_weights
+    mean = functools.partial(_mean_of_known, weights)
     wrong_peak = climbing = period_wrong_peak = part_wrong_peak = held = peaks = found = None
     if recorder.has_split and is_known:
         period_wrong_peak, part_wrong_peak = (
             _mean(periods, "wrong_peak"),
             _mean(parts, "wrong_peak"),
         )
-        wrong_peak, climbing = _exact_parts(offline_error, _mean_of_known(period_wrong_peak))
+        wrong_peak, climbing = _exact_parts(offline_error, mean(period_wrong_peak))
         held = recorder.held[begun]
     if recorder.has_peaks:
         found = _ratio(recorder.found[begun].sum(axis=1), periods["visible"])
@@ -136,13 +138,13 @@ def diagnosis_of(ledger: Ledger, recorder: Recorder, samples: MetricSamples) -> 
         offline_error=offline_error,
         wrong_peak=wrong_peak,
         climbing=climbing,
-        peaks_found=None if found is None else _mean_of_known(found),
+        peaks_found=None if found is None else mean(found),
         target_error=recorder.target_error,
-        target_reached=float(np.isfinite(to_target).mean()) if is_known else math.nan,
-        evaluations_to_target=_mean_of_known(to_target),
-        first_period_share=float(_ratio(errors[0], errors.sum())),
-        spread=_mean_of_known(spreads),
-        metrics={name: _mean_of_known(values) for name, values in metrics.items()},
+        target_reached=mean(np.isfinite(to_target)) if is_known else math.nan,
+        evaluations_to_target=mean(to_target),
+        first_period_share=float(_ratio(errors[0] * weights[0], (errors * weights).sum())),
+        spread=mean(spreads),
+        metrics={name: mean(values) for name, values in metrics.items()},
         period_offline_errors=errors,
         period_wrong_peak=period_wrong_peak,
         period_climbing=_rest(errors, period_wrong_peak),
@@ -176,6 +178,6 @@ def _ratio(above: Any, below: Any) -> Any:
         return np.divide(above, below)
 
 
-def _mean_of_known(values: Floats) -> float:
-    known = values[~np.isnan(values)]
-    return float(known.mean()) if len(known) else math.nan
+def _mean_of_known(weights: Floats, values: Any) -> float:
+    known = ~np.isnan(values)
+    return float(np.average(values[known], weights=weights[known])) if known.any() else math.nan

@@ -1,14 +1,12 @@
 """Pickles the classes and functions that a sweep is given as objects, and not by name."""
 
 import functools
-import io
 import sys
 from types import FunctionType
 from typing import Any
 
-import cloudpickle
-
 from dynopt_env._support import global_random
+from dynopt_env._support.views import ViewPickler
 
 CACHED = type(functools.cache(id))
 
@@ -45,7 +43,7 @@ def _property_again(function: FunctionType, name: str) -> Any:
     return again
 
 
-class _Pickler(cloudpickle.Pickler):
+class _Pickler(ViewPickler):
     def reducer_override(self, thing: Any) -> Any:
         # `from random import uniform` holds the global generator, which each run seeds anew.
         for place, generator in enumerate(global_random.generators()):
@@ -59,5 +57,4 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def pickled(code: Any) -> bytes:
-    _Pickler(file := io.BytesIO()).dump(code)
-    return file.getvalue()
+    return _Pickler().dumps(code)

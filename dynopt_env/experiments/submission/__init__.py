@@ -7,7 +7,6 @@ requirements  the installed packages that an agent needs
 
 import os
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +21,8 @@ from dynopt_env.experiments.configuration import require_storable
 from dynopt_env.experiments.submission import texts
 from dynopt_env.experiments.submission.bridge import MODULES
 from dynopt_env.experiments.submission.requirements import needs_of, requirements
+from dynopt_env.loop import run
 from dynopt_env.suites import make_benchmark
-from dynopt_env.testing import check_agent
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
 _PLATFORMS_PACKAGES = ("core", "CEC2027_Competition")
@@ -46,7 +45,7 @@ def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Pa
         if variant.command.versions:
             raise InputError("An entry must be Python source, so it cannot run another program")
         entries.try_agent(variant, book, make_benchmark("GMPB-F2", {}).action_space, 0, None)
-        cautions = _cautions(agent, options)
+        _require_repeatable(agent, options)
     modules = book.bundle.modules
     for clash in modules.keys() & _PLATFORMS_PACKAGES:
         raise InputError(f"Rename your module {clash}: the platform has a package of that name")
@@ -59,14 +58,12 @@ def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Pa
         "__init__.py": texts.package(name),
         "algorithm.py": texts.algorithm(name, *reference, options),
         "requirements.txt": requirements(needs, modules),
-        "README.md": texts.page(name, variant, needs, modules, cautions),
+        "README.md": texts.page(name, variant, needs, modules),
     }
     with output_folder(folder, f"entry-{name}") as drafts:
         book.bundle.write_modules(drafts / MODULES)
         for file, text in files.items():
             (drafts / file).write_text(text, encoding="utf-8", errors="backslashreplace")
-    for caution in cautions:
-        warnings.warn(caution, stacklevel=2)
     return folder
 
 
@@ -90,10 +87,17 @@ def _is_free(folder: Path) -> bool:
     return marked.is_file() and texts.MARK.encode() in marked.read_bytes()
 
 
-def _cautions(agent: str, options: dict[str, Any]) -> list[str]:
-    cautions = []
-    try:
-        check_agent(agent, options)
-    except InputError as error:  # The bridge clips points and seeds np.random, so it may be fine.
-        cautions.append(f"check_agent found a fault. {error}")
-    return cautions
+def _require_repeatable(agent: str, options: dict[str, Any]) -> None:
+    """The organizers run an entry again. Like `run`, the bridge clips, and seeds `np.random`."""
+    short = {"periods": 3, "period_length": 200}
+    for seed in (0, 1):
+        first, second = (
+            run("GMPB-F2", agent, seed=seed, agent_options=options, env_options=short).online_error
+            for _ in range(2)
+        )
+        if first != second:
+            raise InputError(
+                f"An entry must repeat, but two runs of {agent} with seed={seed} differ. Draw all "
+                "random numbers from np.random.default_rng(seed), or in an Algorithm from "
+                "self.rng. Keep no state outside the agent."
+            )

@@ -53,7 +53,6 @@ def page(
     variant: Variant,
     needs: Needs,
     modules: Collection[str],
-    cautions: list[str],
 ) -> str:
     settings = [f"agent: {variant.agent}"]
     settings += [f"{k}: {json.dumps(v)}" for k, v in (variant.defaults | variant.options).items()]
@@ -64,7 +63,6 @@ def page(
         settings=_as_it_is(settings),
         modules=own if modules else "",
         tracker=_OF_THE_TRACKER * ("peak-tracker" in needs.agents),
-        cautions=f"\n## Cautions\n\n{_as_it_is(cautions)}\n" * bool(cautions),
     )
 
 

@@ -1,0 +1,190 @@
+"""Refuses the mistakes in an algorithm that Python ignores, and that would give a wrong number.
+
+Each check reads the user's code, and raises only if it is nearly certain.
+"""
+
+import ast
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from types import FunctionType
+from typing import Any
+
+from agents._parts.dropped_steps import dropped_steps, is_step
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.inspecting import (
+    Reach,
+    function_in,
+    likely_meant,
+    methods_of,
+    names_in,
+    nodes_of,
+    users_methods,
+)
+from dynopt_env._support.release import is_our_module
+
+_CALLED_BY_US = ("__post_init__", "start", "iterate", "react", "metrics")
+_SIMILAR = 0.65  # As `difflib` measures it. `pick_swarms` is this similar to `choose_swarms`.
+
+
+@functools.lru_cache(64)
+def require_no_idle_code(algorithm: type) -> None:
+    """The checks that need only the class."""
+    if is_our_module(algorithm.__module__):
+        return
+    reach = _reach(algorithm)
+    unused = {name: its for name, its in _users_members(algorithm) if not reach.uses(name)}
+    unused = {name: its for name, its in unused.items() if function_in(its) not in reach.functions}
+    _refuse_methods_of_an_agent(algorithm, unused)
+    _refuse_misspelt_names(algorithm, unused)
+    _refuse_unchanged_algorithm(algorithm, unused)
+    _refuse_yield_in_plain_step(algorithm, reach)
+    _refuse_overwritten_options(algorithm, reach)
+
+
+@functools.lru_cache(64)
+def _reach(algorithm: type) -> Reach:
+    return Reach(algorithm, [*_CALLED_BY_US, "discards_batch_at_change"])
+
+
+def _users_members(algorithm: type) -> Iterator[tuple[str, Any]]:
+    """Its methods, options and constants. Python itself calls those named like `__repr__`."""
+    for base in reversed(algorithm.__mro__[:-1]):
+        if not is_our_module(base.__module__):
+            for name, member in vars(base).items():
+                if (not name.startswith("__") or "post" in name) and type(member) is not property:
+                    yield name, member
+
+
+def _refuse_methods_of_an_agent(algorithm: type, unused: dict[str, Any]) -> None:
+    if names := sorted(unused.keys() & {"ask", "tell", "on_change"}):
+        raise InputError(
+            f"{algorithm.__name__}.{names[0]} is never called. An Algorithm has the methods start, "
+            "iterate and react."
+        )
+
+
+def _refuse_misspelt_names(algorithm: type, unused: dict[str, Any]) -> None:
+    """Nothing uses the name, and it is like an inherited one that the class does not override."""
+    bases, reach = algorithm.__mro__, _reach(algorithm)
+    for place, owner in enumerate(bases):
+        inherited = {name: its for base in bases[:place:-1] for name, its in vars(base).items()}
+        overridden = {name for base in bases[: place + 1] for name in vars(base)}
+        candidates = [name for name in inherited.keys() - overridden if reach.uses(name)]
+        for name in sorted(unused.keys() & vars(owner).keys() - inherited.keys()):
+            alike = [
+                each
+                for each in candidates
+                if _is_method(inherited[each]) == _is_method(unused[name])
+            ]
+            if meant := likely_meant(name, alike, _SIMILAR):
+                raise InputError(
+                    f"Nothing uses {owner.__name__}.{name}, so it has no effect. Did you mean to "
+                    f"override `{meant}`? If not, use it, delete it, or give it another name."
+                )
+
+
+def _is_method(member: Any) -> bool:
+    return function_in(member) is not None and not isinstance(member, property)
+
+
+def _refuse_unchanged_algorithm(algorithm: type, unused: dict[str, Any]) -> None:
+    """A new step with a name of its own, in a class that overrides none."""
+    if any(not is_our_module(each.__module__) for each in _reach(algorithm).functions):
+        return
+    steps = {each.__name__ for each in _reach(algorithm).functions if each.__name__[0] != "_"}
+    for name, member in unused.items():
+        if isinstance(member, FunctionType) and (
+            is_step(member) or member.__code__.co_argcount > 1
+        ):
+            raise InputError(
+                f"Nothing calls {algorithm.__name__}.{name}, and the class overrides no step, so "
+                f"it would run as its base class does. The steps are: {', '.join(sorted(steps))}."
+            )
+
+
+def _refuse_yield_in_plain_step(algorithm: type, reach: Reach) -> None:
+    ours = [each for each in reach.functions if is_our_module(each.__module__)]
+    for method in methods_of(algorithm):
+        name = method.__name__
+        if is_our_module(method.__module__) and not is_step(method):
+            is_called_by_us = name in _CALLED_BY_US or any(name in names_in(each) for each in ours)
+            if is_called_by_us and inspect.isgeneratorfunction(getattr(algorithm, name, None)):
+                raise InputError(
+                    f"The `yield` in {algorithm.__name__}.{name} stops this step from running at "
+                    "all. Evaluate points in a method that is a generator already, such as iterate."
+                )
+
+
+def _refuse_overwritten_options(algorithm: Any, reach: Reach) -> None:
+    options = {field.name for field in dataclasses.fields(algorithm) if field.init}
+    options &= dict(_users_members(algorithm)).keys()
+    for method in reach.functions.intersection(methods_of(algorithm)):
+        may_assign = is_our_module(method.__module__) and options & names_in(method)
+        if may_assign and (names := options & _assigned_in(method)):
+            raise InputError(
+                f"The option {min(names)!r} of {algorithm.__name__} is overwritten by "
+                f"{method.__qualname__}. Give it another name."
+            )
+
+
+def _assigned_in(method: FunctionType) -> set[str]:
+    """The attributes of `self` that it assigns."""
+    return {
+        node.attr
+        for node in nodes_of(method.__code__)
+        if isinstance(node, ast.Attribute)
+        and isinstance(node.ctx, ast.Store)
+        and ast.unparse(node.value) == "self"
+    }
+
+
+def require_no_dropped_step(running: Any) -> None:
+    """A generator that is only called does nothing. The state shows whose method a call names."""
+    algorithm: type = type(running)
+    if is_our_module(algorithm.__module__):
+        return
+    if found := next(dropped_steps(running, _reach(algorithm).functions), None):
+        function, line, call = found
+        raise InputError(
+            f"{function.__qualname__}, line {line} of {function.__code__.co_filename}: "
+            f"`{call}(...)` does nothing, because it is a generator. Write `yield from` before it."
+        )
+
+
+def require_base_set_up(running: Any) -> None:
+    if not hasattr(running, "stream"):
+        raise InputError(
+            f"{type(running).__name__}.__post_init__ must begin with `super().__post_init__()`, "
+            "which checks the options and makes `self.rng`."
+        )
+
+
+def require_read_during_a_run(algorithm: type, option: str, has_effect: Callable[[], bool]) -> None:
+    """For an option that a policy is to set. `has_effect` tries it, if no step seems to read it."""
+    if not (Reach(algorithm, ("iterate", "react")).uses(option) or has_effect()):
+        when = "only when it starts" if _reach(algorithm).uses(option) else "nowhere"
+        raise InputError(
+            f"{algorithm.__name__} reads its option {option!r} {when}, so a policy cannot control "
+            f"it. Read `self.{option}` in the step that needs it, or remove this control."
+        )
+
+
+def require_no_steps_on_an_agent(agent: type, algorithm: Any) -> None:
+    """For a subclass of an agent, which may have what belongs in a subclass of its algorithm."""
+    steps = {method.__name__ for method in methods_of(algorithm)} - {"metrics"}
+    steps = {name for name in steps if not name.startswith("_")} | {"_learn"}
+    steps |= set(inspect.signature(algorithm).parameters)
+    steps |= {name for name, its in vars(agent).items() if _is_option(its)}
+    calls = (names_in(method) - {method.__name__} for method in users_methods(agent))
+    if names := sorted((vars(agent).keys() & steps).difference(*calls)):
+        raise InputError(
+            f"{agent.__name__}.{names[0]} is never used, because {agent.__bases__[0].__name__} "
+            "only runs its algorithm. To change a step or to add an option, derive from "
+            f"{algorithm.__module__}.{algorithm.__name__}."
+        )
+
+
+def _is_option(member: object) -> bool:
+    return isinstance(member, dataclasses.Field) and "allowed" in member.metadata
