@@ -8,9 +8,9 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 from gymnasium.wrappers import RescaleAction, TimeLimit, TransformObservation, TransformReward
-from support import make, uniform_points
+from support import Wandering, make, uniform_points
 
-from dynopt_env import OfflineError, benchmark_names, run, step_batch
+from dynopt_env import DynamicEnv, OfflineError, benchmark_names, diagnose, run, step_batch
 
 ID = "dynopt/Syringa-MPB2-10-v0"
 ALLOWED_WARNINGS = "observation space m..imum value is -?infinity|symmetric and normalized"
@@ -273,3 +273,32 @@ def test_np_random_seed_leads_back_to_the_episode(seeds):
     assert episode() == first
     env.reset()
     assert episode() != first
+
+
+@pytest.mark.parametrize("steps", [7, 100, 101, 250])
+def test_an_unfinished_period_counts_by_its_evaluations(steps):
+    env = OfflineError(gym.make("dynopt/GMPB-F8-v0", period_length=100, max_episode_steps=steps))
+    env.reset(seed=1)
+    errors = []
+    for point in uniform_points(env, steps):
+        env.step(point)
+        errors.append(env.current_error)
+    assert env.offline_error == pytest.approx(np.mean(errors), rel=1e-12)
+    found = diagnose(env, "mqso", seed=1)
+    weights = np.diff([*range(0, steps, 100), steps])
+    assert found.wrong_peak == pytest.approx(np.average(found.period_wrong_peak, weights=weights))
+    assert found.climbing == pytest.approx(np.average(found.period_climbing, weights=weights))
+
+
+def test_a_subclass_cannot_assign_a_setting_in_vain():
+    class Mine(DynamicEnv):
+        def __init__(self, **keywords):
+            self.noise = 0.5
+            super().__init__(Wandering(), period_length=5, periods=2, **keywords)
+
+    with pytest.raises(ValueError, match=r"self.noise = 0.5` has no effect"):
+        Mine()
+    env, plain = Mine(noise=0.5), DynamicEnv(Wandering(), period_length=5, periods=2, noise=3)
+    env.noise = 3
+    assert env.reset(seed=0)[1] == plain.reset(seed=0)[1]
+    assert env.step([0, 0])[1] == plain.step([0, 0])[1]

@@ -153,7 +153,6 @@ def test_a_twin_is_independent_and_carries_on_alike(name, options, how, tmp_path
 
 
 @every_build
-@pytest.mark.filterwarnings("error:.*other points")
 @pytest.mark.parametrize(
     "form", [np.asarray, np.ndarray.tolist, np.float32, np.float16, lambda x: x.round(6), printed]
 )
@@ -173,12 +172,20 @@ def test_the_asked_points_are_matched_in_any_order(name, options, form):
 
 
 @every_build
-@pytest.mark.parametrize("other", [lambda x: x + 0.01, np.zeros_like, lambda x: [None] * len(x)])
-def test_other_points_are_taken_in_order_with_one_warning(name, options, other):
+@pytest.mark.parametrize(
+    "other",
+    [
+        lambda x: x + 0.01,
+        lambda x: np.vstack([x[:1] * 0.9 + 0.03, x[1:]]),
+        lambda x: [None] * len(x),
+    ],
+)
+def test_other_points_are_refused_and_change_nothing(name, options, other):
     agent, twin = (make_agent(name, BOX, 0, options) for _ in range(2))
-    with pytest.warns(UserWarning, match="other points") as caught:
-        assert advance(agent, told=lambda points, costs: (other(points), costs)) == advance(twin)
-    assert [warning.filename for warning in caught] == [__file__]
+    points = agent.ask()
+    with pytest.raises(ValueError, match="other points"):
+        agent.tell(other(points), np.ones(len(points)))
+    assert advance(agent) == advance(twin)
 
 
 @every_agent

@@ -1,9 +1,10 @@
 """What a student sees after an ordinary mistake in an algorithm."""
 
+import contextlib
 import importlib
 import traceback
-import warnings
 
+import numpy as np
 import pytest
 from gymnasium.spaces import Box
 from support import sweep_of
@@ -111,19 +112,78 @@ def test_what_python_would_silently_ignore_is_refused(body, base, message, writt
     [
         ("radius: float = option(0.1)", "MultiSwarm", "'radius' of Mine is overwritten"),
         ("F: float = 0.7", "textbook.JDE", "'F' of Mine is overwritten"),
-        ("def on_change(self): pass", "MultiSwarm", "on_change, line 9: this is never called"),
+        ("def on_change(self): pass", "MultiSwarm", "Mine.on_change is never called"),
         ("def select(self, *a): super().select(*a); yield", "textbook.JDE", "from running at all"),
         (
             "def __post_init__(self): self.rng = np.random.default_rng(self.seed)",
             "textbook.JDE",
-            r"should begin with `super\(\)",
+            r"must begin with `super\(\)",
         ),
+        ("def choose_swarm(self): return [0]", "textbook.MQSO", "override `choose_swarms`"),
+        ("def pick_swarms(self): return [0]", "textbook.MQSO", "override `choose_swarms`"),
+        ("def _exclude(self): return []", "textbook.MQSO", "override `exclude`"),
+        ("def Select(self, *a): self.Select(*a)", "textbook.JDE", "override `select`"),
+        ("def __post_init(self): pass", "textbook.JDE", "override `__post_init__`"),
+        ("def metric(self): return {}", "MultiSwarm", "override `metrics`"),
+        ("@staticmethod\ndef drawcloud(shape): pass", "textbook.MQSO", "override `draw_cloud`"),
+        ("cloud_radious: float = 0.1", "textbook.MQSO", "override `cloud_radius`"),
+        ("swarmsize: int = option(9)", "MultiSwarm", "override `swarm_size`"),
+        ("CHI = 0.5", "textbook.MQSO", "override `chi`"),
+        ("def jump(self, rows): pass", "textbook.LevyJDE", "overrides no step.* move,"),
     ],
 )
-def test_code_that_has_no_effect_is_pointed_out(body, base, message, written):
-    with pytest.warns(UserWarning, match=message) as caught:
-        run("GMPB-F8", written(body, base), env_options={"periods": 1})
-    assert len(caught) == 1
+def test_code_that_has_no_effect_is_refused(body, base, message, written):
+    name = written(body, base)
+    for _ in range(2):
+        with pytest.raises(ValueError, match=message):
+            run("GMPB-F8", name, env_options={"periods": 1})
+
+
+HELPER = "def choose_swarm(self): return np.array([0])\n"
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        HELPER + "def choose_swarms(self): return self.choose_swarm()",
+        HELPER + "def choose_swarms(self): return np.array([0])",
+        HELPER + "def exclude(self): return [k for k in [0] if self.choose_swarm()[0]]",
+        HELPER + "def exclude(self): return getattr(self, f'choose_{\"swarm\"}')()[:0].tolist()",
+        HELPER + "rule: str = 'choose_swarm'\ndef exclude(self): getattr(self, self.rule)()",
+        HELPER + "RULES = {1: choose_swarm}\ndef exclude(self): self.RULES[1](self)",
+        HELPER
+        + "@property\ndef one(self): return self.choose_swarm()\ndef exclude(self): self.one",
+        HELPER + "def exclude(self): outside(self)",
+        HELPER + "choose_swarms = choose_swarm",
+        "def describe(self): return 'mine'",
+        "def unused(self, rows): yield rows\ndef exclude(self): return []",
+        "radius: float = 0.1\ndef exclusion_radius(self): return self.radius",
+        "note: str = 'nothing reads this'",
+        "def restart(self, chosen):\n    steps = super().restart(chosen)\n    yield from steps",
+        "def react(self): return super().react()",
+    ],
+)
+def test_a_helper_of_ones_own_is_allowed(body, written, folder):
+    name = written(body, "textbook.MQSO")
+    with (folder / "mine.py").open("a") as file:
+        file.write("def outside(algorithm): algorithm.choose_swarm()\n")
+    assert run("GMPB-F8", name, env_options={"periods": 2}).evaluations == 1000
+
+
+@pytest.mark.parametrize("name", ["onchange", "on_changed", "onChange", "_on_change"])
+def test_a_misspelt_on_change_of_any_agent_is_refused(name):
+    members = {"__init__": lambda self, space, seed: None, name: lambda self: None}
+    members |= {"ask": lambda self: np.zeros(5), "tell": lambda self, points, costs: None}
+    with pytest.raises(ValueError, match=f"Nothing calls Mine.{name}.*`on_change`"):
+        run("GMPB-F8", type("Mine", (), members))
+    members["tell"] = eval(f"lambda self, points, costs: self.{name}()")
+    assert run("GMPB-F8", type("Mine", (), members), env_options={"periods": 1}).evaluations == 500
+
+
+def test_a_method_of_a_library_is_not_taken_for_a_swarms_step_of_that_name(written):
+    body = "def start(self):\n    self.bar = __import__('rich.live').live.Live()\n"
+    body += "    yield from super().start()\n    self.bar.refresh()"
+    assert run("GMPB-F8", written(body, "MultiSwarm"), env_options={"periods": 1}).evaluations
 
 
 @pytest.mark.filterwarnings("error")
@@ -150,7 +210,7 @@ def test_a_missing_dataclass_is_named_even_if_its_option_is_given():
 
 
 @pytest.mark.parametrize(
-    ("line", "warns"),
+    ("line", "is_dropped"),
     [
         ("super().iterate()", True),
         ("MultiSwarm.iterate(self)", True),
@@ -158,19 +218,31 @@ def test_a_missing_dataclass_is_named_even_if_its_option_is_given():
         ("self.step(swarm)", True),
         ("swarm.fly(0.7, 2)", True),
         ("self.populations[0].refresh()", True),
+        ("steps = self.react()", True),
+        ("[each.fly(0.7, 2) for each in self.populations]", True),
+        ("swarm.cost and self.exclude()", True),
+        ("if self.exclude(): pass", True),
+        ("moved(swarm)", True),
+        ("steps = self.react(); yield from steps", False),
+        ("for steps in [each.refresh() for each in self.populations]: yield from steps", False),
         ("swarm.scatter(0.1)", False),
         ("self.has_converged(swarm)", False),
         ("yield from swarm.fly(0.7, 2)", False),
     ],
 )
-def test_a_forgotten_yield_from_is_pointed_out(line, warns, written):
+def test_a_forgotten_yield_from_is_refused(line, is_dropped, written, folder):
     body = f"def iterate(self):\n    swarm = self.populations[0]\n    {line}\n    yield swarm.x"
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        run("GMPB-F8", written(body, "MultiSwarm"), env_options={"periods": 1})
-    assert [(w.lineno, "Write `yield from`" in str(w.message)) for w in caught] == [
-        (11, True)
-    ] * warns
+    name = written(body, "MultiSwarm")
+    with (folder / "mine.py").open("a") as file:
+        file.write("def moved(swarm): yield swarm.x\n")
+    refusal = pytest.raises(ValueError, match=r"line 11 of .*mine\.py.*Write `yield from`")
+    with refusal if is_dropped else contextlib.nullcontext():
+        assert run("GMPB-F8", name, env_options={"periods": 1}).evaluations == 500
+
+
+def test_a_dropped_start_is_named_and_not_the_state_that_it_leaves_out(written):
+    with pytest.raises(ValueError, match=r"`super\(\).start\(...\)` does nothing"):
+        run("GMPB-F8", written("def start(self):\n    super().start()\n    yield self.x"))
 
 
 @pytest.mark.parametrize(
@@ -184,8 +256,7 @@ def test_a_forgotten_yield_from_is_pointed_out(line, warns, written):
     ],
 )
 @pytest.mark.filterwarnings("error")
-def test_a_step_on_an_agent_that_would_never_be_called_is_pointed_out(agent, name, remedy):
-    with pytest.warns(UserWarning, match=f"Mine.{name} is never used.*agents.{remedy}") as caught:
+def test_a_step_on_an_agent_that_would_never_be_called_is_refused(agent, name, remedy):
+    with pytest.raises(ValueError, match=f"Mine.{name} is never used.*agents.{remedy}"):
         type("Mine", (agent,), {name: lambda self: None})
-    assert caught[0].filename == __file__
     type("Mine", (agent,), {name: lambda self: None, "ask": eval(f"lambda self: self.{name}()")})

@@ -1,6 +1,5 @@
 import copy
 import pickle
-import warnings
 from dataclasses import dataclass
 
 import gymnasium as gym
@@ -260,11 +259,61 @@ def test_envs_cannot_share_a_benchmark():
         envs.step(np.zeros((2, 3)))
 
 
-def test_a_control_that_would_do_nothing_gets_a_warning():
-    with pytest.warns(UserWarning, match="'first' only when it starts"):
-        ControlEnv("GMPB-F7", Climber, {"first": (0, 1)})
-    with warnings.catch_warnings(action="error"):
-        ControlEnv("GMPB-F7", Climber, {"step": (0, 1)})
+@dataclass
+class Idle(Climber):
+    unread: float = 0.5
+    in_helper: float = 0.5
+    by_name: float = 0.5
+
+    def start(self):
+        self.set_up()
+        yield from super().start()
+
+    def set_up(self):
+        self.scale = self.in_helper
+
+    def iterate(self):
+        yield self.best * vars(self)["by_name"]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "name", "when"),
+    [
+        (Climber, "first", "only when it starts"),
+        (Idle, "in_helper", "only when it starts"),
+        ("textbook-jde", "archive_size", "only when it starts"),
+        (Idle, "unread", "nowhere"),
+        (Idle, "step", "nowhere"),
+    ],
+)
+def test_a_control_that_would_do_nothing_is_refused(algorithm, name, when):
+    with pytest.raises(InputError, match=f"'{name}' {when}"):
+        ControlEnv("GMPB-F7", algorithm, {name: (0, 1)})
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "name"), [(Idle, "by_name"), ("textbook-jde", "recall_chance")]
+)
+def test_one_that_is_read_by_its_name_or_seldom_is_not(algorithm, name):
+    assert ControlEnv("GMPB-F7", algorithm, {name: (0, 1)}).action_space.shape == (1,)
+
+
+def test_the_last_observation_is_the_one_that_a_longer_episode_has_there():
+    def observations(periods):
+        sizes = SHORT | {"periods": periods, "cut_batches": True}
+        return play(
+            ControlEnv("GMPB-F7", Climber, {"step": (0, 1)}, step_length=1, env_options=sizes),
+            lambda _: [0],
+        )[0]
+
+    short, long = observations(2), observations(3)
+    assert (short == long[: len(short)]).all() and (short[-1] != short[-2]).any()
+
+
+def test_the_rewards_add_up_if_a_wrapper_ends_the_episode_within_a_period():
+    benchmark = gym.make("dynopt/GMPB-F7-v0", max_episode_steps=1500)
+    _, rewards, info = play(ControlEnv(benchmark, "textbook-mqso", CONTROLS), wavy)
+    assert sum(rewards) == pytest.approx(-1.5 * info["offline_error"])
 
 
 def test_a_bad_action_is_refused_and_changes_nothing():

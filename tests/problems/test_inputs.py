@@ -1,5 +1,8 @@
 """The forms in which people give boxes, values and optima."""
 
+import ast
+import re
+
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
@@ -44,10 +47,11 @@ def test_a_box_that_has_one_reading_is_taken_quietly(given, expected):
         lambda bounds: Landscape([Component(CONE)], dimension=2, bounds=bounds),
     ],
 )
-def test_one_that_has_two_keeps_its_meaning_and_warns(build, form):
-    with pytest.warns(UserWarning, match=r"as in SciPy, write \(\[-5, 0\], \[10, 15\]\)") as caught:
-        assert sides(build(form([(-5, 10), (0, 15)]))) == [[-5, 10], [0, 15]]
-    assert caught[0].filename == __file__
+def test_one_that_has_two_is_refused_with_both(build, form):
+    with pytest.raises(ValueError, match="two ways") as raised:
+        build(form([(-5, 10), (0, 15)]))
+    remedies = map(ast.literal_eval, re.findall(r"write (\(.*?\))", str(raised.value)))
+    assert [sides(build(each)) for each in remedies] == [[[-5, 0], [10, 15]], [[-5, 10], [0, 15]]]
 
 
 @pytest.mark.parametrize(
@@ -66,15 +70,14 @@ def test_infinity_is_refused_in_any_precision(kind):
         make(noise=kind(np.inf))
 
 
-def test_an_optimum_that_leaves_the_box_is_pointed_out(recwarn):
+def test_an_optimum_that_leaves_the_box_is_refused():
     def problem(speed):
         return FunctionProblem(bowl, BOUNDS, optimum=lambda t: ([0, 5 + 1e-7 + speed * t], 0.0))
 
     run(DynamicEnv(problem(0), period_length=5, periods=3), "random")
-    assert not recwarn
     own = type("Away", (Wandering,), {"change": lambda s: setattr(s, "optimum", ([9, 0], 0.0))})
     for each in (problem(1), own()):
-        with pytest.warns(UserWarning, match="outside the box"):
+        with pytest.raises(ValueError, match="outside the box"):
             run(DynamicEnv(each, period_length=5, periods=3), "random")
 
 

@@ -6,7 +6,7 @@ import threading
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import find, given
+from hypothesis import find, given, settings
 from hypothesis import strategies as st
 
 from dynopt_env import DynamicEnv, FunctionProblem, check_problem, step_batch, testing
@@ -439,3 +439,24 @@ def test_a_beginners_mistake_gets_the_right_advice(members, advice):
     sound |= {"evaluate": lambda self, points: points.sum(axis=1)}
     with pytest.raises(ValueError, match=advice):
         check_problem(type("Mine", (), sound | members)(), evaluations=200)
+
+
+@pytest.mark.parametrize(
+    ("dimension", "least", "most"), [(5, 200, 1000), (20, 50, 50), (200, 1, 20), (1000, 1, 1)]
+)
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
+def test_batches_of_any_size_and_precision_are_in_their_space(dimension, least, most, dtype):
+    space = gym.spaces.Box(dtype(-0.1), dtype(50.3), (dimension,), dtype)
+
+    @settings(max_examples=10)
+    @given(testing.batches(space, min_size=least, max_size=most), testing.points(space))
+    def inside(batch, point):
+        assert least <= len(batch) <= most and point in space and all(x in space for x in batch)
+
+    inside()
+
+
+def test_a_large_batch_reaches_the_walls_and_shrinks():
+    large = testing.batches((np.full(100, -1), 2), min_size=10)
+    assert find(large, lambda _: True).tolist() == [[0] * 100] * 10
+    assert (find(large, lambda batch: (batch == 2).any()) == 2).any()

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
+import cloudpickle
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
@@ -53,17 +54,70 @@ class EchoAgent(SteppedAgent):
     algorithm = Echo
 
 
-def test_a_batch_that_a_change_follows_is_discarded():
-    agent = EchoAgent(BOX)
+@pytest.mark.parametrize(("discards", "totals"), [(False, [3, 7]), (True, [1, 1])])
+def test_the_costs_before_a_change_arrive_before_the_reaction(discards, totals):
+    agent = agent_with(discards_batch_at_change=discards)(BOX)
     agent.on_change()  # Before anything is known, there is nothing to react to.
     agent.tell(agent.ask(), [1.0])
     agent.tell(agent.ask(), [2.0])
     agent.on_change()
     agent.on_change()
-    assert agent.ask().tolist() == [[1, 1]]
+    assert agent.ask().tolist() == [[totals[0], 1]]
     agent.on_change()  # This interrupts the reaction, and comes before its costs.
     agent.tell(agent.ask(), [4.0])
-    assert agent.ask().tolist() == [[1, 2]]
+    assert copy.copy(agent).ask().tolist() == agent.ask().tolist() == [[totals[1], 2]]
+
+
+@pytest.mark.parametrize("length", [1, 2, 3])
+def test_an_algorithm_gets_every_cost_however_short_the_periods(length):
+    heard = []
+
+    def iterate(self):
+        heard.extend((yield np.zeros((1, self.dimension))))
+
+    sizes = {"period_length": length, "periods": 10}
+    result = run("GMPB-F2", agent_with(iterate=iterate), env_options=sizes)
+    assert len(heard) == result.evaluations - 1
+
+
+@pytest.mark.parametrize("name", ["jde", "mqso"])
+def test_a_textbook_algorithm_keeps_up_with_its_twin_in_short_periods(name):
+    sizes = {"period_length": 100}
+    compiled, textbook = (
+        np.mean([run("GMPB-F2", agent, seed=s, env_options=sizes).offline_error for s in range(12)])
+        for agent in (name, f"textbook-{name}")
+    )
+    assert textbook == pytest.approx(compiled, rel=0.15)
+
+
+def test_batches_of_many_sizes_leave_no_arrays_behind():
+    def iterate(self):
+        yield np.zeros((self.rng.integers(1, 5000), 2))
+
+    agent = agent_with(iterate=iterate)(BOX, 0)
+    advance(agent, 300)
+    assert len(pickle.dumps(agent)) < 2_000_000
+
+
+@pytest.mark.parametrize(
+    "view", [lambda a: a[:1], lambda a: a[3], lambda a: a.T[::-1, 2], lambda a: a.reshape(-1)[:2]]
+)
+def test_a_copy_goes_on_exactly_if_the_state_has_a_view(view, monkeypatch):
+    def start(self):
+        self.population = self.rng.random((5, 2))
+        self.elite = view(self.population)
+        yield from ()
+
+    def iterate(self):
+        costs = yield self.population
+        self.elite[...] = np.sin(costs.sum()) ** 2
+
+    monkeypatch.setattr(stepping, "_BETWEEN_CHECKPOINTS", 20)
+    agent = agent_with(start=start, iterate=iterate, react=iterate)(BOX, 0)
+    advance(agent, 30)
+    twins = copy.copy(agent), cloudpickle.loads(cloudpickle.dumps(agent))
+    expected = advance(agent, 9)
+    assert all((advance(twin, 9) == expected).all() for twin in twins)
 
 
 def test_the_fields_are_the_options():

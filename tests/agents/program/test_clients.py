@@ -65,3 +65,21 @@ def test_the_example_gets_exactly_the_python_agents_error(language, tmp_path, mo
         assert theirs.offline_error == ours.offline_error
         assert theirs.online_error == ours.online_error
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("locale", ["de_DE", "ps_AF"])  # The second has a sign of two bytes.
+def test_the_cpp_helper_is_the_same_in_every_locale(locale, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "clients/cpp", tmp_path / "cpp"))
+    define = ["localedef", "-i", locale, "-f", "UTF-8", f"./{locale}"]
+    if not (shutil.which("g++") and shutil.which("localedef")) or subprocess.run(define).returncode:
+        pytest.skip("g++ or the sources of the locales are not installed")
+    monkeypatch.setenv("LOCPATH", str(tmp_path / "cpp"))
+    with open("climber.cpp", "a") as file:
+        file.write(f'\nstd::locale before = std::locale::global(std::locale("{locale}"));\n')
+    subprocess.run(CPP, check=True)
+    short = {"env_options": {"periods": 4}}
+    theirs = run("GMPB-F8", "program", agent_options={"command": "./climber 10"}, **short)
+    assert (
+        theirs.online_error
+        == run("GMPB-F8", Climber, agent_options={"count": 10}, **short).online_error
+    )
