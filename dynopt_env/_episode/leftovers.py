@@ -8,6 +8,9 @@ from numbers import Number
 from typing import Any
 
 import cloudpickle
+from numpy import ndarray
+
+from dynopt_env._support.views import sharing_memory
 
 
 class Leftovers:
@@ -21,17 +24,22 @@ class Leftovers:
         self._problem = problem
         self._before: dict[str, Any] = {}  # A copy of each attribute, from before the last run.
         self._left: dict[str, bytes] = {}  # The digest of each that this run has changed.
+        # Each array that shares its memory: itself, its copy in `_before`, and what the run left.
+        self._views: list[tuple[ndarray, ndarray, bytes]] = []
 
     @contextlib.contextmanager
     def undone(self) -> Iterator[None]:
         """Make a run in this."""
         self._undo()
-        before, memo = _digests(self._problem), {id(self._problem): self._problem}
+        before = _digests(self._problem)
+        memo: dict[int, Any] = {id(self._problem): self._problem}
         self._before = {name: _copy(its, memo) for name, its in _attributes(self._problem).items()}
         try:
             yield
         finally:
             self._left = dict(_digests(self._problem).items() - before.items())
+            shared = sharing_memory(memo.get(id(memo), ()))  # `deepcopy` lists the originals there.
+            self._views = [(each, memo[id(each)], each.tobytes()) for each in shared]
 
     def _undo(self) -> None:
         problem, now = self._problem, _attributes(self._problem)
@@ -41,6 +49,11 @@ class Leftovers:
         for name in now.keys() & self._before.keys() - names.keys():
             if not isinstance(self._before[name], Number | str | tuple | None):
                 memo[id(self._before[name])] = now[name]
+        # A copy of a view would be a separate array, so these get their old values in place.
+        memo |= {id(old): view for view, old, _ in self._views}
+        for view, old, _ in [each for each in self._views if each[0].tobytes() == each[2]]:
+            if view.flags.writeable:
+                view[...] = old
         for name in names:
             if name in self._before:
                 object.__setattr__(problem, name, _copy(self._before[name], memo))

@@ -18,7 +18,7 @@ from typing import Any, Self
 
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.release import is_our_module, release
-from dynopt_env._support.views import ViewPickler, shared_memory
+from dynopt_env._support.views import ViewPickler, sharing_memory
 
 
 class CannotCopy(TypeError):
@@ -67,7 +67,7 @@ def independent_copy(thing: Any, memo: dict[int, Any]) -> Any:
     earlier = len(memo.get(id(memo), ()))
     twin = copy.deepcopy(thing, memo)
     copied = memo.get(id(memo), [])[earlier:]  # `deepcopy` keeps each original alive there.
-    if not (shared_memory(copied) or any(id(each) in memo for each in _closed_over(copied))):
+    if not (sharing_memory(copied) or any(id(each) in memo for each in _closed_over(copied))):
         return twin
     data, outside = _seal(thing, [])  # Unlike `deepcopy`, this can do both.
     return _load(data, [copy.deepcopy(each, memo) for each in outside])

@@ -10,14 +10,21 @@ import numpy as np
 from numpy import ndarray
 
 
-def shared_memory(things: Iterable[Any]) -> set[int]:
-    """The `id` of each array whose memory is used by several of these things."""
+def sharing_memory(things: Iterable[Any]) -> list[ndarray]:
+    """The arrays among these things whose memory is used by another of them."""
     arrays = {id(each): each for each in things if type(each) is ndarray}.values()
-    owners = [_owner(each) for each in arrays if not each.dtype.hasobject]
-    counts = Counter(map(id, owners))
-    shared = {id(each): each for each in owners if counts[id(each)] > 1 and each.flags.writeable}
-    # An owner with gaps, which only another library can make, has no bytes to send as they are.
-    return {key for key, each in shared.items() if np.may_share_memory(each.ravel("K"), each)}
+    owned = [(each, _owner(each)) for each in arrays if not each.dtype.hasobject]
+    counts = Counter(id(owner) for _, owner in owned)
+    return [
+        each
+        for each, owner in owned
+        if counts[id(owner)] > 1 and owner.flags.writeable and _has_no_gaps(owner)
+    ]
+
+
+def _has_no_gaps(owner: ndarray) -> bool:
+    """Only another library can make one with gaps, and it has no bytes to send as they are."""
+    return bool(np.may_share_memory(owner.ravel("K"), owner))
 
 
 class ViewPickler(cloudpickle.Pickler):
@@ -31,8 +38,8 @@ class ViewPickler(cloudpickle.Pickler):
 
     def dumps(self, thing: Any) -> bytes:
         self.dump(thing)
-        if shared := shared_memory(self._arrays):
-            self._shared = shared
+        if shared := sharing_memory(self._arrays):
+            self._shared = {id(_owner(each)) for each in shared}
             self._file.seek(0)
             self._file.truncate()
             self.clear_memo()

@@ -1,6 +1,5 @@
 """Controllers, which set the parameters of components at the start of each period."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.ownership import independent_copy
 from dynopt_env.landscapes.formulae import FIRST_WIDTH
 from dynopt_env.landscapes.rules import Change, Gaussian, Rule
 from dynopt_env.landscapes.walls import gaussian_step, reflect
@@ -201,7 +201,9 @@ class Controller:
                 )
         # Drivers hold state, so one that is given twice must become two.
         self.drivers: dict[str, Any] = {
-            name: copy.deepcopy(driver) for name, driver in given.items() if driver is not None
+            name: independent_copy(driver, {})
+            for name, driver in given.items()
+            if driver is not None
         }
 
     def __call__(self, group: Group) -> None:

@@ -1,6 +1,5 @@
 """A landscape: components, their controllers, and how their values combine."""
 
-import copy
 import functools
 import math
 from collections.abc import Callable, Iterable
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.ownership import OwnsItsState
+from dynopt_env._support.ownership import OwnsItsState, independent_copy
 from dynopt_env.landscapes.control import Controller, Group, new_group
 from dynopt_env.landscapes.merging import Merger
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
@@ -90,7 +89,7 @@ class Landscape(OwnsItsState):
         self.dimension, _ = checks.model_size(dimension, len(components))
         if not all(isinstance(component, Component) for component in components):
             raise InputError("components must be a list of Component(shape, controller)")
-        self.components = copy.deepcopy(components)
+        self.components = independent_copy(components, {})
         self.low, self.high = checks.bounded_box(low_and_high(bounds), self.dimension)
         self.combine = checks.choice("combine", combine, COMBINATIONS)
         if maximize is None and combine == "sum":
@@ -131,7 +130,9 @@ class Landscape(OwnsItsState):
         for k, component in enumerate(self.components):
             members.setdefault(id(component.controller), []).append(k)
         rows = list(members.values())
-        self._controllers = [copy.deepcopy(self.components[its[0]].controller) for its in rows]
+        self._controllers = [
+            independent_copy(self.components[its[0]].controller, {}) for its in rows
+        ]
         self._groups = [new_group(len(its), self.low, self.high, rng) for its in rows]
         self._merger = Merger(rows, self.dimension)
         self._begin_period(0)

@@ -12,6 +12,7 @@ from support import Wandering, sweep_of
 from dynopt_env import DynamicEnv, run
 from dynopt_env._support.ownership import Snapshot, independent_copy
 from dynopt_env.experiments import Store, sweep
+from dynopt_env.landscapes import CONE, Component, Landscape
 
 COPIES = [lambda thing: Snapshot(thing).restored(), lambda thing: independent_copy(thing, {})]
 
@@ -59,6 +60,35 @@ def test_a_problem_keeps_its_views_in_an_env_in_a_pickle_and_from_run_to_run():
     for each in (env, env, env, pickle.loads(pickle.dumps(env))):
         run(each, "random")
         assert each.problem.centre.tolist() == [3, 3]
+
+
+def test_what_a_reset_forgets_is_undone_through_its_views():
+    problem = Viewing()
+    problem.reset, problem.optimum = lambda seed: None, 0.0
+    env = DynamicEnv(problem, period_length=10, periods=3)
+    problem = env.problem
+    for start in (0, 0, 5, 5):
+        if start > problem.state[0]:
+            problem.state[:] = start
+        run(env, "random")
+        assert problem.centre.tolist() == [start + 2] * 2
+
+
+class Drifting:
+    def __init__(self):
+        self.state = np.zeros(3)
+        self.centre = self.state[:2]
+
+    def __call__(self, group):
+        self.state += 1
+        group.centre[:] = self.centre
+
+
+def test_a_controller_keeps_its_views():
+    landscape = Landscape([Component(CONE, Drifting())], dimension=2, bounds=(-9, 9))
+    landscape.reset(0)
+    landscape.change()
+    assert landscape.optimum.position.tolist() == [2, 2]
 
 
 def test_an_option_keeps_its_views_in_run_and_in_a_sweep(folder):

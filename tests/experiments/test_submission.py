@@ -43,6 +43,11 @@ class Walker:
 class Careless(Walker):
     def ask(self):
         return self.high - np.random.uniform(0, 0.5, len(self.high))
+
+
+class Unseeded(Walker):
+    def __init__(self, space, seed):
+        super().__init__(space, None)
 """
 
 
@@ -109,13 +114,19 @@ def test_a_users_agent_takes_its_modules_along_and_scores_as_in_run(dynopt, mine
     needed = (folder / "requirements.txt").read_text().split()
     assert f"psutil=={importlib.metadata.version('psutil')}" in needed and len(needed) == 6
     page = (folder / "README.md").read_text("utf-8")
-    assert "outside the box" in page and "infers" not in page and str(mine) not in page
+    assert "mine:Walker" in page and "infers" not in page and str(mine) not in page
 
 
 def test_the_global_generator_follows_the_platforms_seed(dynopt, mine, platform):
     arguments = "--agent", "mine:Careless", "--name", "C", "--out", platform.algorithms
-    assert "global random state" in dynopt("entry", *arguments)[2]
+    assert dynopt("entry", *arguments)[0] == 0
     assert platform("C")[0] == platform("C")[0]
+
+
+def test_an_agent_that_does_not_repeat_gets_no_entry(dynopt, mine):
+    status, _, error = dynopt("entry", "--agent", "mine:Unseeded", "--name", "A", "--out", "entry")
+    assert status == 2 and "An entry must repeat" in error
+    assert not (mine / "entry").exists()
 
 
 def test_a_wrapped_adapter_needs_its_library(dynopt, tmp_path):
