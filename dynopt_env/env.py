@@ -12,6 +12,7 @@ from dynopt_env._episode.clock import Clock
 from dynopt_env._episode.rendering import draw_frame
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.inspecting import attributes_in, users_methods
 from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.problems.protocol import Optimum, Problem
 
@@ -58,7 +59,15 @@ def cannot_be_assigned(name: str) -> AttributeError:
 
 
 def _noise(env: "DynamicEnv", value: object) -> float:
-    return checks.number("noise", value, 0)
+    """A subclass that reads `self.noise` may add that noise itself, and would then get it twice."""
+    level = checks.number("noise", value, 0)
+    for method in users_methods(type(env)) if level != env.noise else ():
+        if "noise" in attributes_in(method, "LOAD"):
+            raise InputError(
+                "Assigning `noise` sets the noise that the library adds, but "
+                f"{method.__qualname__} reads it too. Give your own attribute another name."
+            )
+    return level
 
 
 def _render_mode(env: "DynamicEnv", mode: object) -> str | None:
@@ -162,7 +171,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
             checks.integer("period_length", period_length, 1, checks.MAX_PERIOD_LENGTH),
             checks.integer("periods", periods, 1, checks.MAX_PERIODS),
         )
-        self.noise = noise
+        self.episode_clock.set("noise", checks.number("noise", noise, 0))
         self.notify_changes = notify_changes
         self.out_of_bounds = out_of_bounds
         self.cut_batches = cut_batches

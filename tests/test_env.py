@@ -194,11 +194,11 @@ def test_offline_error_sees_through_noise():
     assert noisy.offline_error == clean.offline_error
 
 
-def test_a_period_under_way_counts_as_one_in_equation_15():
+def test_a_period_under_way_has_an_offline_error_but_no_best_error():
     env = make(period_length=4)
     step_batch(env, uniform_points(env, 5))
     assert env.period_offline_errors[1] == env.current_error
-    assert env.offline_error == pytest.approx(env.period_offline_errors.mean())
+    assert env.offline_error == pytest.approx(env.period_offline_errors @ [4 / 5, 1 / 5])
     assert len(env.period_best_errors) == 1
 
 
@@ -302,3 +302,14 @@ def test_a_subclass_cannot_assign_a_setting_in_vain():
     env.noise = 3
     assert env.reset(seed=0)[1] == plain.reset(seed=0)[1]
     assert env.step([0, 0])[1] == plain.step([0, 0])[1]
+
+
+def test_a_subclass_that_adds_its_own_noise_never_gets_it_twice():
+    class Mine(DynamicEnv):
+        def step(self, action):
+            return super().step(action + self.noise)
+
+    env = Mine(Wandering(), period_length=5, periods=2, noise=0.5)
+    with pytest.raises(ValueError, match=r"Mine.step reads it too"):
+        env.noise = 1.0
+    assert env.noise == 0.5

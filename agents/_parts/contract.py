@@ -75,8 +75,8 @@ class CheckedAgent(OwnsItsState):
         values = checks.finite_floats("Costs", values)
         if (rows := told_rows(asked, points, self._low, self._high)) is None:
             raise InputError(
-                f"{type(self).__name__}.tell got other points than those that `ask` returned, and "
-                "it cannot learn from them. Evaluate the asked points. If you repair points, and "
+                "tell got other points than those that `ask` returned, and the agent "
+                "cannot learn from them. Evaluate the asked points. If you repair points, and "
                 "want the asked ones to get those costs, pass the asked points to `tell`."
             )
         return values[rows]

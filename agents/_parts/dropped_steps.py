@@ -10,11 +10,11 @@ from typing import Any
 from dynopt_env._support.inspecting import (
     function_in,
     methods_of,
-    names_in,
     nodes_of,
     users_methods,
     variables_of,
     visible_to,
+    with_nested,
 )
 from dynopt_env._support.release import is_library_file, is_our_module
 
@@ -29,44 +29,44 @@ def dropped_steps(
         if not is_our_module(function.__module__):
             for callee in _dropped_calls(function.__code__):
                 if _names_a_step(callee, function, running):
-                    line = function.__code__.co_firstlineno + callee.lineno - 1
-                    yield function, line, ast.unparse(callee)
+                    yield function, callee.lineno, ast.unparse(callee)
 
 
 def is_step(member: Any) -> bool:
     """Some of ours only return a generator, and their annotation says so."""
-    if isinstance(member, staticmethod | classmethod):
-        member = member.__func__
-    return isinstance(member, FunctionType) and (
-        inspect.isgeneratorfunction(member)
+    return (function := function_in(member)) is not None and (
+        inspect.isgeneratorfunction(function)
         or (
-            is_our_module(member.__module__)
-            and "Generator[" in str(member.__annotations__.get("return"))
+            is_our_module(function.__module__)
+            and "Generator[" in str(function.__annotations__.get("return"))
         )
     )
 
 
-def _names_a_step(callee: ast.expr, caller: FunctionType, running: Any) -> bool:
+def _names_a_step(callee: ast.expr, caller: FunctionType, running: Any, depth: int = 0) -> bool:
+    """`depth` counts the functions that only pass on a generator, since they may be recursive."""
     algorithm: type = type(running)
-    methods, scope = methods_of(algorithm), variables_of(caller)
-    if caller in methods:
+    bases, scope = algorithm.__mro__, variables_of(caller)
+    if any(f".{base.__name__}." in f".{caller.__qualname__}" for base in bases):
         scope["self"] = running
-        match callee:
-            case ast.Attribute(ast.Name("self"), name):
-                return _gives_a_step(methods, name)
-            case ast.Attribute(ast.Call(ast.Name("super")), name):
-                return _gives_a_step(methods[methods.index(caller) + 1 :], name)
-    if isinstance(callee, ast.Attribute) and _value(callee.value, scope) is _UNKNOWN:
-        return _is_a_step_of_every_class(algorithm, callee.attr)
-    return is_step(_value(callee, scope))
-
-
-def _gives_a_step(methods: list[FunctionType], name: str) -> bool:
-    """An override may return the generator of its base class."""
-    for method in (each for each in methods if each.__name__ == name):
-        if is_step(method) or name not in names_in(method):
-            return is_step(method)
-    return False
+    match callee:
+        case ast.Name(name) if name not in scope:
+            nested = [each for each in with_nested(caller.__code__) if each.co_name == name]
+            return bool(nested) and all(each.co_flags & inspect.CO_GENERATOR for each in nested)
+        case ast.Attribute(ast.Call(ast.Name("super")), name) if scope.get("__class__") in bases:
+            later = bases[bases.index(scope["__class__"]) + 1 :]
+            member = next((vars(base)[name] for base in later if name in vars(base)), None)
+        case ast.Attribute(owner, name) if _value(owner, scope) is _UNKNOWN:
+            return _is_a_step_of_every_class(algorithm, name)
+        case _:
+            member = _value(callee, scope)
+    function = function_in(member)
+    if function is None or is_step(function):
+        return function is not None
+    if depth > 3 or is_library_file(function.__code__.co_filename):
+        return False
+    returned = (each for value in _returned(function.__code__) for each in _callees(value))
+    return any(_names_a_step(each, function, running, depth + 1) for each in returned)
 
 
 def _value(node: ast.expr, scope: dict[str, Any]) -> Any:
@@ -109,16 +109,25 @@ def _dropped_calls(code: CodeType) -> list[ast.expr]:
     read = {
         each.id for each in nodes if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Load)
     }
-    dropped = []
+    dropped = _returned(code) if code.co_flags & inspect.CO_GENERATOR else []
     for node in nodes:
         match node:
+            case ast.Expr(ast.Attribute() as uncalled):
+                dropped.append(ast.Call(uncalled, [], []))
             case ast.Expr(value) | ast.If(value) | ast.While(value):
                 dropped.append(value)
             case ast.Assign([ast.Name(name)], value) if name not in read:
                 dropped.append(value)
-            case ast.Return(ast.expr() as value) if code.co_flags & inspect.CO_GENERATOR:
-                dropped.append(value)
     return [callee for value in dropped for callee in _callees(value)]
+
+
+def _returned(code: CodeType) -> list[ast.expr]:
+    """What the function returns itself, and not in a function inside it."""
+    nodes = list(nodes_of(code))
+    inner = (each for each in nodes[1:] if isinstance(each, ast.FunctionDef))
+    nested = {node for function in inner for node in ast.walk(function)}
+    returns = (each for each in nodes if isinstance(each, ast.Return) and each not in nested)
+    return [each.value for each in returns if each.value]
 
 
 def _callees(value: ast.expr) -> Iterator[ast.expr]:

@@ -7,7 +7,8 @@ import ast
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from numbers import Real
 from types import FunctionType
 from typing import Any
 
@@ -15,6 +16,7 @@ from agents._parts.dropped_steps import dropped_steps, is_step
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.inspecting import (
     Reach,
+    attributes_in,
     function_in,
     likely_meant,
     methods_of,
@@ -25,7 +27,8 @@ from dynopt_env._support.inspecting import (
 from dynopt_env._support.release import is_our_module
 
 _CALLED_BY_US = ("__post_init__", "start", "iterate", "react", "metrics")
-_SIMILAR = 0.65  # As `difflib` measures it. `pick_swarms` is this similar to `choose_swarms`.
+# As `difflib` measures it. `pick_swarms` is similar to `choose_swarms`.
+_SIMILAR, _NEARLY_THE_SAME = 0.65, 0.85
 
 
 @functools.lru_cache(64)
@@ -34,11 +37,12 @@ def require_no_idle_code(algorithm: type) -> None:
     if is_our_module(algorithm.__module__):
         return
     reach = _reach(algorithm)
-    unused = {name: its for name, its in _users_members(algorithm) if not reach.uses(name)}
-    unused = {name: its for name, its in unused.items() if function_in(its) not in reach.functions}
+    unused = _unused_members(algorithm, reach)
     _refuse_methods_of_an_agent(algorithm, unused)
     _refuse_misspelt_names(algorithm, unused)
     _refuse_unchanged_algorithm(algorithm, unused)
+    _refuse_misspelt_assignments(algorithm, reach)
+    _refuse_hidden_steps(algorithm, reach)
     _refuse_yield_in_plain_step(algorithm, reach)
     _refuse_overwritten_options(algorithm, reach)
 
@@ -48,13 +52,26 @@ def _reach(algorithm: type) -> Reach:
     return Reach(algorithm, [*_CALLED_BY_US, "discards_batch_at_change"])
 
 
-def _users_members(algorithm: type) -> Iterator[tuple[str, Any]]:
+def _own_members(base: type) -> dict[str, Any]:
     """Its methods, options and constants. Python itself calls those named like `__repr__`."""
-    for base in reversed(algorithm.__mro__[:-1]):
-        if not is_our_module(base.__module__):
-            for name, member in vars(base).items():
-                if (not name.startswith("__") or "post" in name) and type(member) is not property:
-                    yield name, member
+    members = dict.fromkeys(inspect.get_annotations(base)) | dict(vars(base))
+    return {name: its for name, its in members.items() if name[:2] != "__" or "post" in name}
+
+
+def _users_members(algorithm: type) -> dict[str, Any]:
+    bases = (base for base in algorithm.__mro__[-2::-1] if not is_our_module(base.__module__))
+    return {name: its for base in bases for name, its in _own_members(base).items()}
+
+
+def _unused_members(algorithm: type, reach: Reach) -> dict[str, Any]:
+    """A helper may also be called by a method that only the user calls, such as `__repr__`."""
+    calls = {name for its in users_methods(algorithm) for name in names_in(its) - {its.__name__}}
+    return {
+        name: its
+        for name, its in _users_members(algorithm).items()
+        if not (reach.uses(name) or function_in(its) in reach.functions)
+        and not (_is_method(its) and name in calls)
+    }
 
 
 def _refuse_methods_of_an_agent(algorithm: type, unused: dict[str, Any]) -> None:
@@ -71,36 +88,92 @@ def _refuse_misspelt_names(algorithm: type, unused: dict[str, Any]) -> None:
     for place, owner in enumerate(bases):
         inherited = {name: its for base in bases[:place:-1] for name, its in vars(base).items()}
         overridden = {name for base in bases[: place + 1] for name in vars(base)}
-        candidates = [name for name in inherited.keys() - overridden if reach.uses(name)]
-        for name in sorted(unused.keys() & vars(owner).keys() - inherited.keys()):
-            alike = [
-                each
-                for each in candidates
-                if _is_method(inherited[each]) == _is_method(unused[name])
-            ]
-            if meant := likely_meant(name, alike, _SIMILAR):
+        known = {
+            name: inherited[name] for name in inherited.keys() - overridden if reach.uses(name)
+        }
+        for name in sorted(unused.keys() & _own_members(owner).keys() - inherited.keys()):
+            written = name.replace(f"_{owner.__name__}__", "__")  # As before Python's mangling.
+            if meant := _likely_overridden(written, unused[name], known):
                 raise InputError(
-                    f"Nothing uses {owner.__name__}.{name}, so it has no effect. Did you mean to "
-                    f"override `{meant}`? If not, use it, delete it, or give it another name."
+                    f"Nothing uses {owner.__name__}.{written}, so it has no effect. Did you mean "
+                    f"to override `{meant}`? If not, use it, delete it, or give it another name."
                 )
+
+
+def _likely_overridden(name: str, member: Any, known: dict[str, Any]) -> str | None:
+    """Less similarity is needed if the member could take the other's place, and change results."""
+    of_its_kind = [each for each in known if _is_method(known[each]) == _is_method(member)]
+    of_its_form = [each for each in of_its_kind if _form(known[each]) == _form(member)]
+    return likely_meant(name, of_its_kind, _NEARLY_THE_SAME) or likely_meant(
+        name, set(of_its_form) - {"metrics"}, _SIMILAR
+    )
 
 
 def _is_method(member: Any) -> bool:
     return function_in(member) is not None and not isinstance(member, property)
 
 
-def _refuse_unchanged_algorithm(algorithm: type, unused: dict[str, Any]) -> None:
-    """A new step with a name of its own, in a class that overrides none."""
-    if any(not is_our_module(each.__module__) for each in _reach(algorithm).functions):
+def _form(member: Any) -> tuple[bool, int | None]:
+    """Whether it is a generator, and how many parameters it has."""
+    return is_step(member), len(_parameters(member)) if function_in(member) else None
+
+
+def _parameters(member: Any) -> list[str]:
+    function = function_in(member)
+    return (
+        [name for name in inspect.signature(function).parameters if name != "self"]
+        if function
+        else []
+    )
+
+
+def _refuse_unchanged_algorithm(algorithm: Any, unused: dict[str, Any]) -> None:
+    """A step or an option with a name of its own, in a class that overrides no step."""
+    ours = _reach(algorithm).functions
+    if not all(is_our_module(each.__module__) for each in ours):
         return
-    steps = {each.__name__ for each in _reach(algorithm).functions if each.__name__[0] != "_"}
+    steps = {each.__name__: _parameters(each) for each in ours if each.__name__[0] != "_"}
+    options = [field.name for field in dataclasses.fields(algorithm)[2:] if field.init]
     for name, member in unused.items():
-        if isinstance(member, FunctionType) and (
-            is_step(member) or member.__code__.co_argcount > 1
-        ):
+        if is_step(member) or (_parameters(member) and _parameters(member) in steps.values()):
             raise InputError(
                 f"Nothing calls {algorithm.__name__}.{name}, and the class overrides no step, so "
-                f"it would run as its base class does. The steps are: {', '.join(sorted(steps))}."
+                f"it has no effect. The steps are: {', '.join(sorted(steps))}."
+            )
+        if name in options and isinstance(member, Real):
+            raise InputError(
+                f"Nothing reads the option {name!r} of {algorithm.__name__}, so it has no effect. "
+                f"The inherited options are: {', '.join(o for o in options if o not in unused)}."
+            )
+
+
+def _refuse_misspelt_assignments(algorithm: Any, reach: Reach) -> None:
+    """An attribute that is assigned and never read, and has nearly the name of an option."""
+    options = [field.name for field in dataclasses.fields(algorithm)[2:] if field.init]
+    for method in reach.functions.intersection(users_methods(algorithm)):
+        for name in sorted(attributes_in(method, "STORE").difference(options)):
+            if meant := likely_meant(name, options, _NEARLY_THE_SAME):
+                readers = reach.functions.union(users_methods(algorithm))
+                if not any(name in attributes_in(each, "LOAD") for each in readers):
+                    raise InputError(
+                        f"{method.__qualname__} assigns `{name}`, which nothing reads. Did you "
+                        f"mean the option `{meant}`? If not, give it another name."
+                    )
+
+
+def _refuse_hidden_steps(algorithm: type, reach: Reach) -> None:
+    """A mixin that comes after one of our classes does not override its steps."""
+    for method in users_methods(algorithm):
+        owners = [base for base in algorithm.__mro__ if method.__name__ in vars(base)]
+        if (
+            owners
+            and is_our_module(owners[0].__module__)
+            and method not in reach.functions
+            and reach.uses(method.__name__)
+        ):
+            raise InputError(
+                f"{method.__qualname__} is never called, because {owners[0].__name__} comes "
+                f"before it. List your own class first among the bases of {algorithm.__name__}."
             )
 
 
@@ -119,7 +192,7 @@ def _refuse_yield_in_plain_step(algorithm: type, reach: Reach) -> None:
 
 def _refuse_overwritten_options(algorithm: Any, reach: Reach) -> None:
     options = {field.name for field in dataclasses.fields(algorithm) if field.init}
-    options &= dict(_users_members(algorithm)).keys()
+    options &= _users_members(algorithm).keys()
     for method in reach.functions.intersection(methods_of(algorithm)):
         may_assign = is_our_module(method.__module__) and options & names_in(method)
         if may_assign and (names := options & _assigned_in(method)):

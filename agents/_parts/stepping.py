@@ -208,7 +208,7 @@ class SteppedAgent(CheckedAgent):
     def _resume(self, steps: Any, has_changed: bool, may_save: bool) -> Any:
         """Send the latest costs, and go on to the next batch."""
         has_ended = False
-        if not (has_changed and self.algorithm.discards_batch_at_change):
+        if not (has_changed and self._running.discards_batch_at_change):
             try:
                 unit = steps.send(self._costs)
             except StopIteration:  # An error in this block would have that as its context.

@@ -1,8 +1,7 @@
 """jDE for dynamic problems. `agents.JDE` is its compiled version.
 
 Brest, Zamuda, Bošković, Maučec and Žumer, "Dynamic Optimization using Self-Adaptive Differential
-Evolution", CEC 2009. Line numbers are those of Algorithm 1 in Raciborski et al., ECTA 2011.
-"""
+Evolution", CEC 2009. Line numbers refer to Algorithm 1 in Raciborski et al., ECTA 2011."""
 
 import itertools
 import math

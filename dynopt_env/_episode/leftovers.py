@@ -8,6 +8,7 @@ from numbers import Number
 from typing import Any
 
 import cloudpickle
+import numpy as np
 from numpy import ndarray
 
 from dynopt_env._support.views import sharing_memory
@@ -53,7 +54,7 @@ class Leftovers:
         memo |= {id(old): view for view, old, _ in self._views}
         for view, old, _ in [each for each in self._views if each[0].tobytes() == each[2]]:
             if view.flags.writeable:
-                view[...] = old
+                np.asarray(view)[...] = old
         for name in names:
             if name in self._before:
                 object.__setattr__(problem, name, _copy(self._before[name], memo))

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.importing import import_attribute, is_ours, load_entry
-from dynopt_env._support.inspecting import Reach, likely_meant, users_methods
+from dynopt_env._support.inspecting import Reach, likely_meant
+from dynopt_env._support.release import is_our_module
 from dynopt_env._support.values import copied
 
 
@@ -131,10 +132,12 @@ def _require_methods(agent: Any) -> None:
 @functools.lru_cache(64)
 def _like_on_change(kind: Any) -> list[str]:
     """The methods that nothing calls, and whose names may be `on_change`, misspelt."""
-    names = (method.__name__ for method in users_methods(kind))
-    alike = [
-        name for name in names if name != "on_change" and likely_meant(name, ["on_change"], 0.8)
-    ]
+    bases = [base for base in kind.__mro__ if not is_our_module(base.__module__)]
+    names = [name for base in bases for name, its in vars(base).items() if callable(its)]
+    if "on_change" in names:
+        return []
+    alike = [name for name in names if name == "react" or name.endswith("_change")]
+    alike += (name for name in names if likely_meant(name, ["on_change"], 0.8))
     return alike and [name for name in alike if not Reach(kind, set(dir(kind)) - {name}).uses(name)]
 
 

@@ -3,14 +3,14 @@
 import ast
 import contextlib
 import difflib
+import dis
 import inspect
 import linecache
 import re
-import textwrap
 import tokenize
 from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, Literal
 
 from dynopt_env._support.release import is_library_file, is_our_module
 
@@ -39,17 +39,25 @@ def names_in(function: FunctionType) -> set[str]:
     return {name for code in with_nested(function.__code__) for name in code.co_names}
 
 
+def attributes_in(function: FunctionType, use: Literal["LOAD", "STORE"]) -> set[str]:
+    """The attributes, of any object, that it reads or that it assigns."""
+    steps = (each for code in with_nested(function.__code__) for each in dis.get_instructions(code))
+    return {each.argval for each in steps if each.opname in (f"{use}_ATTR", f"{use}_METHOD")}
+
+
 def nodes_of(code: CodeType) -> Iterator[ast.AST]:
     """`inspect.getsource` would search all modules, which is slow where each run has a process."""
     linecache.checkcache(code.co_filename)
     lines = linecache.getlines(code.co_filename)[code.co_firstlineno - 1 :]
-    try:
-        tree = ast.parse(textwrap.dedent("".join(inspect.getblock(lines))))
+    try:  # `dedent` would fail on a comment or a text at the margin.
+        source = "".join(inspect.getblock(lines))
+        tree: Any = ast.parse(f"if 1:\n{source}" if source[:1].isspace() else f"\n{source}")
     except (SyntaxError, tokenize.TokenError):  # It is part of a longer line.
         return
     match tree.body:
-        case [ast.FunctionDef(code.co_name)]:  # Else the file has been edited since its import.
-            yield from ast.walk(tree)
+        case [ast.If(body=[ast.FunctionDef(name) as found])] | [ast.FunctionDef(name) as found]:
+            if name == code.co_name:  # Else the file has been edited since its import.
+                yield from ast.walk(ast.increment_lineno(found, code.co_firstlineno - 2))
 
 
 def function_in(member: Any) -> FunctionType | None:

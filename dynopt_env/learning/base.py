@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable
-from numbers import Real
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -85,8 +84,7 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
         self._pilot: Any = None  # Between episodes.
         self.observation_space, self.action_space = (Box(-1, 1, (size,)) for size in sizes)
         self.spec = dataclasses.replace(gym.spec(self.ID), kwargs=arguments)  # For the checkers.
-        self._built_from = {name for name, its in arguments.items() if isinstance(its, Real)}
-        vars(self).update({name: arguments[name] for name in self._built_from})
+        self._built_from = {name: its for name, its in arguments.items() if name != "render_mode"}
         self._envs = envs
         if arguments["render_mode"]:
             self.render_mode = arguments["render_mode"]
@@ -94,6 +92,8 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
+        if name in self._built_from:
+            return self._built_from[name]
         return self._env.get_wrapper_attr(name)
 
     def __setattr__(self, name: str, value: Any) -> None:

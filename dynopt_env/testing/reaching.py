@@ -11,6 +11,7 @@ from dynopt_env.problems.protocol import Optimum
 from dynopt_env.testing.trial import OPTIMUM, Shortfall, Trial
 
 _NEAR = 1e-4  # Of the gap between the optimum and a good random point.
+_EXACT = 0.01  # Of that again. A search that settles above this has found another value.
 _MOST_SEARCHES = 5
 
 
@@ -27,12 +28,13 @@ def optimum_is_reached(trials: Iterable[Trial], evaluations: int) -> None:
         if not 0 < for_one <= evaluations:
             break
         share = max(_NEAR, (10 * len(trial.low) / for_one) ** 2)  # Less is asked of a short search.
-        search = _Search(trial, shortfall, share * shortfall.usual_gap + shortfall.rounding)
+        near = share * shortfall.usual_gap
+        search = _Search(trial, shortfall, _EXACT * near + shortfall.rounding)
         evaluations -= search.run(for_one)
         best = shortfall.optimum + trial.sign * search.gap
         if search.gap < -shortfall.rounding:
             raise trial.beaten(Optimum(None, shortfall.optimum), best, search.point)
-        if search.gap > search.near:
+        if search.gap > search.goal and (search.gap > near or search.has_settled()):
             raise trial.fault(
                 OPTIMUM,
                 f"the stated optimum is {shortfall.optimum}. But {for_one:,} evaluations never "
@@ -43,10 +45,14 @@ def optimum_is_reached(trials: Iterable[Trial], evaluations: int) -> None:
 
 
 class _Search:
-    def __init__(self, trial: Trial, shortfall: Shortfall, near: float) -> None:
-        self._trial, self._shortfall, self.near = trial, shortfall, near
+    def __init__(self, trial: Trial, shortfall: Shortfall, goal: float) -> None:
+        self._trial, self._shortfall, self.goal = trial, shortfall, goal
         self.point, self.gap = shortfall.point, shortfall.gap
+        self._gaps: list[float] = []  # The smallest so far, after each evaluation.
         self._left = 0
+
+    def has_settled(self) -> bool:
+        return self.gap > 0.999 * self._gaps[len(self._gaps) // 8]
 
     def run(self, evaluations: int) -> int:
         """Returns how many evaluations it took."""
@@ -74,11 +80,12 @@ class _Search:
     def _cost(self, unit: Floats) -> float:
         """In the unit cube, and near 100 for a random point, whatever the problem's units are."""
         trial = self._trial
-        if self.gap <= self.near or not self._left:
+        if self.gap <= self.goal or not self._left:
             raise _Ended
         self._left -= 1
         point = np.clip(trial.low + unit * (trial.high - trial.low), trial.low, trial.high)
         gap = trial.sign * (trial.values(point[None]).item() - self._shortfall.optimum)
         if gap < self.gap:
             self.point, self.gap = point, gap
+        self._gaps.append(self.gap)
         return min(100 * gap / self._shortfall.usual_gap, 1e12)

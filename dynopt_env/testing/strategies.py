@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
 _COMBINATIONS = ("max", "min", "sum")
-_MOST_DRAWN = 256  # Coordinates. Hypothesis has about 8 kB for all the arguments of one example.
+_MOST_DRAWN = 128  # Coordinates. Hypothesis has about 8 kB for all the arguments of one example.
 
 
 def _hypothesis() -> Any:

@@ -210,7 +210,8 @@ def test_problems_without_a_split_have_the_other_measures():
 def test_a_wrapper_may_end_the_run_but_not_change_the_problem():
     options = {"agent_options": {"positions": [58, 20, 20, 20, 20, 20]}}
     found = diagnose(gym.wrappers.TimeLimit(cones(4, 5), 6), Scripted, **options)
-    assert found.period_wrong_peak.tolist() == [2.5, 10] and found.climbing == 0.25
+    assert found.period_wrong_peak.tolist() == [2.5, 10]
+    assert found.climbing == pytest.approx(0.5 * 4 / 6)  # The first period has four of the six.
 
     class Meddling(gym.Wrapper):
         def step(self, action):

@@ -65,7 +65,7 @@ def test_the_measures_follow_from_the_log(kind, seed, length, share, cuts, noise
     best = [sign * max(sign * f for f in fitness[s : row + 1]) for row, s in enumerate(starts)]
     errors = np.abs(np.subtract(optima, best))
     expected = [
-        np.mean([errors[start : start + length].mean() for start in set(starts)]),
+        errors.mean(),
         np.abs(np.subtract(optima, fitness)).mean(),
         np.mean(best),
         np.mean(fitness),

@@ -173,13 +173,13 @@ def test_a_subclass_of_the_env_keeps_names_that_it_had_first():
         metadata = {"render_modes": ["human"]}  # noqa: RUF012
 
         def __init__(self):
-            self.noise, self.render_mode = 5.0, None
+            self.render_mode = None
             super().__init__(OWN["function"], period_length=9, periods=1, render_mode="human")
             self.problem = self.clock = "mine"
 
     env = Mine()
     env.reset(seed=0)
-    assert env.step([3, 4])[1] == -25 and (env.noise, env.problem) == (5.0, "mine")
+    assert env.step([3, 4])[1] == -25 and env.problem == "mine"
 
 
 class Logged(JDE):

@@ -38,6 +38,15 @@ def test_a_write_reaches_the_same_entries_in_a_copy_of_a_copy(
     assert [each.tolist() for each in twins] == [each.tolist() for each in arrays]
 
 
+@pytest.mark.parametrize("copied", COPIES)
+def test_a_row_and_a_mask_stay_views(copied):
+    table, masked = np.zeros(3, [("x", "f8")]), np.ma.array([1.0, 2, 3], mask=[0, 1, 0])
+    its_table, row, its_masked, tail = copied(copied([table, table[1], masked, masked[1:]]))
+    row["x"], tail[1] = 5, 7
+    assert its_table["x"].tolist() == [0, 5, 0] and not table["x"].any()
+    assert its_masked.tolist() == [1, None, 7] and masked.tolist() == [1, None, 3]
+
+
 def test_a_lone_view_travels_without_its_owner():
     assert len(pickle.dumps(Snapshot(np.zeros(10**6)[:5]))) < 1000
 

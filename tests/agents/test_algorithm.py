@@ -114,8 +114,9 @@ def test_asking_a_twin_for_its_metrics_changes_nothing(how, tmp_path):
     twin = TWINS[how](agent, tmp_path)
     assert twin.metrics() == agent.metrics() == {"cost": 3}
     for each in (agent, twin):
-        each.on_change()  # It must still spoil the last batch.
-    assert twin.ask().tolist() == agent.ask().tolist() and twin.metrics() == {"cost": 3}
+        each.on_change()  # It must still stop the method that gets the last costs.
+    assert twin.ask().tolist() == agent.ask().tolist() and twin.metrics() == {"cost": 2}
+    assert len(twin.ask()) == 1
 
 
 @pytest.mark.parametrize("factory", [*BASELINES, textbook.LevyJDE, textbook.MQSO])
@@ -232,7 +233,7 @@ def test_a_baselines_algorithm_is_public_and_is_the_baseline(baseline):
 
 @pytest.mark.parametrize(("raised", "follow"), [("jde", [0, 1]), ("textbook-jde", [2, 3, 4])])
 def test_twins_that_share_a_class_name_have_revisions_of_their_own(raised, follow, monkeypatch):
-    monkeypatch.setitem(REVISIONS, raised, 2)
+    monkeypatch.setitem(REVISIONS, raised, 77)
     names = [
         "jde",
         "agents.jde:JDE",
@@ -242,7 +243,7 @@ def test_twins_that_share_a_class_name_have_revisions_of_their_own(raised, follo
     ]
     for place, name in enumerate(names):
         (configuration,) = load_sweep(sweep_of(name)).configurations
-        assert [*configuration.code.values()] == ["2" if place in follow else "1"]
+        assert ([*configuration.code.values()] == ["77"]) == (place in follow)
 
 
 def test_the_example_of_release_0_2_gives_its_results_and_resumes_its_store(folder):

@@ -10,6 +10,7 @@ from gymnasium.spaces import Box
 from support import sweep_of
 
 import agents
+from agents import textbook
 from dynopt_env import check_agent, run
 from dynopt_env.experiments import sweep
 
@@ -123,12 +124,15 @@ def test_what_python_would_silently_ignore_is_refused(body, base, message, writt
         ("def pick_swarms(self): return [0]", "textbook.MQSO", "override `choose_swarms`"),
         ("def _exclude(self): return []", "textbook.MQSO", "override `exclude`"),
         ("def Select(self, *a): self.Select(*a)", "textbook.JDE", "override `select`"),
-        ("def __post_init(self): pass", "textbook.JDE", "override `__post_init__`"),
         ("def metric(self): return {}", "MultiSwarm", "override `metrics`"),
         ("@staticmethod\ndef drawcloud(shape): pass", "textbook.MQSO", "override `draw_cloud`"),
         ("cloud_radious: float = 0.1", "textbook.MQSO", "override `cloud_radius`"),
         ("swarmsize: int = option(9)", "MultiSwarm", "override `swarm_size`"),
         ("CHI = 0.5", "textbook.MQSO", "override `chi`"),
+        ("def __post_init(self): pass", "MultiSwarm", "override `__post_init__`"),
+        ("@property\ndef cloud_raduis(self): return 1", "textbook.MQSO", "override `cloud_radius`"),
+        ("def exclude(self): self.cloud_raduis = 1", "textbook.MQSO", "the option `cloud_radius`"),
+        ("xi: float = 0.5", "textbook.MQSO", "Nothing reads the option 'xi'.* chi,"),
         ("def jump(self, rows): pass", "textbook.LevyJDE", "overrides no step.* move,"),
     ],
 )
@@ -156,6 +160,10 @@ HELPER = "def choose_swarm(self): return np.array([0])\n"
         HELPER + "def exclude(self): outside(self)",
         HELPER + "choose_swarms = choose_swarm",
         "def describe(self): return 'mine'",
+        "swarms: int = 5\ndef plot(self, axes): pass",
+        "def reset(self): pass\ndef state(self): pass\ndef get_metrics(self): return {}",
+        HELPER + "def __repr__(self): return str(self.choose_swarm())",
+        "def react(self):\n    def own(): return textbook.MQSO.react(self)\n    yield from own()",
         "def unused(self, rows): yield rows\ndef exclude(self): return []",
         "radius: float = 0.1\ndef exclusion_radius(self): return self.radius",
         "note: str = 'nothing reads this'",
@@ -170,7 +178,7 @@ def test_a_helper_of_ones_own_is_allowed(body, written, folder):
     assert run("GMPB-F8", name, env_options={"periods": 2}).evaluations == 1000
 
 
-@pytest.mark.parametrize("name", ["onchange", "on_changed", "onChange", "_on_change"])
+@pytest.mark.parametrize("name", ["onchange", "on_changed", "onChange", "_on_change", "react"])
 def test_a_misspelt_on_change_of_any_agent_is_refused(name):
     members = {"__init__": lambda self, space, seed: None, name: lambda self: None}
     members |= {"ask": lambda self: np.zeros(5), "tell": lambda self, points, costs: None}
@@ -178,6 +186,45 @@ def test_a_misspelt_on_change_of_any_agent_is_refused(name):
         run("GMPB-F8", type("Mine", (), members))
     members["tell"] = eval(f"lambda self, points, costs: self.{name}()")
     assert run("GMPB-F8", type("Mine", (), members), env_options={"periods": 1}).evaluations == 500
+
+
+def test_a_mixin_must_come_first():
+    class Greedy:
+        def choose_swarms(self):
+            return np.array([0])
+
+    with pytest.raises(ValueError, match=r"Greedy.choose_swarms is never called.*first"):
+        run("GMPB-F8", type("Mine", (textbook.MQSO, Greedy), {}))
+    assert run("GMPB-F8", type("Mine", (Greedy, textbook.MQSO), {}), env_options={"periods": 1})
+
+
+def test_discarding_the_batch_can_be_an_option(written):
+    name, short = written("discards_batch_at_change: bool = False", "textbook.MQSO"), {"periods": 3}
+    kept, discarded = (
+        run("GMPB-F8", name, env_options=short, agent_options={"discards_batch_at_change": each})
+        for each in (False, True)
+    )
+    usual = run("GMPB-F8", "textbook-mqso", env_options=short)
+    assert usual.online_error == kept.online_error != discarded.online_error
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "def react(self):\n    super().react\n    yield from ()",
+        "def react(self):\n    def again(): yield self.x\n    again()\n    yield from ()",
+        "def again(self): return super().react()\ndef react(self): self.again(); yield from ()",
+        "@logged\ndef again(self): yield self.x\ndef react(self): self.again(); yield from ()",
+        "@logged\ndef react(self): super().react(); yield from ()",
+        "def react(self):\n# margin\n    super().react()\n    yield from ()",
+    ],
+)
+def test_a_dropped_step_is_found_in_other_forms(body, written, folder):
+    name, file = written(body, "textbook.JDE"), folder / "mine.py"
+    logged = "def logged(f): return functools.wraps(f)(lambda *a: f(*a))"
+    file.write_text(f"import functools\n{logged}\n" + file.read_text().replace("    #", "#"))
+    with pytest.raises(ValueError, match="Write `yield from`"):
+        run("GMPB-F8", name, env_options={"periods": 2})
 
 
 def test_a_method_of_a_library_is_not_taken_for_a_swarms_step_of_that_name(written):

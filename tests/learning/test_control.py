@@ -161,8 +161,8 @@ def freshness(algorithm, notify, **options):
 
 def test_the_observation_shows_a_change_only_if_the_algorithm_hears_of_it():
     announced, hidden = freshness(Climber, True), freshness(Climber, False)
-    detected = freshness(Detecting, False, agent=Climber)
-    assert [(np.diff(each) > 0).sum() for each in (announced, hidden, detected)] == [2, 0, 2]
+    detected = freshness(Detecting, False, agent=Climber)  # No point follows the last change.
+    assert [(np.diff(each) > 0).sum() for each in (announced, hidden, detected)] == [3, 0, 2]
 
 
 def test_each_reset_draws_a_benchmark_and_its_seed_repeats_the_episode():

@@ -75,7 +75,8 @@ def test_a_setting_that_is_assigned_outside_acts_inside(build):
     (env,), noisy = envs.envs, build(benchmark(noise=5.0))
     assert envs.get_attr("noise") == (5.0,)
     assert np.array_equal(episode(env, still(env))[0], episode(noisy, still(env))[0])
-    for name in ("periods", "shift", "dimension", "probe" if build is Steering else "step_length"):
+    own = "probe" if build is Steering else "controls"
+    for name in ("periods", "shift", "dimension", "env_options", own):
         with pytest.raises(AttributeError, match=f"{name} cannot be assigned"):
             envs.set_attr(name, 2)
 

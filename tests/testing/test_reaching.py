@@ -36,6 +36,17 @@ def test_a_value_passes_only_if_some_point_has_it(check, shape, dimension, scale
         check(problem(shape, dimension, -0.1 * scale, scale), periods=2)
 
 
+@pytest.mark.parametrize(("shape", "dimension", "too_low"), [("bowl", 10, 1), ("valley", 3, 1000)])
+def test_a_small_miss_is_found_in_a_steep_landscape(shape, dimension, too_low):
+    def steep(optimum):
+        box = {"low": [-100] * dimension, "high": 100, "vectorized": True}
+        return FunctionProblem(lambda x, t: SHAPES[shape](x - 7), **box, optimum=optimum)
+
+    check_problem(steep(0), periods=2)
+    with pytest.raises(ValueError, match="never came near"):
+        check_problem(steep(-too_low), periods=2)
+
+
 def test_a_value_that_drifts_out_of_the_box_is_found():
     with pytest.raises(ValueError, match=r"in period 19, .*never came near"):
         check_problem(problem("bowl", 3, 0.0, speed=0.08), periods=20)

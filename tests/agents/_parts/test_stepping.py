@@ -96,11 +96,20 @@ def test_batches_of_many_sizes_leave_no_arrays_behind():
 
     agent = agent_with(iterate=iterate)(BOX, 0)
     advance(agent, 300)
-    assert len(pickle.dumps(agent)) < 2_000_000
+    assert len(cloudpickle.dumps(agent)) < 2_000_000
 
 
 @pytest.mark.parametrize(
-    "view", [lambda a: a[:1], lambda a: a[3], lambda a: a.T[::-1, 2], lambda a: a.reshape(-1)[:2]]
+    "view",
+    [
+        lambda a: a[:1],
+        lambda a: a[3],
+        lambda a: a.T[::-1, 2],
+        lambda a: a.reshape(-1)[:2],
+        lambda a: np.ma.array(a)[:1],
+        lambda a: a.view([("x", "f8"), ("y", "f8")]).view(np.recarray).x,
+        lambda a: np.lib.stride_tricks.as_strided(a, (2,), (16,)),
+    ],
 )
 def test_a_copy_goes_on_exactly_if_the_state_has_a_view(view, monkeypatch):
     def start(self):

@@ -67,7 +67,7 @@ OTHER |= {
     "anti_convergence": True,
     "archive_size": 0,
     "age_after_small_win": 0,
-    "small_move": 5,
+    "small_move": 500,
     "small_gain": 50,
 }
 OTHER |= {"crowding_distance": 1, "overlap_distance": 5, "subpopulation_size": 6}
