@@ -1,5 +1,6 @@
 """The Gymnasium environment: a problem and the clock that changes it."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -61,13 +62,18 @@ def cannot_be_assigned(name: str) -> AttributeError:
 def _noise(env: "DynamicEnv", value: object) -> float:
     """A subclass that reads `self.noise` may add that noise itself, and would then get it twice."""
     level = checks.number("noise", value, 0)
-    for method in users_methods(type(env)) if level != env.noise else ():
-        if "noise" in attributes_in(method, "LOAD"):
-            raise InputError(
-                "Assigning `noise` sets the noise that the library adds, but "
-                f"{method.__qualname__} reads it too. Give your own attribute another name."
-            )
+    if level != env.noise and (reader := _reader_of_noise(env.__class__)):
+        raise InputError(
+            f"Assigning `noise` sets the noise that the library adds, but {reader} reads it too. "
+            "Give your own attribute another name."
+        )
     return level
+
+
+@functools.lru_cache(64)
+def _reader_of_noise(kind: type) -> str | None:
+    readers = (each for each in users_methods(kind) if "noise" in attributes_in(each, "LOAD"))
+    return next((each.__qualname__ for each in readers), None)
 
 
 def _render_mode(env: "DynamicEnv", mode: object) -> str | None:

@@ -119,21 +119,23 @@ def _form(member: Any) -> tuple[bool, int | None]:
 
 
 def _parameters(member: Any) -> list[str]:
-    function = function_in(member)
-    return (
-        [name for name in inspect.signature(function).parameters if name != "self"]
-        if function
-        else []
-    )
+    if (function := function_in(member)) is None:
+        return []
+    return [name for name in inspect.signature(function).parameters if name != "self"]
 
 
-def _refuse_unchanged_algorithm(algorithm: Any, unused: dict[str, Any]) -> None:
+def _options(algorithm: Any) -> list[str]:
+    """The first two fields are the dimension and the seed."""
+    return [field.name for field in dataclasses.fields(algorithm)[2:] if field.init]
+
+
+def _refuse_unchanged_algorithm(algorithm: type, unused: dict[str, Any]) -> None:
     """A step or an option with a name of its own, in a class that overrides no step."""
     ours = _reach(algorithm).functions
     if not all(is_our_module(each.__module__) for each in ours):
         return
     steps = {each.__name__: _parameters(each) for each in ours if each.__name__[0] != "_"}
-    options = [field.name for field in dataclasses.fields(algorithm)[2:] if field.init]
+    options = _options(algorithm)
     for name, member in unused.items():
         if is_step(member) or (_parameters(member) and _parameters(member) in steps.values()):
             raise InputError(
@@ -147,9 +149,9 @@ def _refuse_unchanged_algorithm(algorithm: Any, unused: dict[str, Any]) -> None:
             )
 
 
-def _refuse_misspelt_assignments(algorithm: Any, reach: Reach) -> None:
+def _refuse_misspelt_assignments(algorithm: type, reach: Reach) -> None:
     """An attribute that is assigned and never read, and has nearly the name of an option."""
-    options = [field.name for field in dataclasses.fields(algorithm)[2:] if field.init]
+    options = _options(algorithm)
     for method in reach.functions.intersection(users_methods(algorithm)):
         for name in sorted(attributes_in(method, "STORE").difference(options)):
             if meant := likely_meant(name, options, _NEARLY_THE_SAME):
@@ -164,15 +166,11 @@ def _refuse_misspelt_assignments(algorithm: Any, reach: Reach) -> None:
 def _refuse_hidden_steps(algorithm: type, reach: Reach) -> None:
     """A mixin that comes after one of our classes does not override its steps."""
     for method in users_methods(algorithm):
-        owners = [base for base in algorithm.__mro__ if method.__name__ in vars(base)]
-        if (
-            owners
-            and is_our_module(owners[0].__module__)
-            and method not in reach.functions
-            and reach.uses(method.__name__)
-        ):
+        first = next((base for base in algorithm.__mro__ if method.__name__ in vars(base)), object)
+        is_hidden = is_our_module(first.__module__) and method not in reach.functions
+        if is_hidden and reach.uses(method.__name__):
             raise InputError(
-                f"{method.__qualname__} is never called, because {owners[0].__name__} comes "
+                f"{method.__qualname__} is never called, because {first.__name__} comes "
                 f"before it. List your own class first among the bases of {algorithm.__name__}."
             )
 
@@ -190,9 +188,8 @@ def _refuse_yield_in_plain_step(algorithm: type, reach: Reach) -> None:
                 )
 
 
-def _refuse_overwritten_options(algorithm: Any, reach: Reach) -> None:
-    options = {field.name for field in dataclasses.fields(algorithm) if field.init}
-    options &= _users_members(algorithm).keys()
+def _refuse_overwritten_options(algorithm: type, reach: Reach) -> None:
+    options = _users_members(algorithm).keys() & _options(algorithm)
     for method in reach.functions.intersection(methods_of(algorithm)):
         may_assign = is_our_module(method.__module__) and options & names_in(method)
         if may_assign and (names := options & _assigned_in(method)):
