@@ -62,7 +62,8 @@ def cannot_be_assigned(name: str) -> AttributeError:
 def _noise(env: "DynamicEnv", value: object) -> float:
     """A subclass that reads `self.noise` may add that noise itself, and would then get it twice."""
     level = checks.number("noise", value, 0)
-    if level != env.noise and (reader := _reader_of_noise(env.__class__)):
+    kind: type = type(env)
+    if level != env.noise and (reader := _reader_of_noise(kind)):
         raise InputError(
             f"Assigning `noise` sets the noise that the library adds, but {reader} reads it too. "
             "Give your own attribute another name."
