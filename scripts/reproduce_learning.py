@@ -1,4 +1,4 @@
-"""Trains and tests the policies of docs/learning.md. It takes about 80 minutes on two cores.
+"""Trains and tests the policies of docs/learning.md. It takes about 45 minutes on two cores.
 
 It needs the extras `cma` and `ppo`. Each policy is kept in runs/learning, so it can resume.
 """
@@ -113,6 +113,7 @@ def draw(policies: dict[str, Any]) -> None:
                 share = (action[:, column] + 1) / 2
                 values = low * (high / low) ** share if log else low + (high - low) * share
                 axes.plot(np.arange(50, 1000, 100), values, **style.line())
+            axes.update_datalim([(0, low), (0, high)])  # Show the whole range of the control.
             set_scale(axes.yaxis, [low, high], log=bool(log))
             axes.set(xlabel="Evaluations since the change", xlim=(0, 1000))
         all_axes[0].set_ylabel("Median value")
