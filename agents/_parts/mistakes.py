@@ -54,7 +54,9 @@ def _reach(algorithm: type) -> Reach:
 
 def _own_members(base: type) -> dict[str, Any]:
     """Its methods, options and constants. Python itself calls those named like `__repr__`."""
-    members = dict.fromkeys(inspect.get_annotations(base)) | dict(vars(base))
+    fields = vars(base).get("__dataclass_fields__", {}).values()
+    made = (each.name for each in fields if each.default_factory is not dataclasses.MISSING)
+    members = dict.fromkeys(made) | dict(vars(base))  # Those fields have no class attribute.
     return {name: its for name, its in members.items() if name[:2] != "__" or "post" in name}
 
 

@@ -128,6 +128,11 @@ def test_what_python_would_silently_ignore_is_refused(body, base, message, writt
         ("@staticmethod\ndef drawcloud(shape): pass", "textbook.MQSO", "override `draw_cloud`"),
         ("cloud_radious: float = 0.1", "textbook.MQSO", "override `cloud_radius`"),
         ("swarmsize: int = option(9)", "MultiSwarm", "override `swarm_size`"),
+        (
+            "chii: float = __import__('dataclasses').field(default_factory=float)",
+            "textbook.MQSO",
+            "override `chi`",
+        ),
         ("CHI = 0.5", "textbook.MQSO", "override `chi`"),
         ("def __post_init(self): pass", "MultiSwarm", "override `__post_init__`"),
         ("@property\ndef cloud_raduis(self): return 1", "textbook.MQSO", "override `cloud_radius`"),
