@@ -33,7 +33,8 @@ def cache_other_code_in(folder: Path) -> None:
 
 @functools.cache
 def _source_digest(package: str) -> str:
-    location = Path(sys.modules[package].__file__ or "")
+    # A worker's `__main__` has no file.
+    location = Path(getattr(sys.modules[package], "__file__", None) or "")
     files = sorted(location.parent.rglob("*.py")) if location.stem == "__init__" else []
     sources = (file.read_bytes() for file in files)
     compiled = (text for text in sources if b"_compiled" in text or b"from numba" in text)

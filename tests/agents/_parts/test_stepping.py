@@ -300,6 +300,7 @@ def test_the_pooled_shift_is_the_mean_move_of_the_living_trackers():
     assert pooled_shift([old], free, 0.02) == 0.02
 
 
+@pytest.mark.smoke
 def test_a_copied_file_with_a_kernel_is_swept_and_pickled_from_its_own_script(tmp_path):
     ending = """
 if __name__ == "__main__":
