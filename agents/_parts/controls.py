@@ -1,12 +1,11 @@
 """Decides whether a policy may change an option of an `Algorithm` during a run."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from agents._parts.mistakes import require_read_during_a_run
-from agents._parts.options import declaring_class, number_kind
+from agents._parts.options import declaring_class, number_kind, option_fields
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.discovery import controlled_agent, notify_agent
@@ -45,7 +44,7 @@ def checked_controls(
 
 
 def _kind(algorithm: type, name: str) -> type:
-    options = {field.name: field for field in dataclasses.fields(algorithm)[2:] if field.init}
+    options = option_fields(algorithm)
     if name not in options:
         raise checks.unknown(f"option of {algorithm.__name__}:", name, options)
     if (kind := number_kind(algorithm, options[name])) is None:

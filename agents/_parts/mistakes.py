@@ -13,6 +13,7 @@ from types import FunctionType
 from typing import Any
 
 from agents._parts.dropped_steps import dropped_steps, is_step
+from agents._parts.options import option_fields
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.inspecting import (
     Reach,
@@ -126,18 +127,13 @@ def _parameters(member: Any) -> list[str]:
     return [name for name in inspect.signature(function).parameters if name != "self"]
 
 
-def _options(algorithm: Any) -> list[str]:
-    """The first two fields are the dimension and the seed."""
-    return [field.name for field in dataclasses.fields(algorithm)[2:] if field.init]
-
-
 def _refuse_unchanged_algorithm(algorithm: type, unused: dict[str, Any]) -> None:
     """A step or an option with a name of its own, in a class that overrides no step."""
     ours = _reach(algorithm).functions
     if not all(is_our_module(each.__module__) for each in ours):
         return
     steps = {each.__name__: _parameters(each) for each in ours if each.__name__[0] != "_"}
-    options = _options(algorithm)
+    options = option_fields(algorithm)
     for name, member in unused.items():
         if is_step(member) or (_parameters(member) and _parameters(member) in steps.values()):
             raise InputError(
@@ -153,7 +149,7 @@ def _refuse_unchanged_algorithm(algorithm: type, unused: dict[str, Any]) -> None
 
 def _refuse_misspelt_assignments(algorithm: type, reach: Reach) -> None:
     """An attribute that is assigned and never read, and has nearly the name of an option."""
-    options = _options(algorithm)
+    options = option_fields(algorithm)
     for method in reach.functions.intersection(users_methods(algorithm)):
         for name in sorted(attributes_in(method, "STORE").difference(options)):
             if meant := likely_meant(name, options, _NEARLY_THE_SAME):
@@ -191,7 +187,7 @@ def _refuse_yield_in_plain_step(algorithm: type, reach: Reach) -> None:
 
 
 def _refuse_overwritten_options(algorithm: type, reach: Reach) -> None:
-    options = _users_members(algorithm).keys() & _options(algorithm)
+    options = _users_members(algorithm).keys() & option_fields(algorithm)
     for method in reach.functions.intersection(methods_of(algorithm)):
         may_assign = is_our_module(method.__module__) and options & names_in(method)
         if may_assign and (names := options & _assigned_in(method)):

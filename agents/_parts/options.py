@@ -79,6 +79,11 @@ def number_kind(algorithm: type, field: dataclasses.Field) -> type | None:
     return kind if allowed.choices is None and kind in (int, float) else None
 
 
+def option_fields(algorithm: Any) -> dict[str, dataclasses.Field]:
+    """The options, by name. The first two fields are the dimension and the seed."""
+    return {field.name: field for field in dataclasses.fields(algorithm)[2:] if field.init}
+
+
 def declaring_class(algorithm: type, name: str) -> type:
     """The first of its bases to have this option."""
     return next(base for base in reversed(algorithm.__mro__) if name in _own_fields(base))
