@@ -3,17 +3,15 @@
 import contextlib
 import functools
 import math
-import re
 from typing import Any
 
 import numpy as np
 
+from agents._parts.numbers import number_in
 from agents.program.child import Fault
 from dynopt_env._support.checks import Floats
 
 _VERSION = 1
-# Fortran writes D for E, and leaves the letter out before an exponent of three digits.
-_FORTRAN_EXPONENT = re.compile(rb"(?<=[\d.])(?:[DdQq]|(?=[+-]\d{3}$))")
 
 
 @functools.cache
@@ -63,13 +61,9 @@ def _numbers(text: bytes) -> list[float]:
 
 
 def _number(word: bytes) -> float:
-    with contextlib.suppress(ValueError):
-        return float(word)
     try:
-        return float(_FORTRAN_EXPONENT.sub(b"e", word))
+        return number_in(word)
     except ValueError:
-        if b"nan" in word.lower():  # As in -nan(ind).
-            return math.nan
         hint = " Write a decimal point, and only spaces between numbers." * (b"," in word)
         shown = word[:40].decode(errors="replace")
         raise Fault(f"asked with {shown!r}, which is not a number.{hint}") from None

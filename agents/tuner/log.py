@@ -1,11 +1,9 @@
 """The tuner's log: a CSV file with a row for each reading. docs/overnight.md has its columns."""
 
-import codecs
 import contextlib
 import csv
 import functools
 import io
-import json
 import logging
 import math
 import os
@@ -18,13 +16,12 @@ from typing import Any, BinaryIO
 
 from agents.tuner.status import Finding
 from dynopt_env._support.checks import InputError
-from dynopt_env._support.spreadsheets import EXCELS_ENCODING, find_header, rows_of
+from dynopt_env._support.spreadsheets import HEAD, encoding_of, find_header, rows_of
 from dynopt_env._support.tuner_log import header_for, is_header, key_of
 
 MESSAGES = logging.getLogger("agents.tuner")
 
 _MOST_WAITING = 100_000  # Rows.
-_HEAD = 2**21  # The bytes that show how a file was saved.
 
 
 class Log:
@@ -62,23 +59,27 @@ class Log:
                 self.write()
 
     def write(self) -> None:
-        """Write all the rows that wait, or none. A new file first gets the header."""
+        """Write the rows that wait. A new file first gets the header."""
         with open(self.path, "a+b", buffering=0) as file:
-            size = file.seek(0, os.SEEK_END)
+            size, count = file.seek(0, os.SEEK_END), 1
             text = self._prepare(file, size) if size != self._size else ""
-            text += self._as_csv([self._cells(*row) for row in self._waiting])
-            data = text.encode(self._encoding, "backslashreplace")
-            if file.write(data) < len(data):
-                file.truncate(size)
-                raise OSError(f"The disk is full: {self.path}")
-        self._size, self._has_failed = size + len(data), False
-        self._waiting.clear()
+            while text or self._waiting:  # The parts grow, so a full disk is found at small cost.
+                rows = [self._cells(*row) for row in islice(self._waiting, count)]
+                data = (text + self._as_csv(rows)).encode(self._encoding, "backslashreplace")
+                if file.write(data) < len(data):
+                    file.truncate(size)
+                    raise OSError(f"The disk is full: {self.path}")
+                for _ in rows:
+                    self._waiting.popleft()
+                self._size = size = size + len(data)
+                text, count = "", 2 * count
+        self._has_failed = False
 
     def _prepare(self, file: BinaryIO, size: int) -> str:
         """Learn how the file was saved, and return what must come before the next row."""
         file.seek(0)
-        head = file.read(_HEAD)
-        self._encoding, self._delimiter, self._point = _encoding_of(head), ",", "."
+        head = file.read(HEAD)
+        self._encoding, self._delimiter, self._point = encoding_of(head), ",", "."
         text = head.decode(self._encoding, "replace").removeprefix("\ufeff")
         if not text.strip():
             return self._as_csv([self._header])
@@ -94,9 +95,10 @@ class Log:
             )
         if any(re.fullmatch(r"-?\d+,\d+", cell) for row in rows for cell in row):
             self._point = ","
-        line_ends = tuple(end.encode(self._encoding) for end in "\n\r")
-        file.seek(max(size - 4, 0))
-        return "" if file.read().endswith(line_ends) else "\n"
+        file.seek(max(size - HEAD, 0) // 4 * 4)
+        last = re.split("[\r\n]", file.read().decode(self._encoding, "replace"))[-1]
+        # A row that was cut short inside quotes would swallow all later ones.
+        return last and '"' * (last.count('"') % 2) + "\n"
 
     def _cells(
         self, time: str, values: list[float], state: str, reason: str, ends: tuple[float, ...]
@@ -114,15 +116,3 @@ class Log:
 @functools.lru_cache(maxsize=8)  # They seldom change.
 def _shown_ends(ends: tuple[float, ...]) -> list[str]:
     return [repr(end) * math.isfinite(end) for end in ends]
-
-
-def _encoding_of(head: bytes) -> str:
-    """The file's encoding, in a form that adds no byte-order mark when we append."""
-    encoding = json.detect_encoding(head).removesuffix("-sig")
-    if encoding in ("utf-16", "utf-32"):
-        return encoding + ("-le" if head.startswith(codecs.BOM_UTF16_LE) else "-be")
-    try:
-        codecs.getincrementaldecoder(encoding)().decode(head)  # It may end inside a character.
-    except UnicodeDecodeError:
-        return EXCELS_ENCODING
-    return encoding

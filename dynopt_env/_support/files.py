@@ -26,7 +26,7 @@ _TEXTS_AND_COMMENTS = re.compile(
 )
 
 
-def read_text(path: Path, kind: str, most_bytes: int, fallback: str | None = None) -> str:
+def read_text(path: Path, kind: str, most_bytes: int) -> str:
     """UTF-8, UTF-16 or UTF-32, with a byte-order mark or without, and any line ends."""
     with path.open("rb") as file:
         too_large = os.fstat(file.fileno()).st_size > most_bytes
@@ -38,11 +38,7 @@ def read_text(path: Path, kind: str, most_bytes: int, fallback: str | None = Non
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        if not fallback:
-            raise InputError(
-                f"{path}, line {line}: not UTF-8 or UTF-16. Save it as UTF-8."
-            ) from None
-        text = data.decode(fallback, "replace")
+        raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16. Save it as UTF-8.") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

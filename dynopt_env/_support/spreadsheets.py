@@ -1,11 +1,13 @@
 """CSV that a spreadsheet may open, or may have saved."""
 
+import codecs
 import csv
 import io
+import json
 import re
 from collections.abc import Callable, Iterator
 
-EXCELS_ENCODING = "cp1252"  # Of its plain CSV, in Western Europe and the Americas.
+HEAD = 2**21  # The bytes that show how a file was saved.
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 20
 
@@ -13,6 +15,18 @@ _MOST_TITLE_ROWS = 20
 def as_text(cell: str) -> str:
     """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
     return "'" + cell if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+
+def encoding_of(head: bytes) -> str:
+    """The file's encoding, in a form that adds no byte-order mark when we append."""
+    encoding = json.detect_encoding(head).removesuffix("-sig")
+    if encoding in ("utf-16", "utf-32"):
+        return encoding + ("-le" if head.startswith(codecs.BOM_UTF16_LE) else "-be")
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(head)  # It may end inside a character.
+    except UnicodeDecodeError:
+        return "cp1252"  # That of Excel's plain CSV, in Western Europe and the Americas.
+    return encoding
 
 
 def rows_of(text: str, delimiter: str) -> Iterator[list[str]]:

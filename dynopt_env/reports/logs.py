@@ -1,11 +1,12 @@
 """Reads a tuner's log, as the tuner wrote it or as a spreadsheet saved it again."""
 
 import csv
+import functools
 import math
 import re
 import warnings
 from array import array
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,12 +14,11 @@ import numpy as np
 
 from dynopt_env._support import tuner_log
 from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
-from dynopt_env._support.files import read_text
-from dynopt_env._support.spreadsheets import EXCELS_ENCODING, find_header, rows_of
+from dynopt_env._support.spreadsheets import HEAD, encoding_of, find_header
 from dynopt_env._support.tuner_log import READING, STATE, TIME, key_of
 
 STATES = "learning", "tracking", "searching", "holding", "alarm"
-_MOST_BYTES = 500_000_000
+_MOST_BYTES, _MOST_ROWS, _MOST_NUMBERS = 500_000_000, 4_000_000, 50_000_000
 _BLANKS = {"", "na", "n/a", "#n/a", "#num!", "null", "none", "-"}
 
 
@@ -40,17 +40,25 @@ class Night(NamedTuple):
 
 
 def read_log(path: Path) -> Night:
-    text = read_text(path, "a tuner's log", _MOST_BYTES, EXCELS_ENCODING)
-    if not (found := find_header(text[: 2**21], tuner_log.is_header)):
+    """A line at a time, since a log can be large."""
+    if path.stat().st_size > _MOST_BYTES:
+        raise InputError(f"{path} is over the limit of {_MOST_BYTES:,} bytes for a tuner's log")
+    with path.open("rb") as raw:
+        encoding = encoding_of(head := raw.read(HEAD))
+    text = head.decode(encoding, "replace").removeprefix("\ufeff")
+    if not (found := find_header(text, tuner_log.is_header)):
         raise InputError(f"{path} is not a tuner's log: it lacks the columns {READING} and {STATE}")
     delimiter, above = found
-    rows = islice(enumerate(rows_of(text, delimiter), start=1), above, None)
-    table = _Table(path, next(rows)[1], delimiter)
-    try:
-        for number, row in rows:
-            table.add(row, number)
-    except csv.Error as error:
-        raise InputError(f"{path} is not valid CSV: {error}") from None
+    rows_in = functools.partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    with path.open(encoding=encoding, errors="replace") as file:
+        rows = rows_in(chain([file.readline().removeprefix("\ufeff")], file))
+        table = _Table(path, next(islice(rows, above, None)), delimiter)
+        try:
+            # Each line is read alone, since one may have been cut short inside quotes.
+            for number, line in enumerate(file, start=above + 2):
+                table.add(next(rows_in([line.rstrip("\n")])), number)
+        except csv.Error as error:
+            raise InputError(f"{path} is not valid CSV: {error}") from None
     return table.night()
 
 
@@ -77,6 +85,11 @@ class _Table:
             return
         if any(map(str.strip, row[len(self._header) :])):
             raise InputError(f"{self._path}, row {number}: there are more cells than columns")
+        if len(self._states) >= _MOST_ROWS or len(self._numbers) >= _MOST_NUMBERS:
+            raise InputError(
+                f"{self._path} is over the limit of {_MOST_ROWS:,} rows or {_MOST_NUMBERS:,} "
+                "numbers for a picture. Draw a part of it."
+            )
         row += [""] * (len(self._header) - len(row))
         self._numbers.extend([self._number(row[k], number, k) for k in self._columns])
         self._states.append(STATES.index(state))
@@ -109,10 +122,9 @@ class _Table:
                 f"{skipped[0]})",
                 stacklevel=1,
             )
-        numbers = np.reshape(self._numbers, (len(self._states), -1))
-        columns = iter(
-            np.where(np.isfinite(numbers), numbers.clip(-MAX_FITNESS, MAX_FITNESS), np.nan).T
-        )
+        numbers = np.frombuffer(self._numbers).reshape(len(self._states), -1)
+        numbers[np.isinf(numbers)] = np.nan
+        columns = iter(numbers.clip(-MAX_FITNESS, MAX_FITNESS, out=numbers).T)
         readings = next(columns)
         knobs, outputs = (
             [Trace(each.name, *islice(columns, 3)) for each in group] for group in self._groups

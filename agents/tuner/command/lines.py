@@ -1,13 +1,19 @@
 """The lines that `dynopt tune` reads."""
 
+import codecs
 import math
 import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from agents._parts.numbers import number_in
 from dynopt_env._support.checks import InputError
 
-_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
+_SEPARATOR = re.compile(rb"\s*[,;]\s*|\s+")
+# One number with a decimal comma, or with separators of thousands.
+_WITH_A_COMMA = re.compile(
+    rb"[+-]?((\d+|\d{1,3}(\.\d{3})+),\d+|\d{1,3}(,\d\d\d?)+\.\d*)([eE][+-]?\d+)?"
+)
 _LONGEST = 10_000  # Bytes.
 
 
@@ -25,14 +31,17 @@ def numbers_in(line: bytes, outputs: list[str]) -> list[float]:
         raise InputError(f"it is longer than {_LONGEST:,} bytes")
     if b"\0" in line:
         raise InputError("it seems to be UTF-16. Send ASCII or UTF-8")
-    text = line.decode("utf-8", "replace").removeprefix("\ufeff").strip()
-    if "." not in text and re.search(r"\d,\d", text):
+    line = line.removeprefix(codecs.BOM_UTF8).strip()
+    text = line.decode("utf-8", "replace")
+    if any(map(_WITH_A_COMMA.fullmatch, line.replace(b";", b" ").split())) or (
+        b"." not in line and re.search(rb"\d,\d", line)
+    ):
         raise InputError(
-            f"{text!r:.80} may have a decimal comma. Use a decimal point, and put spaces between "
-            "numbers"
+            f"the comma in {text!r:.80} may be part of a number. Use a decimal point and no "
+            "separator of thousands, and put spaces between numbers"
         )
     try:
-        numbers = [*map(float, _SEPARATOR.split(text))]
+        numbers = [*map(number_in, _SEPARATOR.split(line))]
     except ValueError:
         numbers = []
     if len(numbers) == 1 and not math.isfinite(numbers[0]):

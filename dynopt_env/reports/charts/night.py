@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from dynopt_env._support.checks import Floats
+from dynopt_env._support.checks import MAX_FITNESS, Floats
 from dynopt_env._support.files import output_path
 from dynopt_env._support.outputs import output_file
 from dynopt_env.reports.charts.canvas import literal
@@ -68,9 +68,13 @@ def _draw_values(axes: Axes, name: str, values: Floats) -> None:
 
 def _draw_trace(axes: Axes, trace: Trace, colour: str) -> None:
     _draw_values(axes, trace.name, trace.values)
+    ends = []
     for end in (trace.low, trace.high):
-        axes.step(np.arange(len(end)) + 1, end, "--", where="mid", color=colour, linewidth=1)
-    _set_view(axes, trace.values, [trace.low, trace.high])
+        changes = np.flatnonzero(np.diff(np.nan_to_num(end, nan=2 * MAX_FITNESS)))
+        rows = np.unique([0, *changes, *changes + 1, len(end) - 1])
+        axes.step(rows + 1, end[rows], "--", where="mid", color=colour, linewidth=1)
+        ends.append(end[rows])
+    _set_view(axes, trace.values, ends)
 
 
 def _set_view(axes: Axes, values: Floats, ends: list[Floats]) -> None:

@@ -9,6 +9,7 @@ import pytest
 from PIL import Image
 
 from agents import Tuner
+from agents.tuner.log import MESSAGES, Log
 from dynopt_env.reports.charts.night import night_chart
 from dynopt_env.reports.logs import STATES, read_log
 
@@ -104,6 +105,41 @@ def test_a_torn_row_is_left_out_with_a_warning(tmp_path):
         assert len(read_log(path).readings) == 24
 
 
+@pytest.mark.parametrize("is_mended", [True, False])
+def test_a_row_that_was_cut_inside_quotes_hides_no_later_one(is_mended, tmp_path):
+    write_a_log(path := tmp_path / "rig.csv")
+    cut = b'2030-01-01,0.5,0.5,1.0,70.0,alarm,"The reading, as'
+    path.write_bytes(path.read_bytes() + cut + b"\n" * (not is_mended))
+    write_a_log(path)
+    assert len(read_log(path).readings) == 25 and (len(rows_in(path)) == 26) == is_mended
+
+
+def test_on_a_full_disk_a_tell_formats_one_row_and_none_is_lost(tmp_path, monkeypatch):
+    resource, formatted = pytest.importorskip("resource"), []
+    tuner = Tuner([(0, 1)], log=(path := tmp_path / "rig.csv"))
+    cells = Log._cells
+    monkeypatch.setattr(Log, "_cells", lambda *row: formatted.append(row) or cells(*row))
+    monkeypatch.setattr(MESSAGES, "disabled", True)  # pytest writes them to a file.
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 9, before[1]))
+    try:
+        for reading in range(7):
+            tuner.tell(tuner.ask(), reading)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert len(formatted) == 7
+    tuner.tell(tuner.ask(), 7)
+    assert read_log(path).readings.tolist() == [*range(8)]
+
+
+@pytest.mark.parametrize("limit", ["_MOST_BYTES", "_MOST_ROWS", "_MOST_NUMBERS"])
+def test_a_log_that_is_too_large_for_a_picture_is_refused(limit, tmp_path, monkeypatch):
+    write_a_log(path := tmp_path / "rig.csv")
+    monkeypatch.setattr(f"dynopt_env.reports.logs.{limit}", 11)
+    with pytest.raises(ValueError, match="over the limit"):
+        read_log(path)
+
+
 def test_another_file_is_never_added_to(tmp_path):
     write_a_log(path := tmp_path / "rig.csv")
     before = path.read_bytes()
@@ -146,7 +182,7 @@ def test_the_picture_has_the_reading_the_ranges_the_limits_and_the_states(tmp_pa
     assert [axes.get_ylabel() for axes in panels] == ["reading", "tilt", "focus", "heat"]
     for axes, column in zip(panels, (2, 0, 1, 3), strict=True):
         np.testing.assert_array_equal(axes.lines[0].get_ydata(), told[:, column])
-    assert panels[1].lines[2].get_ydata()[7:9].tolist() == [1, 0.75]
+    assert panels[1].lines[2].get_xydata().tolist() == [[1, 1], [8, 1], [9, 0.75], [12, 0.75]]
     assert panels[3].get_title("right").startswith("Readings outside: 1 ")
     assert [len(bars.get_paths()) for bars in states.collections] == [1, 0, 0, 1, 0]
     assert dynopt("plot", path, "--out", "night.png")[:2] == (0, "night.png\n")
