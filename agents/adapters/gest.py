@@ -20,7 +20,7 @@ __all__ = ["TunerGenerator"]
 
 _Generator: Any = checks.optional_module("gest_api.generator", extra="xopt").Generator
 _vocs = checks.optional_module("gest_api.vocs", extra="xopt")
-_OPTIONS = "max_step", "explore", "seed", "delay", "lag", "settle", "backlash", "log"
+_OPTIONS = "max_step", "explore", "seed", "delay", "lag", "settle", "backlash", "resolution", "log"
 
 
 def _tuner_as_text(generator: "TunerGenerator") -> str:

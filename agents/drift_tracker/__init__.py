@@ -24,9 +24,11 @@ limits      the boundaries that further readings set
 retries     whether a reading failed by chance
 trips       the boundaries of regions where readings fail
 guard       keeps inside all of those
-trust       the last place that can be trusted
-supervisor  when to go back there
-frame       the user's units, the box and `max_step`
+home        the last setting that is known to be good, and the leash
+comparison  whether the centre is better than home
+payoff      whether the test moves gain more than they cost
+supervisor  the rules that bound the harm
+frame       the user's units, the box, `max_step` and `resolution`
 sender      the setting that takes the knobs to a target
 pilot       one reading through all the parts
 
@@ -48,6 +50,7 @@ class DriftTracker(CheckedAgent):
     """Follows one optimum through noise and drift. It needs no gains and no `on_change`.
 
     It asks for one point at a time. It aims at a low online error, in which every point counts.
+    It may search the whole box. On a real machine, use `Tuner`, which does not.
 
     Args:
         action_space: The box to search.

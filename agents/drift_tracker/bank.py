@@ -141,12 +141,12 @@ def let_pass(bank: Bank, move: Floats, elapsed: float, curvature_known: bool) ->
 
 
 @outlined
-def foretell(bank: Bank, offset: Floats, cost: float, extra: float) -> None:
+def foretell(bank: Bank, offset: Floats, cost: float, extra: float, least_noise: float) -> None:
     """Set each filter's miss and its variance, in which this reading has `extra` noise."""
     models = bank.models
     model.set_terms(models, offset)
     for k in range(len(models.filters)):
         own = models.filters[k]
         own.miss = cost - dot(models.means[k], models.terms)
-        own.noise = max(own.noise, _LEAST_NOISE)
+        own.noise = max(own.noise, least_noise, _LEAST_NOISE)
         own.variance = model.variance_of_terms(models, k) * (1 + 1e-8) + own.noise + extra

@@ -23,9 +23,15 @@ class Core(NamedTuple):
     helm: Helm
 
 
-@kernel(VECTOR, types.float64, types.float64, types.float64)
+@kernel(VECTOR, *[types.float64] * 5)
 def foretell(
-    handle: Handle, point: Floats, cost: float, precision: float, elapsed: float
+    handle: Handle,
+    point: Floats,
+    cost: float,
+    precision: float,
+    elapsed: float,
+    least_noise: float,
+    least_reach: float,
 ) -> tuple[float, float]:
     """Return the leader's miss, and the least surprise of any likely filter, in deviations."""
     bank, helm = handle.state.bank, handle.state.helm
@@ -39,8 +45,8 @@ def foretell(
     # Far from the other readings, the cost need not be quadratic.
     planned = max(status.reach, math.sqrt(dot(helm.dither, helm.dither)))
     misfit = rise / 2 * clamp(distance / (3 * planned) - 1, 0.0, 1.0)
-    status.reach = max(min(distance, 3 * planned), 0.8 * status.reach, NARROWEST)
-    banks.foretell(bank, offset, cost, precision**2 + misfit**2)
+    status.reach = max(min(distance, 3 * planned), 0.8 * status.reach, least_reach, NARROWEST)
+    banks.foretell(bank, offset, cost, precision**2 + misfit**2, least_noise**2)
     first = bank.models.filters[leader(bank.models, len(helm.weights))]
     least = math.inf
     for own in bank.models.filters:

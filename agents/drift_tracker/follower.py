@@ -18,6 +18,7 @@ from dynopt_env._support.checks import Floats
 _FIRST_REACH = 0.04
 _LARGEST = 1e60  # Of a cost, in units of the opening's spread.
 _MOST_NOISE = 2.0  # In the same units. More shows that the first readings were calm only by luck.
+_METER = 0.5  # The least noise, in steps of the meter.
 _COLLAPSE = 5.0  # A curvature that shrinks by this factor just after a jump needs a new model.
 _FADED, _FORGETTING = 5.0, 0.99  # A peak so much flatter than the one known must prove itself.
 _STRONG = 16.0  # How far a peak falls at the widest dither, in units of the noise.
@@ -59,6 +60,8 @@ class Follower:
         self._first_reach = min(_FIRST_REACH, 2 * math.hypot(*longest_move))
         self.origin, self.unit, self.level, self.noise = 0.0, 1.0, 0.0, 0.0
         self.waited, self.jumps = 0.0, 0
+        self.meter_step, self.least_reach = 0.0, 0.0
+        self.plain_step = 0.0  # A step that is known to show in the reading.
         self.age = 0  # Good readings since it started afresh.
         self.has_read, self.last_good, self.failures = False, centre.copy(), 0
         # Where a clear peak last was, and its curvature.
@@ -100,6 +103,11 @@ class Follower:
             return self.lost and self.opening.count == 0
         return self.surprises.since_jump >= 3 and _ORDERS[self.check_phase] != core.KEEP
 
+    @property
+    def is_suspicious(self) -> bool:
+        """Whether the latest reading may be an outlier."""
+        return self.surprises.suspects > 0
+
     def restart_at(self, place: Floats) -> None:
         centre = self.walls.nearest(place)
         if not (self.lost and self.known_size):  # A lead may be false: then search as before.
@@ -110,7 +118,8 @@ class Follower:
     def start_afresh(self, centre: Floats) -> None:
         """Also forget the noise and the drift, which were learned from misread readings."""
         forget_the_drift(self.bank)
-        self.surprises, self.response = Surprises(), Response()
+        self.surprises = Surprises(self.surprises.count, self.surprises.outliers)
+        self.response = Response()
         self.lost, self.noise, self.age, self.dull_for = False, 0.0, 0, 0
         self.restart_at(centre)
 
@@ -118,7 +127,7 @@ class Follower:
         """Adapt to moved walls. The model is kept, unless a corner hid the curvature from it."""
         self.last_known[:] = self.walls.nearest(self.last_known)
         if is_outside := (self.walls.nearest(self.centre) != self.centre).any():
-            self._return_to(self.centre)
+            self.move_to(self.centre)
         is_set_free = was_cornered and not self.walls.is_corner(self.centre)
         if is_set_free or (is_outside and not self.opening.is_complete):
             self._reopen(self._first_reach)
@@ -135,18 +144,20 @@ class Follower:
         self.waited = min(self.waited + elapsed, _LONGEST_WAIT)
 
     def fail(self, elapsed: float, arrived: bool) -> None:
-        """The fault may be the sensor's or the setting's, so mostly stay near, and widen slowly."""
+        """The fault may be the sensor's or the setting's. If it lasts, look ever further."""
         self.wait(elapsed)
         self.failures += 1
-        if not arrived:
-            return
-        if self.failures >= _FAILURES:
-            self._return_to(self.last_good)
-        if self.has_read:
-            widening = 1.01 ** min(self.failures, 3000) if self.failures % 4 == 0 else 1.0
-            self._draw(min(self.reach * widening, WIDEST))
-        else:
-            self._draw(min(self.reach * 1.1 ** min(self.failures, 300), 1.0))
+        if arrived and self.failures >= _FAILURES:
+            self.move_to(self.last_good)
+            growth = (1.01 if self.failures % 4 == 0 else 1.0) if self.has_read else 1.1
+            self._draw(
+                min(
+                    self.reach * growth ** min(self.failures, 3000),
+                    WIDEST if self.has_read else 1.0,
+                )
+            )
+        elif arrived:
+            self._draw(self.reach)
 
     def observe(self, point: Floats, cost: float, elapsed: float, arrived: bool) -> None:
         """`arrived` is false for a reading on the way to the target."""
@@ -156,7 +167,7 @@ class Follower:
         if is_far:  # The machine may only have been late, so try the start once more.
             return self._reopen(self._first_reach)
         if not self.opening.is_complete:
-            if arrived:
+            if arrived and self.surprises.believes(cost, self.noise):
                 self._gather(point, cost)
             return
         self.wait(elapsed)
@@ -182,7 +193,9 @@ class Follower:
     def _foretell_cost(self, point: Floats, cost: float, elapsed: float) -> tuple[float, float]:
         scaled = max(-_LARGEST, min((cost - self.origin) / self.unit, _LARGEST))
         precision = PRECISION * (abs(self.origin) + abs(self.level - self.origin)) / self.unit
-        return self._foretell(point, scaled, min(precision, _LARGEST), elapsed)
+        least_noise = min(_METER * self.meter_step / self.unit, _MOST_NOISE / 2)
+        precision = min(precision, _LARGEST)
+        return self._foretell(point, scaled, precision, elapsed, least_noise, self.least_reach)
 
     def _plan(self, arrived: bool) -> None:
         helm, order = self.helm, core.KEEP
@@ -212,7 +225,7 @@ class Follower:
         """A weak peak often fades into the noise for a while, and is then still the best place."""
         if self.knew_a_strong_peak:
             self.lost = True
-            self._return_to(self.last_known)
+            self.move_to(self.last_known)
         elif self.dull_for >= self.endurance:
             self.lost = True
 
@@ -231,17 +244,20 @@ class Follower:
             self.last_known[:] = self.helm.centre
             self.known_size = max(self.known_size, self.size * self.unit)
 
-    def _return_to(self, place: Floats) -> None:
+    def move_to(self, place: Floats) -> None:
         centre = self.walls.nearest(place)
         self.helm.move[:] += centre - self.helm.centre
         self.helm.centre[:] = centre
 
-    def _draw(self, length: float) -> None:
+    def random_step(self, length: float) -> Floats:
         direction = self._rng.standard_normal(len(self.helm.centre))
-        self.helm.dither[:] = direction * (length / math.hypot(*direction))
+        return direction * (length / math.hypot(*direction))
+
+    def _draw(self, length: float) -> None:
+        self.helm.dither[:] = self.random_step(length)
 
     def _reopen(self, reach: float) -> None:
-        self.opening.begin(min(reach, self._first_reach))
+        self.opening.begin(min(max(reach, self.plain_step), self._first_reach))
         self.surprises.forget_the_last()
         self.response.interrupt()
         self.doubting = self.knowing = self.check_phase = 0

@@ -91,6 +91,38 @@ class Guard:
         edges = self._trip_edges + self._limit_edges
         return self.safe(target) if any(e.excess(target, -_SLACK) > 0 for e in edges) else target
 
+    @property
+    def is_at_an_edge(self) -> bool:
+        """Whether a limit or a trip holds the centre back."""
+        rows = slice(len(self._follower.centre), self._fences.status["count"].item())
+        return bool(self._fences.sides["is_pressed"][rows].any())
+
+    def near(self, target: Floats) -> Floats:
+        """With limits, a dither is no longer than steps that are known to keep them."""
+        centre, longest = self._follower.centre, max(self._follower.plain_step, LONGEST_MOVE)
+        if not self._has_limits or (length := math.dist(target, centre)) <= longest:
+            return target
+        return centre + (target - centre) * (longest / length)
+
+    def shortened(self, origin: Floats, step: Floats) -> Floats:
+        """As far along the step as is safe."""
+        for _ in range(3):
+            if np.allclose(self.safe(self._walls.nearest(origin + step)), origin + step):
+                break
+            step = step / 2
+        return origin + step
+
+    def freest_way(self, origin: Floats, ways: Floats, length: float) -> tuple[Floats, bool]:
+        """The step that loses least to the walls and the edges, and whether its reverse is cut."""
+
+        def room(step: Floats) -> Floats:
+            return self.safe(self._walls.nearest(origin + step)) - self.safe(origin)
+
+        ways = ways * (self._walls.low < self._walls.high)
+        ways *= length / (np.linalg.norm(ways, axis=1, keepdims=True) + 1e-300)
+        way = max(map(room, (*ways, *-ways)), key=lambda each: round(math.hypot(*each), 4))
+        return way, math.dist(room(-way), -way) > math.hypot(*way) / 4
+
     def again(self, target: Floats) -> Floats:
         """Where to read a target that has failed."""
         further = self._walls.nearest(self.trips.again(target))
@@ -108,9 +140,9 @@ class Guard:
     def _crosses_a_limit(self, start: Floats, end: Floats) -> bool:
         return any(edge.at(end)[0] > max(edge.at(start)[0], 0) for edge in self._limit_edges)
 
-    def best(self) -> Floats:
-        """The centre, unless a reading there might fail."""
-        centre, trips = self._follower.centre, self.trips
+    def best(self, centre: Floats) -> Floats:
+        """This point, unless a reading there might fail."""
+        trips = self.trips
         if not self._trip_edges:
             return self._walls.nearest(trips.good_place) if trips.casts_doubt_on(centre) else centre
         wary = [edge._replace(caution=edge.caution + _MORE_CAUTION) for edge in self._trip_edges]

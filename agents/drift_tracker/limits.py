@@ -47,6 +47,8 @@ class Limits:
         self.refuges = np.full((len(ranges), dimension), math.nan)  # Where each was last inside.
         self.outside, self.patience = np.zeros(len(ranges)), np.full(len(ranges), _FIRST_PATIENCE)
         self.has_begun, self.missed = False, np.zeros(len(ranges))  # Missing values in a row.
+        self.margins, self.least_margins = np.full((2, len(ranges)), math.nan)
+        self.have_room = True
 
     def observe(self, late: Floats, now: Floats, outputs: Floats, elapsed: float) -> None:
         """Take the outputs, and two places: when the reading was made, and now."""
@@ -69,13 +71,26 @@ class Limits:
                 continue
             value = max(-_LARGEST, min(value, _LARGEST))
             self.outside[output] += 1
-            if self._ranges[output, 0] <= value <= self._ranges[output, 1]:
+            margin = min(value - self._ranges[output, 0], self._ranges[output, 1] - value)
+            if math.isnan(self.least_margins[output]):
+                self.least_margins[output] = margin / 2
+            self.margins[output] = margin
+            self.have_room &= bool(margin >= self.least_margins[output])
+            if margin >= 0:
                 self.refuges[output], self.outside[output] = late, 0
                 self.patience[output] = _FIRST_PATIENCE
             if math.isnan(self.origins[output]) or self._is_spoilt(output):
                 self._begin(output, value)
             else:
                 self._correct(output, value - self.origins[output])
+
+    def mark_the_room(self) -> None:
+        """From now on, `have_room` says whether each output has kept half its present margin."""
+        self.least_margins[:], self.have_room = self.margins / 2, True
+
+    def forget(self) -> None:
+        """Start again, since the outputs were paired with the wrong places."""
+        self.origins[:], self.noises[:], self.refuges[:] = math.nan, 0.0, math.nan
 
     def edges(self, delay: int) -> list[Edge]:
         """One for each end of each range."""

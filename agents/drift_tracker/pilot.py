@@ -9,16 +9,18 @@ from agents._parts.arguments import checked_seed
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.frame import Frame
 from agents.drift_tracker.guard import LONGEST_MOVE, Guard, most_fences
+from agents.drift_tracker.lag.history import meter_step
 from agents.drift_tracker.lag.pacer import Pacer
 from agents.drift_tracker.lag.rivals import Told
 from agents.drift_tracker.read_back import ReadBack
 from agents.drift_tracker.scout import Scout
 from agents.drift_tracker.sender import Sender
-from agents.drift_tracker.supervisor import Supervisor
+from agents.drift_tracker.supervisor import Phase, Supervisor
 from dynopt_env._support import checks
 from dynopt_env._support.checks import MAX_FITNESS, Floats
 
 MAX_AXES = 200
+_METER_EVERY, _MEDDLING = 8, 8  # Readings.
 _NEW_PLACE = 0.01  # Further than the noise of a read-back.
 _NO_OUTPUTS = np.zeros(0)
 
@@ -28,10 +30,8 @@ class Machine(NamedTuple):
 
     told: Told = Told()
     backlash: Floats | float = 0.0
+    resolution: Floats | float = 0.0
     ranges: Floats = np.zeros((0, 2))  # A row (low, high) for each output.
-
-
-_UNKNOWN = Machine()
 
 
 class Pilot:
@@ -44,31 +44,38 @@ class Pilot:
         max_step: Floats,
         explore: float,
         seed: int | None,
-        machine: Machine = _UNKNOWN,
+        machine: Machine | None = None,
     ) -> None:
+        """With no `machine`, this is a benchmark, which comes to no harm."""
+        careful, machine = machine is not None, machine or Machine()
         checks.integer("The number of axes to tune", len(start), 1, MAX_AXES)
-        self.frame = frame = Frame(box, max_step)
+        self.frame = frame = Frame(box, max_step, np.full(len(start), machine.resolution))
+        start = frame.on_grid(start)
         self.rng = np.random.default_rng(checked_seed(seed))
         centre, longest_move = frame.in_cube(start), frame.longest_move
         pace = np.minimum(longest_move, LONGEST_MOVE) if len(machine.ranges) else longest_move
         self.follower = Follower(centre, pace, frame.walls, most_fences(machine.ranges), self.rng)
         explore = checks.number("explore", explore, 0, 1)
-        self.scout = Scout(self.follower, explore, longest_move, self.rng)
         backlash = machine.backlash / frame.width
-        self.pacer = Pacer(centre, longest_move, frame.walls, backlash, machine.told)
+        self.pacer = Pacer(centre, longest_move, backlash, machine.told)
         self.read_back = ReadBack(self.pacer.drive.memories)
         self.guard = Guard(self.follower, self.pacer, self.read_back, machine.ranges)
-        self.supervisor = Supervisor(self.follower, self.pacer)
+        self.scout = Scout(self.follower, self.guard.limits, explore, pace, self.rng)
+        self.follower.least_reach = frame.steps.max().item() / 3
+        parts = self.follower, self.scout, self.pacer, self.guard
+        self.supervisor = Supervisor(frame, parts, self.rng, careful)
         self._sender = Sender(frame, self.pacer, self.read_back, self.guard)
         self.start, self.last = start.copy(), start.copy()  # `last` is the latest reported setting.
         self.next, self.target = start.copy(), centre.copy()
+        self.meddling = 0
         self.arrives = True  # `next` takes the knobs to the target, and not just towards it.
 
     @property
     def best(self) -> Floats:
-        centre = self.guard.best()
+        centre = self.guard.best(self.supervisor.best)
         is_start = centre == self.frame.in_cube(self.start)  # Then give it with no rounding.
-        return self.frame.nearest(np.where(is_start, self.start, self.frame.in_box(centre)))
+        best = self.frame.nearest(np.where(is_start, self.start, self.frame.in_box(centre)))
+        return self.frame.on_grid(best)
 
     @property
     def lags(self) -> Floats:
@@ -80,28 +87,28 @@ class Pilot:
         self, point: Floats, cost: float, elapsed: float = 1.0, outputs: Floats = _NO_OUTPUTS
     ) -> None:
         """A cost that is not finite is a failed reading. `elapsed` is in usual intervals."""
-        frame, pacer, guard, cost = self.frame, self.pacer, self.guard, bounded(cost)
+        frame, pacer, guard, supervisor = self.frame, self.pacer, self.guard, self.supervisor
+        cost = bounded(cost)
         # A machine that does not go where it is sent might never arrive.
         arrived = self.arrives or bool((np.abs(point - self.next) > frame.max_step / 2).any())
+        is_by_hand = self._is_moved_by_hand(point)
         place = self._record(point, cost, arrived)
         guard.observe(place, cost == math.inf, outputs, elapsed)
         # While it only dithers, it need not wait for one target's reading before it sets the next.
         if pacer.settle > 1 or not (self.scout.is_home and self.follower.opening.is_complete):
             arrived = pacer.has_read_target
         arrived &= not guard.trips.retries.is_unsure
-        if self.supervisor.has_taken_over:
-            self.follower.wait(elapsed)
-            arrived = True
-        elif pacer.settle > 1 and not arrived:
+        number, target = pacer.target, pacer.read_target
+        if not (supervisor.lets_it_tune or is_by_hand) or (pacer.settle > 1 and not arrived):
             self.follower.wait(elapsed)
         else:
-            self._learn(place, pacer.final_cost(cost), elapsed, arrived)
-        if self.supervisor.must_go_back():
-            self.follower.start_afresh(self.supervisor.trust.place)
-            self.scout.come_home()
-            guard.put_up_fences()
-            pacer.next_target(is_far=True)
-        elif arrived:
+            arrived_for_it = arrived and not supervisor.comparison.is_at_home(number)
+            self._learn(place, pacer.final_cost(cost), elapsed, arrived_for_it)
+        if is_by_hand:
+            supervisor.begin_at(self.follower.centre)
+        else:
+            supervisor.observe(place, cost, target)
+        if pacer.target == number and (arrived or supervisor.phase == Phase.TIMING):
             pacer.next_target()
         self.steer()
 
@@ -112,11 +119,12 @@ class Pilot:
 
     def send_to(self, point: Floats) -> None:
         """Set `next` to this instead, or to a step on the way."""
-        self.next, self.arrives = self.frame.towards(self.last, self.frame.nearest(point)), False
+        point = self.frame.towards(self.last, self.frame.nearest(point))
+        self.next, self.arrives = self.frame.on_grid(point, self.last), False
 
     def keep_to_max_step(self) -> None:
         """Limit a `next` that was chosen with another `max_step`."""
-        if (np.abs(self.next - self.last) > self.frame.max_step).any():
+        if (np.abs(self.next - self.last) > self.frame.max_step).any() or self.frame.has_steps:
             self.send_to(self.next)
 
     def listen(
@@ -140,24 +148,24 @@ class Pilot:
             follower.failures, follower.last_good[:] = 0, place
         if cost < math.inf and math.dist(place, before) > max(follower.reach, _NEW_PLACE):
             follower.observe(place, cost, elapsed, arrived=True)
+            self.supervisor.begin_at(follower.centre)
         else:
             follower.wait(elapsed)
 
     def interrupt(self) -> None:
         """Give up any test or search, and take the next readings as usual. The model is kept."""
         self.scout.come_home()
-        self.pacer.step_test.stop()
         self.pacer.next_target()
-        self.supervisor.trust.begin_at(self.follower.centre)
+        self.supervisor.begin_at(self.frame.walls.nearest(self.supervisor.home.place))
 
     def start_at(self, point: Floats) -> None:
         """Set the starting point. Call this before the first reading."""
-        self.start = self.frame.nearest(point)
+        self.start = self.frame.on_grid(self.frame.nearest(point))
         self.next, self.target = self.start.copy(), self.frame.in_cube(self.start)
         self.last = self.start.copy()
         self.follower.last_good[:] = self.target
         self.follower.restart_at(self.target)
-        self.supervisor.trust.begin_at(self.target)
+        self.supervisor.begin_at(self.target)
 
     def move_walls(self, low: Floats, high: Floats) -> None:
         """Change the box. `next` changes only if it is outside the new one."""
@@ -168,9 +176,18 @@ class Pilot:
         self.guard.follow_the_walls()
         self.interrupt()
         self.next, self.target = (
-            self.frame.nearest(self.next),
+            self.frame.on_grid(self.frame.nearest(self.next)),
             self.frame.walls.nearest(self.target),
         )
+
+    def _is_moved_by_hand(self, point: Floats) -> bool:
+        """Whether the settings are often far from both the last one and the one that was asked."""
+        if point.tolist() != self.next.tolist():
+            ends = np.minimum(self.last, self.next), np.maximum(self.last, self.next)
+            distance = math.hypot(*((point - point.clip(*ends)) / self.frame.width))
+            self.meddling += _MEDDLING * bool(distance > self.supervisor.home.leash)
+        self.meddling = min(max(self.meddling - 1, 0), 2 * _MEDDLING)
+        return self.meddling > _MEDDLING
 
     def _record(self, point: Floats, cost: float, arrived: bool) -> Floats:
         """Return where the knobs were when the reading was made."""
@@ -191,21 +208,23 @@ class Pilot:
             follower.fail(elapsed, arrived)
         else:
             follower.observe(place, cost, elapsed, arrived)
+        history = self.pacer.history
+        if follower.is_suspicious:
+            history.costs[history.row(0)] = math.inf
+        if history.count % _METER_EVERY == 0:
+            recent = history.latest(history.costs, _METER_EVERY**2)
+            follower.meter_step = meter_step(recent) or follower.meter_step / 1.1
         scout.consider_leaving(arrived and not failed)
 
     def _aim(self) -> Floats:
-        follower, scout, guard = self.follower, self.scout, self.guard
+        guard = self.guard
         if guard.trips.retries.is_unsure:
             return guard.again(self.target)
-        if self.pacer.step_test.is_running:
-            self.target = guard.safe(self.pacer.step_test.target)
-        elif self.pacer.is_holding:
+        if self.pacer.is_holding and self.supervisor.phase != Phase.TIMING:
             self.target = guard.still_safe(self.target)
         else:
-            if guard.is_active:
-                follower.return_inside()
-            self.target = guard.safe(scout.goal if scout.is_out else follower.target)
-        way_out = guard.trips.way_out(self.supervisor.trust.place, self.target)
+            self.target = guard.safe(self.supervisor.target())
+        way_out = guard.trips.way_out(self.target)
         return self.target if way_out is None else guard.safe(self.frame.walls.nearest(way_out))
 
 

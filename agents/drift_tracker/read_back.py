@@ -110,7 +110,9 @@ def _see_it_follow(knob: Any, way: float, went: float) -> None:
     else:
         knob.idle += 1
     knob.is_stuck = knob.idle >= _IDLE and is_beyond
-    if not knob.idle:
+    if knob.is_stuck:  # All the nudges are still to be tried.
+        knob.idle = _IDLE
+    elif not knob.idle:
         knob.way = _SLOW * knob.way + way**2
         knob.went = _SLOW * knob.went + way * went
         knob.moved = _SLOW * knob.moved + went**2

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from agents.drift_tracker.follower import Follower
+from agents.drift_tracker.limits import Limits
 from agents.drift_tracker.sites import Sites
 from dynopt_env._support.checks import Floats
 
@@ -20,6 +21,7 @@ _SEARCH_PROBES, _SEARCH_REST = 6, 3
 _SAVED_TRIPS = 8  # Kept for just after a jump, when another peak is most likely to have won.
 _ALERT = 40  # Readings.
 _REST = 3
+_PACE = 0.025  # Of a walk.
 
 _HOME, _PROBING, _CONFIRMING, _RETURNING = range(4)
 
@@ -28,9 +30,17 @@ class Scout:
     """Works in the unit cube. `explore` earns it credit, and each reading away costs one."""
 
     def __init__(
-        self, follower: Follower, explore: float, longest_move: Floats, rng: np.random.Generator
+        self,
+        follower: Follower,
+        limits: Limits,
+        explore: float,
+        longest_move: Floats,
+        rng: np.random.Generator,
     ) -> None:
         self._follower, self._explore, self._longest_move = follower, explore, longest_move
+        self._limits, self.explores, self.has_moved = limits, explore > 0, False
+        self.may_search = explore > 0 and not len(limits.margins)  # For a lost peak.
+        self.reached = follower.centre.copy()  # The last place that was read.
         self._rng, self._walls = rng, follower.walls
         self.sites = Sites(len(longest_move), rng)
         self.stage, self.rested, self.searched, self.rims = _HOME, 0, 0, 0
@@ -47,6 +57,19 @@ class Scout:
     def is_home(self) -> bool:
         return self.stage == _HOME
 
+    @property
+    def target(self) -> Floats:
+        """With limits, it walks to the goal, since they are known only where it has been."""
+        distance = math.dist(self.goal, self.reached)
+        if not len(self._limits.margins) or distance <= _PACE:
+            return self.goal
+        return self.reached + (self.goal - self.reached) * (_PACE / distance)
+
+    def take_the_move(self) -> bool:
+        """Whether it has moved the follower to another peak, since this was last asked."""
+        has_moved, self.has_moved = self.has_moved, False
+        return has_moved
+
     def come_home(self) -> None:
         self.stage, self.lead_cost = _HOME, math.inf
 
@@ -62,6 +85,11 @@ class Scout:
     def observe(self, point: Floats, cost: float, arrived: bool) -> None:
         """A reading of a trip. A failed one costs infinity."""
         follower = self._follower
+        if self.is_out and not self._limits.have_room:
+            self.stage, self.lead_cost, self.searched = _RETURNING, math.inf, self.searched + 1
+            arrived = False
+        elif self.is_out and arrived:
+            arrived, self.reached[:] = self.target is self.goal, self.target
         self.rested = 0
         self.credit += (self._explore - 1) * (not follower.lost)
         self.sites.record(self._walls.shares_of(point), cost - follower.level)
@@ -71,7 +99,7 @@ class Scout:
                 self.sites.record(self._walls.shares_of(follower.centre), 0.0)
                 self.sites.gaps += follower.level - cost
                 follower.restart_at(point)
-                self.stage = _HOME
+                self.stage, self.has_moved = _HOME, True
             return
         if self.stage != _CONFIRMING:
             self.note(point, cost)
@@ -89,7 +117,7 @@ class Scout:
     def consider_leaving(self, is_fresh: bool) -> None:
         """After a reading at home. `is_fresh` says that the follower has learnt from it."""
         follower = self._follower
-        self.stage = _HOME
+        self.stage, self.reached[:] = _HOME, follower.centre
         self.rested += is_fresh
         self.alert -= 1
         if follower.jumps != self.jumps:
@@ -112,6 +140,8 @@ class Scout:
                 self._search()
         elif self.credit >= 1 and self.rested >= min(_REST, 1 / self._explore - 1):
             self._probe()
+        if self.is_out:
+            self._limits.mark_the_room()
 
     def _beats_level(self, cost: float, deviations: float) -> bool:
         return cost < self._follower.level - deviations * self._follower.noise

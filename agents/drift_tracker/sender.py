@@ -29,9 +29,10 @@ class Sender:
             setting = drive.overdriven(setting, memories)
         wanted = frame.in_box(drive.past_the_slack(setting))
         point = frame.towards(last, wanted)
+        arrives, point = point is wanted, frame.on_grid(point, last)
         if not lags:
-            return point, point is wanted
+            return point, arrives
         left = drive.place_after(frame.in_cube(point), memories) - target
         is_close = math.hypot(*left[~read_back.stuck]) < _CLOSE * reach
         is_late = self._pacer.tries >= _LONG_ENOUGH / (1 - memories.max())
-        return point, is_close or (is_late and point is wanted)
+        return point, is_close or (is_late and arrives)

@@ -6,6 +6,8 @@ from enum import Enum, auto
 _SURPRISE = 4.0  # Standard deviations.
 _ALARM, _ALARM_FADE = 2.2, 0.8  # Three surprises in about four readings raise it.
 _OFTEN, _FADE = 0.3, 0.95
+_FIRST_MISS, _LARGE = 1.0, 5.0  # In the spread of the first readings, and in usual misses.
+_AGREEING = 3  # Readings that show a jump, where outliers are common.
 _NEVER_USUAL, _LONG_AGO = 12, 1000  # In readings.
 
 
@@ -23,33 +25,54 @@ class Surprises:
 
     count: float = 1.0  # The number of recent surprises.
     outliers: float = 0.0
-    suspects: bool = False
+    suspects: int = 0  # Unusual readings in a row that agree with each other.
+    suspect: float = 0.0  # The last of them.
+    usual_miss: float = _FIRST_MISS
     alarm: float = 0.0
     last_jump: float = 0.0
     since_jump: int = _LONG_AGO
     since_usual: int = 0
 
+    @property
+    def are_often_outliers(self) -> bool:
+        return self.outliers > _OFTEN * self.count
+
+    def believes(self, cost: float, noise: float) -> bool:
+        """With no model, and where outliers are common, a reading must be repeated to count."""
+        agrees = self.suspects and abs(cost - self.suspect) <= _SURPRISE * noise
+        is_believed = agrees or self.suspects > _AGREEING or not self.are_often_outliers
+        self.suspects, self.suspect = 0 if is_believed else self.suspects + 1, cost
+        return bool(is_believed)
+
     def forget_the_last(self) -> None:
         self.alarm, self.last_jump, self.since_jump, self.since_usual = 0.0, 0.0, _LONG_AGO, 0
+        self.suspects, self.usual_miss = 0, _FIRST_MISS
 
     def judge(self, miss: float, deviations: float) -> Verdict:
         self.alarm *= _ALARM_FADE
         self.since_jump, self.since_usual = self.since_jump + 1, self.since_usual + 1
         if self.since_usual > _NEVER_USUAL:  # Outliers and returns alone teach the model nothing.
             return Verdict.BROKEN
-        suspected, self.suspects = self.suspects, False
+        suspected, self.suspects = self.suspects, 0
         # Just after a jump the filters are so unsure that a return would be no surprise.
         may_return = self.since_jump == 1 or (self.since_jump == 2 and deviations > _SURPRISE)
         if may_return and abs(miss + self.last_jump) < abs(miss) / 3:
             self.outliers, self.last_jump = self.outliers + 1, 0.0
             return Verdict.RETURN
-        if deviations <= _SURPRISE:
-            self.outliers, self.since_usual = self.outliers + suspected, 0
-            return Verdict.USUAL
-        if not suspected:
-            self.suspects = self.outliers > _OFTEN * self.count
+        # A model that is unsure would take in an outlier, and become more unsure.
+        is_large = abs(miss) > _LARGE * self.usual_miss
+        is_odd = deviations > _SURPRISE or (is_large and self.are_often_outliers)
+        must_wait = is_odd and (suspected or self.are_often_outliers)
+        if is_odd and not suspected:
             self.outliers, self.count = _FADE * self.outliers, _FADE * self.count + 1
-            if self.suspects:
-                return Verdict.SUSPECT
+        agreeing = 1 + suspected * (abs(miss - self.suspect) < abs(miss) / 4)
+        if must_wait and agreeing < _AGREEING:
+            self.suspects, self.suspect = agreeing, miss
+            return Verdict.SUSPECT
+        if deviations <= _SURPRISE:
+            self.outliers, self.since_usual = self.outliers + (suspected > 0 and not is_odd), 0
+            self.usual_miss += (min(abs(miss), 3 * self.usual_miss) - self.usual_miss) / 16
+            self.usual_miss = max(self.usual_miss, abs(miss) / _LARGE)
+            return Verdict.USUAL
         self.alarm, self.last_jump, self.since_jump = self.alarm + 1, miss, 0
         return Verdict.BROKEN if self.alarm > _ALARM else Verdict.JUMP

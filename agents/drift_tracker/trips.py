@@ -31,7 +31,7 @@ _RATE, _USELESS = 0.02, 0.15
 _FAR_INSIDE = 3e-5  # It is learned only where a trip is less likely than this.
 
 _LONGEST_LEAP = 0.03  # Of an edge, from one trip to the next in a row.
-_WAYS_OUT = (0.0, 0.03, 0.06, 0.12, 0.25)  # The first stands for the trusted place.
+_WAYS_OUT = (0.03, 0.06, 0.12)
 # In readings:
 _OUTAGE = 4  # After this many trips in a row, more show nothing of where an edge is.
 _TRY = 4  # How long each way out is tried.
@@ -55,6 +55,10 @@ class Trips:
         # Of a trip that no edge causes: now, and before the suspected edge.
         self.chance = self.earlier_chance = RARE
         self.lately = 0.0  # The share of failures while it keeps to a proven edge.
+
+    @property
+    def is_outage(self) -> bool:
+        return self.retries.trips > _OUTAGE
 
     def edges(self, delay: int) -> list[Edge]:
         """The edges to stay inside. In a run of trips, one that is only suspected counts too."""
@@ -127,15 +131,14 @@ class Trips:
         """A target that failed, moved so that an edge's own wandering cannot uncover it."""
         return target + _BEYOND * self.walks.max() * self.outward
 
-    def way_out(self, trusted: Floats, target: Floats) -> Floats | None:
+    def way_out(self, target: Floats) -> Floats | None:
         """An edge may have passed over the last good place. So in a long run of failures, try at
         times well inside it: often at first, and then seldom, since this may only be an outage."""
         turn = (self.retries.trips - _OUTAGE - 1) // _TRY
-        tries, phase = divmod(turn, 2 if turn < 4 * len(_WAYS_OUT) else 8)
+        tries, phase = divmod(turn, 2 if turn < 2 * len(_WAYS_OUT) else 16)
         if turn < 0 or phase != 1:
             return None
-        length = _WAYS_OUT[tries % len(_WAYS_OUT)]
-        return target - length * self.outward if length else trusted
+        return target - _WAYS_OUT[tries % len(_WAYS_OUT)] * self.outward
 
     def _rows(self) -> list[int]:
         return [k for k, walk in enumerate(self.walks.tolist()) if walk]

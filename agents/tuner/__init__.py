@@ -47,7 +47,7 @@ class Tuner(OwnsItsState):
         max_step: How far a knob may move from the last setting given to `tell`, in its own units.
             Give one number, or one for each knob. None means no limit.
         explore: The share of readings, from 0 to 1, that may be spent far away to look for a better
-            peak.
+            peak. With 0, the tuner never goes far from the last setting that it knew to be good.
         seed: The same seed and the same readings give the same settings.
         delay: How many readings pass before a setting shows in the reading, up to 100.
         lag: The time constant with which the knobs follow their settings, in readings. Give one
@@ -55,6 +55,8 @@ class Tuner(OwnsItsState):
         settle: For how many readings each setting is held, if the machine is slow in another way.
         backlash: How far a setting can reverse before the knob moves, in the knob's units. Give one
             number, or one for each knob.
+        resolution: The smallest step of a knob, in its units. Settings are whole steps from the
+            low end of the range. Give one number, or one for each knob. With 0 a knob has no steps.
         limits: A dict with the range (low, high) of each further measurement, such as a
             temperature. None is an open end. Some readings will still be outside a limit, so keep
             the machine's own safety system on.
@@ -74,11 +76,12 @@ class Tuner(OwnsItsState):
         lag: Any = None,
         settle: int | None = None,
         backlash: Any = 0.0,
+        resolution: Any = 0.0,
         limits: Any = None,
         log: File | None = None,
     ) -> None:
         if not isinstance(desk := knobs, Desk):
-            machine = delay, lag, settle, backlash, limits
+            machine = delay, lag, settle, backlash, limits, resolution
             desk = Desk(Rig(knobs, start, maximize, max_step, explore, seed, *machine), log)
             if desk.log:
                 desk.log.write()
@@ -105,7 +108,7 @@ class Tuner(OwnsItsState):
 
     @property
     def best(self) -> Setting:
-        """The setting to hold if you stopped now."""
+        """The setting to hold if you stopped now. It moves only as far as the readings support."""
         rig = self.inner_desk.rig
         return rig.knobs.setting(rig.best)
 
@@ -123,7 +126,11 @@ class Tuner(OwnsItsState):
         self.inner_desk.hold()
 
     def resume(self) -> None:
-        """End a hold. If there is no hold, declare that a sensor which seems frozen is correct."""
+        """End a hold.
+
+        If there is no hold, restart a tuner that has stopped with an alarm, and declare that a
+        sensor which seems frozen is correct.
+        """
         self.inner_desk.resume()
 
     def set_range(self, knob: str | int, bounds: Any) -> None:

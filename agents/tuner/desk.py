@@ -43,13 +43,11 @@ class Desk:
             self._checked(timing, *arguments)
 
     def hold(self) -> None:
-        if self.rig.keeper:
-            self.rig.keeper.hold()
+        self.rig.hold()
         self._note_any_change()
 
     def resume(self) -> None:
-        if self.rig.keeper:
-            self.rig.keeper.resume()
+        self.rig.resume()
         self._note_any_change()
 
     def set_range(self, knob: Any, pair: Any) -> None:

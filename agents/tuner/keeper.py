@@ -74,9 +74,10 @@ class Keeper:
             self._send()
 
     def resume(self) -> None:
-        """This also says that a sensor that seems frozen is right."""
-        was_paused = self.is_held or self.watch.must_wait
+        """With no hold, this ends a stop, and says that a sensor that seems frozen is right."""
+        was_paused = self.is_held or self.watch.must_wait or self.pilot.supervisor.has_stopped
         if not self.is_held:
+            self.pilot.supervisor.resume()
             for sensor in self.watch.sensors:
                 if sensor.is_frozen:
                     sensor.believe()

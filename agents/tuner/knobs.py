@@ -100,13 +100,23 @@ class Knobs:
             for label, entry in entries
         ]
 
-    def backlashes(self, backlash: Any) -> Floats:
-        entries, gaps = self._one_or_each(backlash, "backlash"), np.zeros(len(self.low))
+    def lengths(self, given: Any, what: str, share: float) -> Floats:
+        """A length for each knob, of at most this share of its range."""
+        entries, lengths = self._one_or_each(given, what), np.zeros(len(self.low))
         for knob, (label, entry) in enumerate(zip(self.labels, entries, strict=True)):
-            most = (self.high[knob] - self.low[knob]) / 2 if self.free[knob] else 1e100
+            most = share * (self.high[knob] - self.low[knob]) if self.free[knob] else 1e100
             if entry is not None:
-                gaps[knob] = checks.number(f"backlash of {label}", entry, 0, most)
-        return gaps
+                lengths[knob] = checks.number(f"{what} of {label}", entry, 0, most)
+        return lengths
+
+    def steps(self, resolution: Any, max_step: Floats) -> Floats:
+        steps = self.lengths(resolution, "resolution", 1)
+        if (is_stuck := self.free & (steps > max_step)).any():
+            raise InputError(
+                f"max_step of {self.labels[is_stuck.argmax()]} is less than its resolution, so it "
+                "could never move"
+            )
+        return steps
 
     def _one_or_each(self, given: Any, what: str) -> list[Any]:
         if hasattr(given, "keys") or count_of(given) is not None:

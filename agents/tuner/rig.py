@@ -34,6 +34,7 @@ class Rig:
         settle: int | None = None,
         backlash: Any = 0.0,
         limits: Any = None,
+        resolution: Any = 0.0,
     ) -> None:
         self.knobs = Knobs(knobs)
         self.start, self.max_step = self.knobs.start(start), self.knobs.step_limits(max_step)
@@ -43,14 +44,17 @@ class Rig:
         self.explore, self.timing = checks.number("explore", explore, 0, 1), Timing()
         self.delay = None if delay is None else checks.integer("delay", delay, 0, MOST_DELAY)
         self.settle = None if settle is None else checks.integer("settle", settle, 0, MOST_SETTLE)
-        self.lag, self.backlash = self.knobs.lags(lag), self.knobs.backlashes(backlash)
-        self.outputs = Outputs(limits)
+        self.lag, self.backlash = (
+            self.knobs.lags(lag),
+            self.knobs.lengths(backlash, "backlash", 0.5),
+        )
+        self.outputs, self.resolution = Outputs(limits), self.knobs.steps(resolution, self.max_step)
         seed, free, self.keeper = checked_seed(seed), self.knobs.free, None
         if free.any():
             box = self.knobs.low[free], self.knobs.high[free]
             settle = self.settle if self.settle is None else max(self.settle, 1)
             told = Told(self.delay, tuple(compress(self.lag, free)), settle)
-            machine = Machine(told, self.backlash[free], self.outputs.ranges)
+            machine = Machine(told, self.backlash[free], self.resolution[free], self.outputs.ranges)
             steps = self.max_step[free]
             pilot = Pilot(box, self.start[free], steps, self.explore, seed, machine)
             self.keeper = Keeper(pilot, self.outputs.ranges)
@@ -72,6 +76,14 @@ class Rig:
                 self.keeper.start_at(point)
             self.keeper.tell(point, -value if self.maximize else value, elapsed, outputs)
         self.awaits_start = False
+
+    def hold(self) -> None:
+        if self.keeper:
+            self.keeper.hold()
+
+    def resume(self) -> None:
+        if self.keeper:
+            self.keeper.resume()
 
     def move_to(self, ranges: Floats) -> None:
         """Each knob that was held from the first must stay so, at any value."""
@@ -101,7 +113,7 @@ class Rig:
         first = np.where(freed[:, None], ranges, np.column_stack([knobs.low, knobs.high]))
         seed = int(copy.deepcopy(old.pilot.rng).integers(2**62)) if old else 0
         machine = self.delay, self.lag, self.settle, self.backlash, self.outputs.limits
-        options = self.maximize, self.max_step, self.explore, seed, *machine
+        options = self.maximize, self.max_step, self.explore, seed, *machine, self.resolution
         new = Rig(knobs.described(first), None, *options)
         new.awaits_start, new.timing, new.listed = self.awaits_start, self.timing, self.listed
         new.move_to(ranges)

@@ -50,6 +50,7 @@ def document_of(desk: Desk, folder: Path | None = None) -> dict[str, Any]:
         "lag": rig.lag,
         "settle": rig.settle,
         "backlash": rig.backlash.tolist(),
+        "resolution": rig.resolution.tolist(),
         "limits": [[name, *ends] for name, ends in rig.outputs.limits.items()],
         "log": log and log.as_posix(),
         "state": state_of(rig.keeper, rig.timing) if rig.keeper else {},
@@ -92,6 +93,7 @@ def rig_from(document: dict[str, Any], source: object, **changes: Any) -> Rig:
         if (version := document["version"]) > 1:
             options |= {key: document[key] for key in ("delay", "lag", "settle", "backlash")}
             options["limits"] = {name: ends for name, *ends in document["limits"]}
+            options["resolution"] = document.get("resolution", 0.0)
         rig = Rig(
             ranges if names is None else dict(zip(names, ranges, strict=True)),
             start if names is None else dict(zip(names, start, strict=True)),

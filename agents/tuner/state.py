@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.drift_tracker.lag.dynamics import Dynamics
+from agents.drift_tracker.pilot import Pilot
 from agents.tuner.keeper import Keeper
 from agents.tuner.status import LEARNING
 from agents.tuner.timing import Timing
 
-VERSION = 2
+VERSION = 3
 
 
 def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, Any, str]]:
@@ -36,7 +37,6 @@ def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, 
     if version == 1:
         return
     pacer, limits, trips = pilot.pacer, pilot.guard.limits, pilot.guard.trips
-    trust = pilot.supervisor.trust
     yield "timing", timing, "may_be_ahead"
     yield "pilot", pilot, "target start last"
     yield "follower", follower, "age dull_for endurance"
@@ -48,14 +48,11 @@ def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, 
     yield "history", pacer.history, "count settings places costs targets"
     yield "drive", pacer.drive, "taken_up place"
     yield "review", pacer.review, "dynamics changed_at ignored due bar"
-    yield "step_test", pacer.step_test, "suspect ends began least_step"
     yield "limits", limits, "means covariances noises scores evidence origins places usual_place"
     yield "limits", limits, "misfits refuges outside patience has_begun missed"
     yield "trips", trips, "means covariances odds walks ages last_trips place good_place outward"
     yield "trips", trips, "chance earlier_chance lately"
     yield "retries", trips.retries, "failures tries place chance since_failure"
-    yield "trust", trust, "place candidate recent level spread radius doubts patience calm"
-    yield "trust", trust, "has_made_sense is_wild resting rest"
     yield "keeper", keeper, "is_held held paused_for steps step"
     yield "watch", watch, "places values count"
     for k, sensor in enumerate(watch.sensors):
@@ -63,6 +60,25 @@ def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, 
         yield f"sensor{k}", sensor, "asked"
     for k, tally in enumerate((watch.failing, *watch.outside)):
         yield f"tally{k}", tally, "count is_raised"
+    if version == 2:
+        return
+    supervisor, home, test = pilot.supervisor, pilot.supervisor.home, pilot.supervisor.test
+    yield "pilot", pilot, "meddling"
+    yield "follower", follower, "meter_step plain_step"
+    yield "surprises", follower.surprises, "suspect usual_miss"
+    yield "scout", scout, "reached has_moved"
+    yield "pacer", pacer, "suspect timed least_settle"
+    yield "limits", limits, "margins least_margins have_room"
+    yield "supervisor", supervisor, "phase readings needed silent_tests is_dead pause_level"
+    yield "supervisor", supervisor, "doubts strikes calm jumps unproven"
+    yield "home", home, "place level noise spread most_spread has_gone_far worse_for least_level"
+    yield "home", home, "rise last_cost last_place jump earlier age"
+    for part, block in (("latest", home.latest), ("still", supervisor.still)):
+        yield part, block, "places costs count place level spread length"
+    yield "comparison", supervisor.comparison, "first length costs places"
+    yield "payoff", supervisor.payoff, "mean total level count squares rest"
+    yield "test", test, "sizes costs origin way step is_one_sided beat fewest readings has_shown"
+    yield "test", test, "delay next_look length"
 
 
 def _entries(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, Any, str, Any]]:
@@ -93,11 +109,15 @@ def _as_array(value: Any) -> NDArray[Any]:
     return np.asarray(value, "<f8")
 
 
+def _decoded(text: str) -> NDArray[Any]:
+    return np.frombuffer(base64.b64decode(text), "<f8")
+
+
 def restore(state: dict[str, str], version: int, keeper: Keeper, timing: Timing) -> None:
     """Fill arrays in place, since kernels hold their addresses."""
     pilot = keeper.pilot
     for key, holder, name, value in _entries(keeper, timing, version):
-        numbers: NDArray[Any] = np.frombuffer(base64.b64decode(state[key]), "<f8")
+        numbers = _decoded(state[key])
         if isinstance(value, np.ndarray):
             value[...] = numbers.reshape(value.shape)
         elif isinstance(value, Dynamics):
@@ -113,18 +133,32 @@ def restore(state: dict[str, str], version: int, keeper: Keeper, timing: Timing)
         "uinteger": half,
     }
     if version == 1:
-        _bring_up_to_date(keeper, timing)
-    pilot.pacer.adopt()
+        _from_format_1(keeper, timing)
+    pilot.pacer.follow_the_review()
     pilot.guard.put_up_fences()
+    if version < VERSION:
+        _find_home(state, pilot)
 
 
-def _bring_up_to_date(keeper: Keeper, timing: Timing) -> None:
+def _from_format_1(keeper: Keeper, timing: Timing) -> None:
     """Format 1 knew no lag, limit or trip. Those parts start where the tuner was."""
     pilot, follower, timing.may_be_ahead = keeper.pilot, keeper.pilot.follower, True
     pilot.target, pilot.last = pilot.frame.in_cube(pilot.next), pilot.next.copy()
-    pilot.supervisor.trust.begin_at(follower.centre)
-    pilot.supervisor.trust.has_made_sense = follower.known_size > 0
     if follower.has_read:
         pilot.last = pilot.frame.in_box(follower.last_good)
         pilot.guard.trips.good_place[:] = follower.last_good
         follower.age = LEARNING if follower.opening.is_complete else 0
+
+
+def _find_home(state: dict[str, str], pilot: Pilot) -> None:
+    """Formats 1 and 2 knew no home. A tuner that was tracking goes on, and any other is timed."""
+    follower, place = pilot.follower, pilot.follower.centre
+    doubts = ("trust.doubts", "trust.resting", "step_test.suspect")
+    if is_in_doubt := any(_decoded(state[key]).any() for key in doubts if key in state):
+        place = _decoded(state["trust.place"])
+    elif follower.lost:
+        place = follower.last_known
+    is_tracking = follower.age >= LEARNING and not (is_in_doubt or follower.lost)
+    pilot.supervisor.take_over(pilot.frame.walls.nearest(place), is_tracking)
+    if not is_tracking:
+        pilot.steer()

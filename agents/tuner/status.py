@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from agents.drift_tracker.supervisor import Phase
 from agents.tuner.keeper import Keeper
 from agents.tuner.rig import Rig
 
@@ -19,7 +20,7 @@ class Status:
     """What a tuner is doing, and what it now believes about its machine.
 
     Attributes:
-        state: "learning", "tracking", "searching" (for a lost peak), "holding" or "alarm".
+        state: "learning", "tracking", "searching" (only with `explore`), "holding" or "alarm".
         reason: A sentence that explains the state. With several alarms, each has its own.
         noise: The standard deviation of a reading, or None until it is known.
         delay: How many readings pass before a setting shows in the reading.
@@ -45,14 +46,32 @@ class Finding(NamedTuple):
 
 _ALL_HELD = Finding("holding", "Every knob is held, since its range is a single value.")
 _HELD = Finding("holding", "The tuner holds one setting until it is resumed.")
-_STEPPING = Finding(
-    "learning", "The machine seems to lag, so the tuner steps between two settings."
-)
-_LOST = Finding(
-    "searching", "The reading does not respond to the knobs, so the tuner looks further."
-)
 _LEARNING = Finding("learning", "The tuner is learning how the reading responds to the knobs.")
 _TRACKING = Finding("tracking", "The tuner is following the optimum.")
+_SPARING = Finding(
+    "tracking",
+    "Tuning does not pay now: the test moves cost more than they gain, so they are rare.",
+)
+_OF_PHASES = {
+    Phase.TIMING: Finding("learning", "The tuner makes small steps to time the machine."),
+    Phase.OUTSIDE: Finding("learning", "The tuner is bringing an output inside its limit."),
+    Phase.RESTING: _SPARING,
+    Phase.PARKED: Finding("holding", "The reading is the same at all settings nearby."),
+    Phase.FAILING: Finding("holding", "Readings fail, so the tuner stays at a good setting."),
+    Phase.SEARCHING: Finding(
+        "searching", "The reading does not respond to the knobs, so the tuner looks further."
+    ),
+}
+_DEAD = (
+    "The reading does not respond to the knobs, so the tuner stays at the last good setting until "
+    "it does."
+)
+_STOPS = {
+    Phase.TOO_SLOW: "The machine responds too slowly, so the tuner has stopped at the last setting "
+    "that it trusted. Take readings less often, or give the tuner a larger delay, lag or settle.",
+    Phase.STOPPED: "Tuning made the readings worse again and again, so the tuner has stopped at "
+    "the last setting that it trusted. Check the machine, and then resume the tuner.",
+}
 
 
 def status_of(rig: Rig) -> Status:
@@ -78,11 +97,14 @@ def finding_of(rig: Rig) -> Finding:
         return Finding("alarm", alarms)
     if keeper.is_still:
         return _HELD if keeper.is_held else _ALL_HELD
-    if keeper.pilot.pacer.step_test.is_running:
-        return _STEPPING
-    if keeper.pilot.follower.lost:
-        return _LOST
-    return _LEARNING if keeper.pilot.follower.age < LEARNING else _TRACKING
+    supervisor = keeper.pilot.supervisor
+    if supervisor.phase in _OF_PHASES:
+        return _OF_PHASES[supervisor.phase]
+    if keeper.pilot.follower.age < LEARNING or (
+        supervisor.may_be_dead and supervisor.home.is_worse
+    ):
+        return _LEARNING
+    return _SPARING if supervisor.payoff.rest else _TRACKING
 
 
 def _alarms(rig: Rig, keeper: Keeper) -> Iterator[str]:
@@ -100,8 +122,8 @@ def _alarms(rig: Rig, keeper: Keeper) -> Iterator[str]:
     for axis in keeper.unmoved:
         label = rig.knobs.labels[np.flatnonzero(rig.knobs.free)[axis]]
         yield f"The {label} does not follow its setting, and seems stuck."
-    if keeper.pilot.supervisor.trust.resting and not keeper.is_still:
-        yield (
-            "The readings got worse, and no delay or lag explains them. The tuner has gone back to "
-            "the last setting that it trusted, and will try again after a rest."
-        )
+    supervisor = keeper.pilot.supervisor
+    if supervisor.has_stopped:
+        yield _STOPS[supervisor.phase]
+    elif supervisor.is_dead and not (keeper.is_still or watch.failing.is_raised):
+        yield _DEAD

@@ -68,7 +68,7 @@ class Watch:
 
     def place_to_read(self) -> Floats:
         """While a sensor is in doubt: where it must change if it works, and then the centre."""
-        centre = self._pilot.guard.best()
+        centre = self._pilot.frame.in_cube(self._pilot.best)
         columns = [k for k, s in enumerate(self.sensors) if s.doubted and self._stops_the_tuning(k)]
         if any(self.sensors[k].is_frozen for k in columns):
             return centre

@@ -38,7 +38,6 @@ HARDER: dict[str, Options] = {
     "Knob lags of 0, 8, 2 and 0": {"knob_lag": np.array([0, 8, 2, 0])},
     "Knob lag 30": {"knob_lag": 30},
     "Sensor lag 10": {"sensor_lag": 10},
-    "Dead time 150, too long to detect": {"dead_time": 150},
 }
 EDGES: dict[str, Options] = {
     "A limit": {"edge": "limit"},

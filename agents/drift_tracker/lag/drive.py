@@ -5,6 +5,8 @@ import numpy as np
 from agents.drift_tracker.lag.dynamics import memory
 from dynopt_env._support.checks import Floats
 
+_LONGEST_LEAD = 0.15  # It bounds the harm of a lag that is wrongly assumed.
+
 
 class Drive:
     """A setting first takes up the backlash, and then the knob follows with its lag."""
@@ -36,7 +38,7 @@ class Drive:
         gap = target - self.place
         way = np.abs(gap) / (1 - memories)
         lead = np.minimum(way * memories, np.sqrt(way * self._longest_move))
-        return target + np.copysign(lead, gap)
+        return target + np.copysign(np.minimum(lead, _LONGEST_LEAD), gap)
 
     def past_the_slack(self, setting: Floats) -> Floats:
         if not self.has_slack:

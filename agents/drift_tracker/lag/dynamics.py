@@ -36,6 +36,11 @@ class Dynamics(NamedTuple):
         """How many readings each setting is held."""
         return max(1, round(self.slowness * (_HOLD_OF_OVERSHOOT if self.overshoots else _HOLD)))
 
+    @property
+    def duration(self) -> int:
+        """The readings that pass before a step has had most of its effect."""
+        return self.delay + round(2 * max(self.lags)) + self.settle - 1
+
     def held_for(self, settle: int) -> "Dynamics":
         """These dynamics, with a slow reading that needs this many readings to settle."""
         slowness = settle / _HOLD_OF_OVERSHOOT if settle > 1 else 0.0

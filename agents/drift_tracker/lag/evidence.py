@@ -73,13 +73,6 @@ class Stretch:
             self._scores[key] = self._likelihood(covariance) - self._deaf
         return self._scores[key]
 
-    def share_explained_by(self, values: Floats) -> float:
-        """The share of the costs' variance that a straight line in these values explains."""
-        if not self.is_usable:
-            return 0.0
-        values, costs = self._without_level(values - values[0]), self._costs
-        return float((values @ costs) ** 2 / ((values @ values) * (costs @ costs) + 1e-300))
-
     def _without_level(self, values: Floats) -> Floats:
         return values * self._good - self._levels @ values @ self._levels
 

@@ -5,6 +5,7 @@ import numpy as np
 from dynopt_env._support.checks import Floats
 
 LENGTH = 384
+_DISTINCT = 0.75  # The share of costs that differ, unless the meter is coarse.
 
 
 class History:
@@ -30,3 +31,9 @@ class History:
     def latest(self, column: Floats, count: int = LENGTH) -> Floats:
         """One of the arrays, with the oldest row first."""
         return column[np.arange(max(self.count - count, 0), self.count) % LENGTH]
+
+
+def meter_step(costs: Floats) -> float:
+    """The least difference between two costs if many are equal, and otherwise 0."""
+    values = np.unique(costs := costs[np.isfinite(costs)])
+    return float(np.diff(values).min()) if 1 < len(values) < _DISTINCT * len(costs) else 0.0

@@ -3,29 +3,35 @@
 import numpy as np
 
 from agents.drift_tracker.lag.drive import Drive
-from agents.drift_tracker.lag.dynamics import memory
+from agents.drift_tracker.lag.dynamics import Dynamics, memory
+from agents.drift_tracker.lag.evidence import FEWEST
 from agents.drift_tracker.lag.history import History
 from agents.drift_tracker.lag.review import Review
 from agents.drift_tracker.lag.rivals import Told
-from agents.drift_tracker.lag.step_test import StepTest
+from agents.drift_tracker.lag.step_response import KNOBS, PASSING, StepResponse
 from agents.drift_tracker.read_back import ReadBack
-from agents.drift_tracker.walls import Walls
 from dynopt_env._support.checks import Floats
 
+_SLOWER, _SLOWEST = (
+    4,
+    64,
+)  # The fewest and the most readings for which a setting is kept, once it has slowed down.
+_EXACT = 1.3  # With this score for each reading, a fit explains 93% and leaves no room for a lag.
 _FIT = 0.6  # How far a fitted final cost is believed. It is noisier than the last reading.
 
 
 class Pacer:
     """Works in the unit cube."""
 
-    def __init__(
-        self, start: Floats, longest_move: Floats, walls: Walls, backlash: Floats, told: Told
-    ) -> None:
+    def __init__(self, start: Floats, longest_move: Floats, backlash: Floats, told: Told) -> None:
         self.history, self.drive = History(len(start)), Drive(start, backlash, longest_move)
-        self.review, self.step_test = Review(self.history, told), StepTest(self.history, walls)
+        self.review = Review(self.history, told)
+        self.suspect = Dynamics.prompt(len(start))  # What a step test must confirm.
+        self.timed = 0  # The duration that the last step test found.
+        self.least_settle = 1  # With more, it only waits, and assumes no delay or lag.
         self.target = 1  # Its number.
         self.tries, self.held = 0, 0  # Settings that were sent for it, and readings of it.
-        self.adopt()
+        self.follow_the_review()
 
     @property
     def has_read_target(self) -> bool:
@@ -36,32 +42,107 @@ class Pacer:
         """Whether the target must stay as it is, for the reading to settle."""
         return self.settle > 1 and self.tries > 0
 
-    def adopt(self) -> None:
-        """Act on the review's belief."""
-        self.delay, self.settle = self.review.dynamics.delay, self.review.settle
+    @property
+    def read_target(self) -> int:
+        """The number of the target that the latest reading is of, or 0 if it has not settled."""
+        if self.settle > 1:
+            return self.target * self.has_read_target
+        return int(self.history.targets[self.history.row(self.delay)])
+
+    @property
+    def is_suspicious(self) -> bool:
+        return not self.suspect.is_prompt
+
+    def follow_the_review(self) -> None:
+        self.delay = self.review.dynamics.delay
+        self.settle = max(self.review.settle, self.least_settle)
         self.drive.assume(self.review.dynamics.lags)
 
-    def look_for_dynamics(self, trusted: Floats, is_urgent: bool) -> bool:
-        """Return whether the readings so far have been misread. It may begin a step test."""
-        before, settle, found = self.review.dynamics, self.settle, self.review.run(is_urgent)
-        if before.is_prompt and not found.is_prompt:
-            self.step_test.begin(found, trusted)
-        elif found != before:
-            self.review.believe(found)
-            self.adopt()
-        knobs_alone = self.review.dynamics._replace(slowness=before.slowness)
-        return knobs_alone.differs_from(before) or self.settle > 2 * settle
+    def look_for_dynamics(self, is_urgent: bool) -> bool:
+        """Return whether the readings so far have been misread. It may become suspicious."""
+        if self.least_settle > 1 or not (is_urgent or self.history.count >= self.review.due):
+            return False
+        found = self.review.run(is_urgent)
+        if self.review.dynamics.is_prompt and not found.is_prompt:
+            self.suspect = found
+            return False
+        # A dither is too brief to show a slow response that a step test has shown.
+        is_too_quick = self.timed > max(3 * found.duration, FEWEST) and not is_urgent
+        return not is_too_quick and found != self.review.dynamics and self._believe(found)
 
-    def judge_step_test(self) -> bool:
-        """Return whether it has just shown that the readings so far have been misread."""
-        suspect = self.step_test.suspect
-        if verdict := self.step_test.verdict():
-            self.review.believe(suspect)
-            self.review.believe(self.review.run(is_urgent=True))  # The steps may show more.
-            self.adopt()
-        elif verdict is False:
+    @property
+    def beat(self) -> int:
+        """The fewest readings for which any setting may be kept."""
+        return max(
+            self.least_settle + self.delay * (self.least_settle > 1), self.review.told.settle or 1
+        )
+
+    def is_too_slow(self, found: StepResponse) -> bool:
+        return not self.review.allows(self._with(found))
+
+    def adopt(self, found: StepResponse, readings: int) -> bool:
+        """Act on a step test. Return whether the readings before it have been misread."""
+        suspect, self.suspect = self.suspect, Dynamics.prompt(len(self.suspect.lags))
+        is_exact = found.score > _EXACT * readings and not (found.delay or found.time_constant)
+        if not (found.has_shown and found.is_clear) or (
+            is_exact and self.review.dynamics.is_prompt
+        ):
+            if not suspect.is_prompt:
+                self.review.refute()
+            return False
+        dynamics = self._with(found)
+        self.timed = dynamics.duration
+        if found.longest_delay:
+            self.delay = found.delay
+            self.hold_for(max(found.longest_delay, found.delay + round(found.time_constant)) + 1)
+            return True
+        if self.least_settle > 1:
+            if is_slower := dynamics.duration >= 2 * self.beat:
+                self.hold_for(dynamics.duration + 1)
+            return is_slower
+        if (
+            suspect.is_prompt
+            and found.score < readings / 2 > 2 * FEWEST
+            and found.time_constant <= 8
+        ):
+            suspect = self.review.run(is_urgent=True)  # It knows more kinds of response.
+        if not suspect.is_prompt and self.review.confirms(suspect, dynamics, readings):
+            dynamics = suspect
+        elif not suspect.is_prompt and dynamics.is_prompt:
             self.review.refute()
-        return bool(verdict)
+        return dynamics != self.review.dynamics and self._believe(dynamics)
+
+    def slow_down(self) -> bool:
+        """Return whether it could."""
+        readings = max(2 * (self.review.dynamics.duration + 1), 2 * self.beat, _SLOWER)
+        if can := readings <= max(_SLOWEST, 2 * self.beat):
+            self.hold_for(readings)
+        return can
+
+    def hold_for(self, readings: int) -> None:
+        """Keep each setting for this many readings in all, and assume no lag."""
+        delay = min(self.delay, readings - 2) if readings > 1 else self.delay
+        self.least_settle = max(readings - delay, 1)
+        self._believe(Dynamics.prompt(len(self.suspect.lags))._replace(delay=delay))
+
+    def _with(self, found: StepResponse) -> Dynamics:
+        """The test saw the knobs as they are believed to move, so it found the lag left over."""
+        present, constant = self.review.dynamics, found.time_constant
+        if present.slowness and found.delay + constant <= present.delay + 2 * self.settle:
+            return present
+        present = present._replace(delay=found.delay)
+        if any(present.lags) and constant <= 2:
+            return present
+        if found.kind == KNOBS and self.review.may_lag:
+            return present._replace(lags=tuple(lag + constant for lag in present.lags))
+        return present._replace(slowness=constant, overshoots=found.kind == PASSING)
+
+    def _believe(self, dynamics: Dynamics) -> bool:
+        before, settle = self.review.dynamics, self.settle
+        self.review.believe(dynamics)
+        self.follow_the_review()
+        knobs_alone = dynamics._replace(slowness=before.slowness)
+        return knobs_alone.differs_from(before) or self.settle > 2 * settle
 
     def allow_for(self, read_back: ReadBack, setting: Floats) -> None:
         """A lag or a backlash that the reported setting already shows must not be counted again."""
@@ -71,7 +152,7 @@ class Pacer:
         if not read_back.is_plain and drive.memories[read_back.memories > 0].any():
             lags = np.where(read_back.memories > 0, 0.0, dynamics.lags).tolist()
             self.review.dynamics = dynamics._replace(lags=tuple(lags))
-            self.adopt()
+            self.follow_the_review()
 
     def record(self, setting: Floats, cost: float, is_there: bool) -> Floats:
         """Return where the knobs were when the reading was made."""
@@ -98,4 +179,8 @@ class Pacer:
 
     def next_target(self, is_far: bool = False) -> None:
         """After a long move, a slow reading needs twice the time."""
-        self.target, self.tries, self.held = self.target + 1, 0, (1 - self.settle) * is_far
+        self.target, self.tries, self.held = (
+            self.target + 1,
+            0,
+            -self.settle * (is_far and self.settle > 1),
+        )

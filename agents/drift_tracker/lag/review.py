@@ -12,12 +12,14 @@ from agents.drift_tracker.lag.history import History
 from agents.drift_tracker.lag.rivals import MOST_DELAY, Rivals, Told, oddity
 
 _USUAL_DELAY = 12  # The longest that it looks for, unless the review is urgent.
+_SLOWEST = 45  # The longest time constant that it tunes with, unless the user gave a long one.
 _STRETCH, _STRETCHES = 64, 4
 _FIRST, _LEAST_GAP, _MOST_GAP = 12, 4, 256  # Readings before a review.
 _CALM, _LONG_WAY = 12, 4.0  # A number of readings, and a fall as a multiple of their range.
 # Logarithms of odds:
 _HINT, _SENSE, _CLEAR = 1.5, 3.0, 8.0
 _CHANGE, _BIG_CHANGE, _HIGHEST_BAR = 2.5, 5.0, 40.0
+_CONFIRMED = 4.0
 _MISFIT = 0.25  # The share of a prompt machine's score that a rival must add.
 
 Score = Callable[[Dynamics], float]
@@ -28,21 +30,20 @@ class Review:
 
     def __init__(self, history: History, told: Told) -> None:
         dimension = history.settings.shape[1]
-        self._history, self._told = history, told
+        self._history, self.told = history, told
         lags = tuple(lag or 0.0 for lag in told.lags or (None,) * dimension)
         self.dynamics = Dynamics(told.delay or 0, lags).held_for(told.settle or 1)
         compile_kernels()
         self.bar = _BIG_CHANGE  # The lead that a rival needs over a prompt machine.
         self.changed_at, self.ignored, self.due = 0, 0, _FIRST  # Counts of readings.
-        self.sense = 0.0  # The score of the belief on the newest stretch, at the last review.
 
     @property
     def settle(self) -> int:
-        return max(self.dynamics.settle, self._told.settle or 1)
+        return max(self.dynamics.settle, self.told.settle or 1)
 
     @property
     def _rivals(self) -> Rivals:
-        return Rivals(self.dynamics, self._told, self._history.count)
+        return Rivals(self.dynamics, self.told, self._history.count)
 
     def run(self, is_urgent: bool) -> Dynamics:
         """Return the dynamics to believe, and set the time of the next review.
@@ -53,9 +54,8 @@ class Review:
         if best.is_prompt and not is_urgent and self._has_come_down():
             self.ignored = history.count - _CALM
         stretches = self._stretches()
-        glance, self.sense = _scorer(stretches[:2]), stretches[0].score(best)
-        rivals = set(self._rivals.usual())
-        if is_urgent or self.sense < _SENSE:
+        glance, rivals = _scorer(stretches[:2]), set(self._rivals.usual())
+        if is_urgent or stretches[0].score(best) < _SENSE:
             others = self._rivals.unusual(MOST_DELAY if is_urgent else _USUAL_DELAY)
             rivals.update(sorted(others, key=_scorer(stretches[: 1 + is_urgent]))[-2:])
         ranked = sorted(sorted(rivals - {best}), key=glance, reverse=True)
@@ -68,6 +68,31 @@ class Review:
         gap = age if not best.is_prompt else 3 * age if lead > _CLEAR else age // 3
         self.due = history.count + min(max(gap, _LEAST_GAP * self.settle), _MOST_GAP)
         return best
+
+    @property
+    def may_lag(self) -> bool:
+        return 0.0 not in (self.told.lags or ())
+
+    def allows(self, dynamics: Dynamics) -> bool:
+        """Whether they are not too slow to tune, and agree with each zero that the user gave."""
+        told = self.told
+        given = max(told.settle or 0, *(lag or 0 for lag in told.lags or (0,)))
+        # With a delay as well, a slow response has several stages, and one lag is a poor model.
+        slowest = max(_SLOWEST / 2 if dynamics.delay else _SLOWEST, 2 * given)
+        is_slow = max(dynamics.slowness, *dynamics.lags) > slowest
+        is_late = dynamics.delay > (0 if told.delay == 0 else MOST_DELAY)
+        return not (is_slow or is_late or (told.settle == 1 and dynamics.settle > 1))
+
+    def confirms(self, suspect: Dynamics, rival: Dynamics, readings: int) -> bool:
+        """Whether the suspect explains the readings of a step test better than the rival does."""
+        history = self._history
+        settings, costs = history.latest(history.settings), history.latest(history.costs)
+        heard = min(readings - suspect.delay, _STRETCH)
+        stretch = Stretch(settings, costs, heard, jump=math.inf)  # The steps would pass for jumps.
+        if not rival.is_prompt:
+            return stretch.score(suspect) > stretch.score(rival) - _CONFIRMED
+        best = max(0, *(stretch.score(rival, roughness) for roughness in ROUGHNESSES))
+        return stretch.score(suspect) > best + _CONFIRMED
 
     def believe(self, dynamics: Dynamics) -> None:
         self.dynamics, self.changed_at = dynamics, self._history.count

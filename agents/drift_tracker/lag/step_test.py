@@ -1,89 +1,134 @@
-"""Steps between two places, to see whether a machine that seems to lag really does.
-
-A few odd readings can look like a delay, and a smooth drift like a lag. Neither happens again in
-time with steps that come afterwards.
-"""
+"""Times the machine with small steps to both sides of one place, kept for longer and longer."""
 
 import math
+from statistics import median
 
 import numpy as np
 
-from agents.drift_tracker.lag.dynamics import Dynamics
-from agents.drift_tracker.lag.evidence import FEWEST, ROUGHNESSES, Stretch
-from agents.drift_tracker.lag.history import History
-from agents.drift_tracker.walls import Walls
+from agents.drift_tracker.lag.history import meter_step
+from agents.drift_tracker.lag.step_response import FEWEST, SHOWN, StepResponse, step_response
 from dynopt_env._support.checks import Floats
 
-_PATTERN = (0, 0, 1, 0, 0, 1, 1, 0, 0, 0, 1, 0, 1, 1, 1, 0)
-_FIRST_STEP, _LONGEST_STEP = 0.08, 0.25
+FIRST_STEP, _GROWTH = 0.04, 1.33
+# The stays first vary, so that many steps show whether the delay does. Then they grow.
+_STAYS = [1, 1, 2, 2, 3, 3, 4, 5, 2, 6, 3, 7, 2, 6, 4, 8, 5, 10, 13, 16, 20, 25, 32, 40, 51]
+_SIDES = np.repeat(np.resize([0, 1, -0.7], len(_STAYS)), _STAYS)  # One for each beat.
+_FAINT, _PLAIN = 2.0, 10.0  # Sizes of the response, against the noise. Between them, the step fits.
+_JUMP = 12.0  # Against the eighth largest change.
+_FIRM = 18.0  # A score.
 _FEWEST_BEATS = 5
-_LONGEST, _EVERY = 48, 4  # In readings.
-_NEARLY_ALL = 0.93  # Of the readings' variance.
-_PROVEN, _REFUTED = 4.0, -3.0  # Logarithms of odds.
+# In rows:
+LONGEST, THOROUGH, _FAINT_ROWS, _COARSE, _OF_A_BEAT = 256, 55, 35, 24, 6
 
 
 class StepTest:
-    """Works in the unit cube."""
+    """Works in the unit cube. A beat is the shortest stay, and a row is a reading that is kept."""
 
-    def __init__(self, history: History, walls: Walls) -> None:
-        self._history, self._walls, n = history, walls, history.settings.shape[1]
-        self.suspect = Dynamics.prompt(n)  # Prompt while no test runs.
-        self.ends, self.began, self.least_step = np.zeros((2, n)), 0, _FIRST_STEP
+    def __init__(self, dimension: int) -> None:
+        self.sizes, self.costs = np.zeros(LONGEST), np.zeros(LONGEST)
+        self.origin, self.way, self.step = np.zeros(dimension), np.zeros(dimension), FIRST_STEP
+        self.is_one_sided = False
+        self.begin(1, 0, 0, LONGEST)
 
-    @property
-    def is_running(self) -> bool:
-        return not self.suspect.is_prompt
+    def begin(self, beat: int, delay: int, fewest: int, length: int) -> None:
+        """`beat`, the expected `delay` and `fewest` are in readings, and `length` is in rows.
 
-    @property
-    def target(self) -> Floats:
-        beats = (self._history.count - self.began) // self._beat
-        return self.ends[_PATTERN[beats % len(_PATTERN)]]
-
-    @property
-    def _beat(self) -> int:
-        """A passing response looks prompt until it has had time to fade."""
-        slowest = max(self.suspect.slowness, *self.suspect.lags)
-        return min(1 + round(slowest / (1 if self.suspect.overshoots else 3)), 4)
-
-    def begin(self, suspect: Dynamics, trusted: Floats) -> None:
-        """Step in the direction from the best of the latest places to a poor one.
-
-        Start from the trusted place, unless an earlier test there showed nothing.
+        With `fewest` 0, the test only asks whether the reading responds, and not how fast.
         """
-        history, self.suspect, self.began = self._history, suspect, self._history.count
-        settings, costs = history.latest(history.settings), history.latest(history.costs, 64)
-        ranked = costs.argsort(kind="stable")[: max(np.isfinite(costs).sum(), 1)]
-        rows = ranked[[len(ranked) // 16, len(ranked) * 3 // 4]] + len(settings) - len(costs)
-        best, poor = self._walls.nearest(suspect.places(settings, rows))
-        way = poor - best if (poor != best).any() else np.where(best < 0.5, 1.0, -1.0)
-        if len(set(suspect.lags)) > 1:  # The slowest knobs must have their part in it.
-            share = np.array(suspect.lags) / max(suspect.lags)
-            way = np.copysign(np.maximum(np.abs(way), share * np.abs(way).max()), way)
-        length = math.hypot(*way)
-        way *= min(max(length / 2, self.least_step), _LONGEST_STEP) / length
-        home = trusted if self.least_step == _FIRST_STEP else best
-        self._walls.turn_back(way, home)
-        self.ends[:] = home, home + way
+        self.beat, self.fewest, self.readings, self.has_shown = beat, fewest, 0, False
+        self.delay = delay // self._stride
+        self.next_look = self.delay + max(FEWEST, _FEWEST_BEATS * beat // self._stride)
+        self.length = min(max(length, 2 * self.next_look), LONGEST)
 
-    def stop(self) -> None:
-        self.suspect = Dynamics.prompt(len(self.suspect.lags))
+    def aim(self, origin: Floats, way: Floats, is_one_sided: bool) -> None:
+        self.origin[:], self.way[:] = origin, way / (math.hypot(*way) or 1.0)
+        self.is_one_sided = is_one_sided
 
-    def verdict(self) -> bool | None:
-        """Whether the suspect is nearer the truth than a prompt machine; None until it is clear."""
-        history, suspect = self._history, self.suspect
-        heard = history.count - self.began - suspect.delay
-        if heard < max(FEWEST, _FEWEST_BEATS * self._beat) or heard % _EVERY:
+    @property
+    def _stride(self) -> int:
+        return math.ceil(self.beat / _OF_A_BEAT)
+
+    @property
+    def count(self) -> int:
+        return self.readings // self._stride
+
+    @property
+    def offset(self) -> Floats:
+        side = _SIDES[self.readings // self.beat]
+        return (0.5 if side < 0 and self.is_one_sided else side) * self.step * self.way
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether most of the costs are exactly the lowest, as on a flat top with no noise."""
+        costs = self.costs[: self.count]
+        return bool(np.median(costs) == costs.min() < math.inf)
+
+    @property
+    def has_moved(self) -> bool:
+        return bool(np.ptp(self.sizes[: self.count]) > FIRST_STEP / 2)
+
+    def levels(self, delay: int) -> tuple[float, float]:
+        """The cost at the origin, early in the test and late. `delay` is in readings."""
+        costs, readings = self.costs[: self.count], np.arange(self.count) * self._stride
+        sides = _SIDES[np.maximum(readings - delay, 0) // self.beat]
+        at_origin = costs[(sides == 0) & np.isfinite(costs)].tolist() or [math.inf]
+        return median(at_origin[:FEWEST]), median(at_origin[-FEWEST:])
+
+    def rise(self, delay: int) -> float:
+        """How fast the cost at the origin grows by itself, in each reading."""
+        early, late = self.levels(delay)
+        return 1.5 * (late - early) / self.readings if late > early else 0.0
+
+    def best_place(self) -> Floats:
+        """The side on which the cost was lowest, if the machine responds at once."""
+        sizes, costs = (each[: self.count][-THOROUGH:] for each in (self.sizes, self.costs))
+        sides = [each for each in (sizes < 0, sizes == 0, sizes > 0) if each.any()]
+        best = min(sides, key=lambda each: np.median(costs[each]))
+        return self.origin + np.median(sizes[best]) * self.way
+
+    def add(self, place: Floats, cost: float, longest_step: float) -> StepResponse | None:
+        """Take where the knobs are and the latest reading. At the end, return the response."""
+        row, self.readings = self.count, self.readings + 1
+        self.sizes[row] = (place - self.origin) @ self.way
+        self.costs[row] = cost if row >= self.delay else math.inf  # It is from before the test.
+        count = self.count
+        if count < self.length and (self.readings % self.beat or count < self.next_look):
             return None
-        settings, costs = history.latest(history.settings), history.latest(history.costs)
-        stretch = Stretch(settings, costs, heard, jump=math.inf)  # The steps would pass for jumps.
-        prompt = Dynamics.prompt(len(suspect.lags))
-        lead = stretch.score(suspect) - max(0, *(stretch.score(prompt, r) for r in ROUGHNESSES))
-        is_prompt = stretch.score(prompt) > max(stretch.score(suspect), 0) - _REFUTED
-        along = settings[-heard:] @ (self.ends[1] - self.ends[0])
-        is_prompt |= stretch.share_explained_by(along) > _NEARLY_ALL
-        if not (is_prompt or lead > _PROVEN):
-            if heard < _LONGEST:
-                return None
-            self.least_step = min(2 * self.least_step, _LONGEST_STEP)
-        self.stop()
-        return lead > _PROVEN and not is_prompt
+        self.next_look = count + max(3, count // 8)
+        found = step_response(self.sizes[:count], _without_jumps(self.costs[:count]), self.delay)
+        is_faint = found.size < _FAINT * found.noise or _COARSE < count > 2 * found.score
+        if not found.has_shown or (is_faint and found.score < 2 * SHOWN):
+            self.step = max(min(self.step * _GROWTH, longest_step), min(self.step, FIRST_STEP))
+        elif found.size > _PLAIN * found.noise:
+            self.step = max(self.step / _GROWTH, FIRST_STEP / 4)
+        if found.score > SHOWN / 2:
+            self.has_shown = True
+            self.length = min(max(self.length, self.next_look + FEWEST), LONGEST)
+        is_clear = found.is_clear and self._is_beyond_chance(found, is_faint)
+        if count < self.length and not (found.has_shown and (is_clear or not self.fewest)):
+            return None
+        return found._replace(
+            delay=found.delay * self._stride,
+            time_constant=found.time_constant * self._stride,
+            longest_delay=found.longest_delay * (self.beat == 1),
+            is_clear=is_clear,
+        )
+
+    def _is_beyond_chance(self, found: StepResponse, is_faint: bool) -> bool:
+        """A few readings may fit a wrong delay, hide that it varies, or be a meter's flicker. And a
+        response that took long to show may be the edge of a far slower one."""
+        heard = self.count - found.delay
+        fewest = _COARSE * bool(meter_step(self.costs[: self.count]))
+        if found.delay != self.delay or (is_faint and self.beat == 1):
+            fewest = THOROUGH if found.delay else _FAINT_ROWS
+        has_enough = heard * self._stride >= max(fewest * max(self.beat / 3, 1), self.fewest)
+        return has_enough and found.score > min(heard / 5, max(_FIRM, heard / 7))
+
+
+def _without_jumps(costs: Floats) -> Floats:
+    """A few changes that dwarf all the others are jumps of the level, or wild readings."""
+    good, result = np.isfinite(costs), costs.copy()
+    steps = np.diff(costs[good])
+    if len(steps) > 2 and (usual := np.sort(abs(steps))[-min(len(steps) // 2, FEWEST)]):
+        result[good] = np.append(0, (steps * (abs(steps) < _JUMP * usual)).cumsum())
+    return result

@@ -19,6 +19,7 @@ def tune(
 
     It prints a setting as one line of numbers. Apply that setting, and send back one line with the
     reading, and then the value of each limited output. Send nan if the measurement failed.
+    You may also send the lines hold, resume, status and best.
     """
     from agents.tuner.command.dialogue import serve
 

@@ -1,10 +1,12 @@
 """One run of `dynopt tune`: it resumes the tuner, answers lines, and saves."""
 
+import codecs
 import contextlib
 import logging
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -29,12 +31,15 @@ def serve(path: Path) -> None:
         clear_drafts(file.state)
         dialogue = Dialogue(file)
         with contextlib.suppress(BrokenPipeError):  # The other program has ended.
-            dialogue.print_setting()
+            _print(dialogue.setting)
             for number, line in enumerate(lines_of(sys.stdin.buffer), start=1):
-                dialogue.take(line, number)
-                dialogue.print_setting()
+                _print(dialogue.answer(line, number))
                 dialogue.save_if_due()
         dialogue.close()
+
+
+def _print(line: str) -> None:
+    print(f"{line}\n", end="", flush=True)  # In one piece, even if the stream has no buffer.
 
 
 class Dialogue:
@@ -42,45 +47,57 @@ class Dialogue:
         self._state, self._journal = file.state, Journal(file.state)
         self._knobs, self._outputs = file.rig.knobs.names or [], file.rig.outputs.names
         self._desk = Desk(self._resumed(file) if file.state.exists() else file.rig, file.log)
-        self._orders = {b"hold": self._desk.hold, b"resume": self._desk.resume}
         if self._desk.log:
             self._desk.log.write()
         if self._desk.rig.awaits_start:
             MESSAGES.warning(
                 "%s has no `start`, so each knob starts in the middle of its range.", file.path
             )
-        self._setting, self._cannot_save = self._desk.ask(), False
+        self._desk.ask()  # From now on, the start is fixed.
+        self._cannot_save = False
         self._save()
         self._desk.announce()
 
-    def print_setting(self) -> None:
-        line = " ".join([repr(self._setting[knob]) for knob in self._knobs])
-        print(f"{line}\n", end="", flush=True)  # In one piece, even if the stream has no buffer.
+    @property
+    def setting(self) -> str:
+        return self._line(self._desk.ask())
 
-    def take(self, line: bytes, number: int) -> None:
-        if order := self._orders.get(line.strip().lower()):
-            order()
-            self._setting = self._desk.ask()
-            with self._riding_out_the_disk():
-                self._save()
-            return
+    def answer(self, line: bytes, number: int) -> str:
+        desk, word = self._desk, line.removeprefix(codecs.BOM_UTF8).strip().lower()
+        if word == b"status":
+            return " ".join("{}: {}".format(*desk.finding).split())
+        if word == b"best":
+            return self._line(desk.rig.knobs.setting(desk.rig.best))
+        if word in (b"hold", b"resume"):
+            getattr(desk, word.decode())()
+            self._record(word.decode())
+            return self.setting
         try:
             reading, *values = numbers_in(line, self._outputs)
         except InputError as error:
             MESSAGES.warning("Line %d is ignored: %s", number, error)
-            return
-        outputs = dict(zip(self._outputs, values, strict=True))
-        self._desk.tell(self._setting, reading, None, outputs)
-        with self._riding_out_the_disk():
-            self._journal.add([self._setting, reading, outputs])
-        self._setting = self._desk.ask()
+            return self.setting
+        setting, outputs = desk.ask(), dict(zip(self._outputs, values, strict=True))
+        desk.tell(setting, reading, None, outputs)
+        self._record([setting, reading, outputs])
+        return self.setting
 
     def save_if_due(self) -> None:
         if self._journal.count >= _SAVE_EVERY:
             self._journal.count = 0
             with self._riding_out_the_disk():
                 self._save()
-                self._cannot_save = False
+
+    def _line(self, setting: dict[str, float]) -> str:
+        return " ".join([repr(setting[knob]) for knob in self._knobs])
+
+    def _record(self, entry: Any) -> None:
+        """While the journal lacks anything, only a save makes up for it."""
+        with self._riding_out_the_disk():
+            if self._journal.is_whole:
+                self._journal.add(entry)
+            else:
+                self._save()
 
     def close(self) -> None:
         self._save()
@@ -90,11 +107,16 @@ class Dialogue:
 
     def _save(self) -> None:
         self._journal.begin(saved.write(self._state, self._desk))
+        self._cannot_save = False
 
     def _resumed(self, file: RigFile) -> Rig:
         document = saved.read(file.state)
         rig = saved.rig_from(document, file.state)
-        for setting, reading, outputs in self._journal.entries_after(document["sha256"]):
+        for entry in self._journal.entries_after(document["sha256"]):
+            if entry in ("hold", "resume"):
+                getattr(rig, entry)()
+                continue
+            setting, reading, outputs = entry
             values = rig.outputs.values(outputs, has_failed=False)
             rig.tell(rig.knobs.applied(setting), reading, rig.timing.elapsed(None), values)
         return file.applied_to(rig)

@@ -1,4 +1,4 @@
-"""The readings since the last save, so that a kill loses none of them.
+"""The readings and orders since the last save, so that a kill loses none of them.
 
 Without them, a restart would not know where the knobs are, and could break `max_step`.
 """
@@ -14,7 +14,7 @@ class Journal:
 
     def __init__(self, state: Path) -> None:
         self._path, self.count = state.with_name(f"{state.name}.journal"), 0
-        self._file: BinaryIO | None = None
+        self._file: BinaryIO | None = None  # None while it lacks an entry.
 
     def entries_after(self, checksum: str) -> list[Any]:
         entries = []
@@ -25,20 +25,33 @@ class Journal:
                     entries.append(json.loads(line))
         return entries
 
+    @property
+    def is_whole(self) -> bool:
+        return self._file is not None
+
     def begin(self, checksum: str) -> None:
-        file = self._path.open("wb", buffering=0)
         self.close()
-        self._file, self.count = file, 0
-        file.write(f"{checksum}\n".encode())
+        self._file, self.count = self._path.open("wb", buffering=0), 0
+        self._write(checksum)
 
     def add(self, entry: Any) -> None:
         self.count += 1
-        if self._file:
-            self._file.write(f"{json.dumps(entry)}\n".encode())
+        self._write(json.dumps(entry))
+
+    def _write(self, line: str) -> None:
+        """After a line that is missing or cut short, no later one could be used."""
+        data = f"{line}\n".encode()
+        try:
+            if self._file and self._file.write(data) < len(data):
+                raise OSError(f"The disk is full: {self._path}")
+        except OSError:
+            self.close()
+            raise
 
     def close(self) -> None:
         if self._file:
             self._file.close()
+        self._file = None
 
     def delete(self) -> None:
         self.close()

@@ -47,6 +47,7 @@ class RigFile:
         limits = {name: new.outputs.limits[name] for name in old.outputs.names}
         steps, backlash = new.max_step[order].tolist(), new.backlash[order].tolist()
         changes = {"max_step": steps, "backlash": backlash, "explore": new.explore}
+        changes["resolution"] = new.resolution[order].tolist()
         rig = saved.rig_from(saved.document_of(Desk(old)), self.state, limits=limits, **changes)
         rig = rig.following(new.knobs.described(new.knobs.ranges))
         if rig.keeper:

@@ -24,8 +24,8 @@ REVISIONS = {
     "scipy-minimize": 2,
     # 2: it allows for noise.
     "Detecting": 2,
-    # 2: it allows for lag and trips, and stays on a weak peak.
-    "drift-tracker": 2,
+    # 3: it allows for frequent outliers and coarse values, and tests for lag in another way.
+    "drift-tracker": 3,
     # 2: it fits bowls, allows for noise, and watches for changes.
     "peak-tracker": 2,
     # 2: this value of an option of `optuna` now heeds the seed.

@@ -112,7 +112,7 @@ def test_resume_says_that_a_frozen_value_is_true():
     tuner.resume()
     for _ in range(200):
         tuner.tell(tuner.ask(), 1.0)
-    assert tuner.status.state == "searching"
+    assert "does not respond" in tuner.status.reason and "frozen" not in tuner.status.reason
 
 
 @pytest.mark.parametrize(

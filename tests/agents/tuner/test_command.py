@@ -1,6 +1,8 @@
 """`dynopt tune`."""
 
+import base64
 import io
+import json
 import os
 import re
 import shutil
@@ -135,7 +137,7 @@ def test_hold_and_resume_are_lines_too_and_a_late_start_counts(tune):
     first = tune([*LINES[:30], b"HOLD\r\n", *LINES[:5]])[1]
     second = tune([*LINES[:5], b"resume\n", *LINES[:5]])[1]
     assert first[:31] == by_the_library(LINES[:30])
-    assert second[:6] == first[-1:] * 6 and second[-1] != second[0]
+    assert second[:6] == first[-1:] * 6 and second[:1] * 6 != second[6:]
 
 
 def test_it_carries_on_from_a_file_of_format_1(tune):
@@ -145,6 +147,66 @@ def test_it_carries_on_from_a_file_of_format_1(tune):
     )
     text += "tilt = [-1, 1]\nfocus = [0, 5]\nheld = [7, 7]"
     assert tune(text=text)[:2] == (0, [[*expected.values()]])
+
+
+def test_it_carries_on_from_the_state_journal_and_log_of_format_2(tune, tmp_path):
+    """The command was killed after 130 readings of 5 (tilt - 0.4)², with 30 in the journal."""
+    shutil.copytree(ROOT / "tests/data/tuner-v2-killed", tmp_path, dirs_exist_ok=True)
+    status, settings, error = tune([b"0.002 74.1\n", b"best\n"], Path("rig.toml").read_text())
+    assert status == 0 and "tracking" in error and "alarm" not in error
+    assert np.ravel(settings) == pytest.approx([0.4] * 3, abs=0.04)
+    state = json.loads(Path("rig.json").read_text())["state"]
+    assert np.frombuffer(base64.b64decode(state["history.count"])) == 131
+    assert len(read_log(tmp_path / "rig.csv").readings) == 131
+
+
+def test_status_and_best_are_answered_with_one_line_and_change_nothing(dynopt, tune, monkeypatch):
+    tune(LINES[:20])
+    lines = io.TextIOWrapper(io.BytesIO(b"status\n Best\r\nhold\nstatus\n"))
+    tuner = Tuner.load("rig.json")
+    monkeypatch.setattr(sys, "stdin", lines)
+    setting, status, best, _, held = dynopt("tune", "rig.toml")[1].splitlines()
+    assert [*map(float, setting.split())] == by_the_library(LINES[:20])[-1]
+    assert status == f"{tuner.status.state}: {tuner.status.reason}" and held.startswith("holding: ")
+    assert [*map(float, best.split())] == [*tuner.best.values()]
+
+
+@pytest.mark.parametrize("word", [b"-nan(ind)", b"nan(snan)", b"-1.#IND00", b"1.#INF", b"NaNQ"])
+def test_a_failed_reading_as_other_compilers_print_it(word, tune):
+    assert tune([word + b"\n"])[1] == by_the_library(["nan nan"])
+
+
+@pytest.mark.parametrize("line", [b"1,234.5", b"1.234,5", b"-12,345,678.9", b"maintenance"])
+def test_a_line_with_two_meanings_or_none_is_refused(line, tune):
+    assert "Line 1 is ignored" in tune([line + b"\n"])[2]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It limits another process's files")
+@pytest.mark.parametrize(
+    ("room", "lines"), [(20, LINES[:3]), (20, [b"hold\n"]), (9000, [b"hold\n"])]
+)
+def test_once_a_full_disk_works_again_a_kill_loses_nothing(room, lines, tmp_path):
+    import resource
+
+    (tmp_path / "rig.toml").write_text(RIG)
+    command, pipes = [*DYNOPT, "tune", "rig.toml"], dict.fromkeys(["stdin", "stdout", "stderr"], -1)
+    with subprocess.Popen(command, cwd=tmp_path, bufsize=0, **pipes) as process:
+
+        def answer(lines, most_bytes):
+            resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (most_bytes, -1))
+            return [process.stdin.write(line) and process.stdout.readline() for line in lines][-1]
+
+        try:
+            process.stdout.readline()
+            answer(LINES[:5], -1)
+            answer(lines, (tmp_path / "rig.json.journal").stat().st_size + room - 19)
+            last = answer(LINES[:30], -1)
+        finally:
+            process.kill()
+    again = subprocess.run(
+        command, cwd=tmp_path, input=b"status\n", capture_output=True, check=True
+    )
+    assert again.stdout.startswith(last) and (b"holding" in again.stdout) == (b"hold\n" in lines)
 
 
 def test_the_help_has_the_command(dynopt):

@@ -141,7 +141,9 @@ ORDERS = st.one_of(
 @settings(max_examples=60)
 @given(
     orders=st.lists(ORDERS, min_size=4, max_size=12),
-    told=st.sampled_from([{}, {"explore": 0.2}, {"delay": 2, "lag": 3}, {"settle": 3}]),
+    told=st.sampled_from(
+        [{}, {"explore": 0.2}, {"delay": 2, "lag": 3}, {"settle": 3}, {"resolution": 0.01}]
+    ),
     limits=st.sampled_from([None, {"heat": (None, 1.5)}]),
 )
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -163,7 +165,7 @@ def test_the_ranges_max_step_and_the_file_hold_under_any_orders(orders, told, li
             assert (x == x.clip(low, high)).all() and (
                 tuner.best == tuner.best.clip(low, high)
             ).all()
-            assert (np.abs(x - last.clip(low, high)) <= 0.1).all()
+            assert (np.abs(x - last.clip(low, high)) <= 0.1 + 1e-15 * ("resolution" in told)).all()
             if order != "freeze":
                 reading = None if order == "fail" else ((x - 0.6) ** 2).sum() + rng.normal(0, 0.01)
             outputs, last = limits and {"heat": x.sum() + rng.normal(0, 0.002)}, x

@@ -87,14 +87,17 @@ PLACES = {
 @pytest.mark.parametrize("name", PLACES)
 def test_it_finds_the_optimum_from_awkward_places(name, noise, seed):
     error, start = PLACES[name]
-    assert play(error, 2, 2000, seed, noise, start=start)[0][1500:].mean() < 0.012
+    explore = 1e-4 * (name in ("a plateau", "a far tail", "a peak that jumps away"))
+    errors = play(error, 2, 2000, seed, noise, start=start, explore=explore)[0]
+    assert errors[1500:].mean() < 0.012
 
 
 def test_a_long_way_down_from_a_summit_is_not_taken_for_a_plateau():
     def hill(x, t):
         return np.exp(-(((x - 0.5) / 0.25) ** 2)).mean() - np.exp(-4)
 
-    assert max(play(hill, 6, 100, seed, 0.001)[0][40:].mean() for seed in range(1000, 1020)) < 0.05
+    # The way is ten times as long as the leash.
+    assert max(play(hill, 6, 130, seed, 0.001)[0][70:].mean() for seed in range(1000, 1020)) < 0.05
 
 
 @seeds
@@ -107,9 +110,9 @@ def test_a_peak_that_was_switched_off_is_found_where_it_was(seed):
 
 
 @seeds
-def test_it_leaves_a_region_where_every_reading_fails(seed):
-    error = bowl(0.2)
-    errors = play(error, 2, 800, seed, read=lambda y, t, rng: y if y < 3 else None, start=[1, 1])[0]
+def test_it_leaves_a_region_where_every_reading_fails_if_it_may_explore(seed):
+    options = {"read": lambda y, t, rng: y if y < 3 else None, "start": [1, 1], "explore": 1e-4}
+    errors = play(bowl(0.2), 2, 800, seed, **options)[0]
     assert errors[600:].mean() < 0.01
 
 

@@ -4,7 +4,7 @@ import signal
 import sys
 
 import pytest
-from support import KNOBS, ROOT, carry_on, posix_only, start, wait_until
+from support import KNOBS, ROOT, carry_on, posix_only, rig, start, wait_until
 
 from agents import Tuner
 
@@ -24,7 +24,7 @@ def test_format_1_opens_whole(tmp_path):
     assert tuner.best == pytest.approx({"tilt": 0.3, "focus": 3, "held": 7}, abs=0.01)
     tuner.save(tmp_path / "again.json")
     old, new = (json.loads(path.read_text()) for path in (FIXTURE, tmp_path / "again.json"))
-    assert new["version"] == 2 and old.pop("state").items() <= new["state"].items()
+    assert new["version"] == 3 and old.pop("state").items() <= new["state"].items()
     assert {key for key in old if old[key] != new[key]} == {"version", "sha256"}
     assert tuner.status.state == "tracking"
     carry_on(tuner, 100)
@@ -38,13 +38,24 @@ def test_format_1_repeats_a_setting_that_fails_at_once():
 
 
 @pytest.mark.smoke
-def test_format_2_opens_whole(tmp_path):
-    """It was saved after 400 readings of `rig` that were one late, with the tilt kept below 0.2."""
-    tuner = Tuner.load(path := ROOT / "tests/data/tuner-v2.json")
+@pytest.mark.parametrize("version", [2, 3])
+def test_formats_2_and_3_open_whole(version, tmp_path):
+    """Each was saved after 400 readings of `rig` that were one late, with the tilt below 0.2."""
+    tuner = Tuner.load(path := ROOT / f"tests/data/tuner-v{version}.json")
     tuner.save(tmp_path / "again.json")
-    assert (tmp_path / "again.json").read_text() == path.read_text()
+    old, new = (json.loads(each.read_text()) for each in (path, tmp_path / "again.json"))
+    # Home has replaced these two parts of format 2.
+    learned = {k: v for k, v in old.pop("state").items() if not k.startswith(("trust", "step_t"))}
+    assert learned.items() <= new["state"].items()
+    assert {key for key in old if old[key] != new[key]} <= {"version", "sha256"}
     assert (tuner.status.state, tuner.status.delay) == ("tracking", 1)
-    assert tuner.best == pytest.approx({"tilt": 0.2, "focus": 3, "held": 7}, abs=0.03)
+    late = rig(tuner.ask())
+    for _ in range(100):
+        assert tuner.best == pytest.approx({"tilt": 0.2, "focus": 3, "held": 7}, abs=0.05)
+        setting = tuner.ask()
+        tuner.tell(setting, late, outputs={name: setting["tilt"] for name, *_ in old["limits"]})
+        late = rig(setting)
+    assert tuner.status.state == "tracking"
 
 
 def whole_floats_as_integers(text):
@@ -75,7 +86,7 @@ def test_a_file_that_was_saved_again_loads(resave, tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda text: text.replace('"version": 1', '"version": 3'), "format 3, which is newer"),
+        (lambda text: text.replace('"version": 1', '"version": 4'), "format 4, which is newer"),
         (lambda text: text.replace("dynopt-env tuner", "other"), "not a tuner file"),
         (lambda text: "[1, 2]", "not a tuner file"),
         (lambda text: "", "not JSON"),

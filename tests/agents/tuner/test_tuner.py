@@ -3,12 +3,11 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from gymnasium.spaces import Box
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import KNOBS, TWINS, carry_on, rig
 
-from agents import DriftTracker, Tuner
+from agents import Tuner
 
 START = {"tilt": 0.1, "focus": 2.0, "held": 7.0}
 
@@ -23,16 +22,14 @@ def test_named_knobs_give_dicts_and_the_start_comes_first():
     assert tuner.best == pytest.approx({"tilt": 0.3, "focus": 3, "held": 7}, abs=0.02)
 
 
-def test_listed_knobs_give_arrays_and_the_points_of_the_agent():
-    options = {"max_step": [0.1, 0.3], "explore": 0.1, "seed": 4}
-    tuner = Tuner([(-1, 1), (0, 5)], start=(0.5, 1), **options)
-    agent = DriftTracker(Box(np.array([-1, 0]), np.array([1, 5])), x0=(0.5, 1), **options)
+def test_listed_knobs_give_arrays_of_their_own():
+    tuner = Tuner([(-1, 1), (0, 5)], start=(0.5, 1), max_step=[0.1, 0.3], seed=4)
     for _ in range(100):
-        setting, points = tuner.ask(), agent.ask()
-        assert setting.shape == (2,) and (setting == points[0]).all()
+        setting = tuner.ask()
+        assert setting.shape == (2,)
         tuner.tell(setting, (setting**2).sum())
-        agent.tell(points, (points**2).sum(axis=1))
         setting[:] = tuner.best[:] = np.nan
+    assert tuner.best == pytest.approx([0, 0], abs=0.02)
 
 
 def test_every_knob_may_be_held(tmp_path):
@@ -104,6 +101,9 @@ def test_even_times_in_any_form_are_the_same_as_none():
         ({"lag": {"tilt": 1}}, "lag lacks"),
         ({"backlash": [0, np.nan, 0]}, "backlash of knob 'focus'"),
         ({"backlash": 1.5}, "backlash of knob 'tilt'"),
+        ({"resolution": -1}, "resolution of knob 'tilt'"),
+        ({"resolution": 3}, "resolution of knob 'tilt'"),
+        ({"resolution": 0.5, "max_step": 0.4}, "'tilt' is less than its resolution"),
         ({"limits": [(0, 1)]}, "limits must be a dict"),
         ({"limits": {"heat": 80}}, r"'heat' must be \(low, high\)"),
         ({"limits": {"heat": (9, 1)}}, "'heat' must have low < high"),

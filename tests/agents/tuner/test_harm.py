@@ -1,0 +1,186 @@
+"""With default arguments the harm is bounded, whatever the machine does. The peak's top is 1."""
+
+import numpy as np
+import pytest
+
+from agents import Tuner
+
+seeds = pytest.mark.parametrize("seed", range(2))
+DARK = range(200, 500)
+
+
+def peak(x):
+    return np.exp(-((x - 0.5) ** 2).sum(axis=-1) / 0.08)
+
+
+def drive(read, readings, seed=0, knobs=4, start=0.5, **options):
+    """`read` gives the reading, or the reading and a temperature. Return settings and statuses."""
+    tuner = Tuner([(0, 1)] * knobs, [start] * knobs, maximize=True, seed=seed, **options)
+    rng, settings, statuses = np.random.default_rng(seed), [], []
+    for t in range(readings):
+        settings.append(x := tuner.ask())
+        reading, *heat = np.atleast_1d(read(x, t, rng))
+        tuner.tell(x, reading, outputs={"heat": heat[0]} if heat else None)
+        statuses.append(tuner.status)
+    return np.array(settings), np.array([each.state for each in statuses]), tuner
+
+
+DEATHS = {
+    "goes dark": lambda y, t, rng: rng.normal(0, 0.01),
+    "looks better when it is dead": lambda y, t, rng: rng.normal(3, 0.01),
+    "is exactly zero": lambda y, t, rng: 0.0,
+    "fails": lambda y, t, rng: np.nan,
+    "fades": lambda y, t, rng: y * max(1 - (t - 200) / 40, 0) + rng.normal(0, 0.01),
+}
+
+
+@seeds
+@pytest.mark.parametrize("name", DEATHS)
+def test_it_parks_on_a_dead_signal_says_so_and_goes_on_after_it(name, seed):
+    def read(x, t, rng):
+        y = peak(x - 0.05 * (t >= DARK.stop))
+        return DEATHS[name](y, t, rng) if t in DARK else y + rng.normal(0, 0.01)
+
+    settings, states, tuner = drive(read, 700, seed)
+    assert "alarm" not in states[: DARK.start] and (states[330 : DARK.stop] == "alarm").all()
+    assert np.abs(settings[DARK] - 0.5).max() < 0.2 and peak(settings[DARK]).mean() > 0.95
+    assert states[-1] == "tracking" and tuner.best == pytest.approx([0.55] * 4, abs=0.02)
+
+
+@pytest.mark.parametrize("nothing", [lambda rng: np.nan, lambda rng: rng.normal(0, 0.01)])
+def test_with_no_signal_from_the_start_it_stays_there_until_one_comes(nothing):
+    def read(x, t, rng):
+        return nothing(rng) if t < 400 else peak(x) + rng.normal(0, 0.01)
+
+    settings, states, tuner = drive(read, 600, start=0.45)
+    assert np.linalg.norm(settings[:400] - 0.45, axis=1).max() <= 0.1201
+    assert "tracking" not in states[:400] and states[399] == "alarm"
+    assert tuner.best == pytest.approx([0.5] * 4, abs=0.02)
+
+
+@seeds
+@pytest.mark.parametrize("explore", [0, 0.1])
+def test_no_search_breaks_a_curved_limit(explore, seed):
+    def read(x, t, rng):
+        heat = 70 + 250 * ((x - 0.5) ** 2).sum() + rng.normal(0, 0.1)
+        return peak(x) * (t < 300) + rng.normal(0, 0.01), heat
+
+    settings, states, _ = drive(read, 600, seed, 3, explore=explore, limits={"heat": (None, 80)})
+    assert 70 + 250 * ((settings - 0.5) ** 2).sum(axis=1).max() < 80 and states[-1] == "alarm"
+
+
+@seeds
+@pytest.mark.parametrize(
+    ("effect", "most"),
+    [
+        ({"jitter": 3}, 0.03),
+        ({"spikes": 0.2}, 0.025),
+        ({"noise": 0.001, "meter_step": 0.02}, 0.009),
+        ({"jump_at": 700}, 0.02),
+    ],
+    ids=str,
+)
+def test_it_follows_a_peak_whose_reading_has_faults(effect, most, seed, study):
+    record = study("machines").operate(study("troubles").Peak(1000 + seed, **effect), seed)
+    assert record.losses.mean() < most  # Doing nothing loses about 0.4.
+
+
+@seeds
+def test_it_finds_the_top_from_three_tenths_away(seed, study):
+    machine = study("troubles").Peak(1000 + seed, away=0.3, readings=100)
+    losses = study("machines").operate(machine, seed).losses
+    assert losses.reshape(10, 10).mean(axis=1).min() < 0.02
+
+
+def oven(time_constant):
+    gain, off = np.array([[60.0, 5.0], [10.0, 30.0]]), np.zeros(2)
+
+    def read(x, t, rng):
+        off[:] += (gain @ (x - 0.5) - off) / time_constant
+        assert np.abs(off).max() < 5
+        return -((off + rng.normal(0, 0.05, 2)) ** 2).sum()
+
+    return read
+
+
+@seeds
+def test_it_stops_at_the_start_of_an_oven_that_is_too_slow(seed, tmp_path):
+    settings, states, tuner = drive(oven(100), 900, seed, knobs=2)
+    assert (settings[600:] == 0.5).all() and (states[600:] == "alarm").all()
+    tuner.save(tmp_path / "oven.json")
+    tuner = Tuner.load(tmp_path / "oven.json")
+    assert "too slowly" in tuner.status.reason
+    tuner.hold()
+    tuner.resume()
+    assert tuner.status.state == "alarm"
+    tuner.resume()
+    assert tuner.status.state == "learning"
+
+
+def test_it_slows_down_and_then_stops_where_every_move_does_harm():
+    """Outside the step tests, each reading away from the start is far worse."""
+    past = [np.full(2, 0.5)]
+
+    def read(x, t, rng):
+        is_tuning = tuner.status.reason != timing
+        past.append(x)
+        harm = is_tuning * (np.abs(x - 0.5).max() > 0) * rng.uniform(0.5, 1)
+        return peak(x) - harm + rng.normal(0, 0.01)
+
+    tuner, rng = Tuner([(0, 1)] * 2, maximize=True, seed=0), np.random.default_rng(0)
+    timing, statuses = tuner.status.reason, []
+    for t in range(3000):
+        tuner.tell(x := tuner.ask(), read(x, t, rng))
+        statuses.append(tuner.status)
+    assert max(each.settle for each in statuses) >= 4
+    assert all("worse again and again" in each.reason for each in statuses[-1000:])
+    assert np.ptp(past[-1000:], axis=0).max() == 0 and peak(past[-1]) > 0.9
+
+
+@seeds
+def test_it_says_when_tuning_does_not_pay_and_wakes_when_it_does(seed):
+    def read(x, t, rng):
+        return peak(x - max(t - 1500, 0) / 5000) + rng.normal(0, 0.01)
+
+    settings, _, tuner = drive(read, 1500, seed)
+    assert (np.diff(settings, axis=0) == 0).all(axis=1).mean() > 0.4
+    assert "does not pay" in tuner.status.reason
+    settings, _, tuner = drive(read, 2200, seed)
+    assert "following" in tuner.status.reason
+    assert peak(tuner.best - 0.14) > 0.98  # Resting on would give 0.4.
+
+
+@pytest.mark.parametrize("resolution", [0.1, 0.25, [0.1, 0, 0.01]])
+@pytest.mark.parametrize("max_step", [None, 0.25])
+def test_settings_are_whole_steps_and_the_best_one_is_found(resolution, max_step):
+    def read(x, t, rng):
+        return peak(x) + rng.normal(0, 0.01)
+
+    settings, states, tuner = drive(read, 600, 0, 3, 0.26, resolution=resolution, max_step=max_step)
+    for values, step in zip(settings.T, np.broadcast_to(resolution, 3), strict=True):
+        assert not step or set(values) <= {round(k * step, 2) for k in range(101)}
+    assert np.abs(np.diff(settings, axis=0)).max() <= (max_step or 1) + 1e-12
+    assert tuner.best == pytest.approx([0.5] * 3, abs=0.02) and "alarm" not in states
+    assert peak(settings[300:]).mean() > 0.95
+
+
+def test_steps_count_from_the_first_low_end_in_any_range(tmp_path):
+    tuner = Tuner({"threads": (1, 33), "x": (0, 1)}, resolution={"threads": 4, "x": 0}, seed=0)
+    tuner.set_range("threads", (20, 28))
+    tuner.save(tmp_path / "rig.json")
+    tuner, seen = Tuner.load(tmp_path / "rig.json"), set()
+    for _ in range(100):
+        seen.add((setting := tuner.ask())["threads"])
+        tuner.tell(setting, setting["x"] ** 2 - setting["threads"] / 10)
+    assert seen == {21, 25} and tuner.best["threads"] == 25
+
+
+@seeds
+def test_a_knob_that_is_rounded_without_a_word_is_not_stuck(seed):
+    tuner, rng = (
+        Tuner([(0, 10)] * 4, [5] * 4, maximize=True, seed=seed),
+        np.random.default_rng(seed),
+    )
+    for _ in range(800):
+        tuner.tell(x := np.round(tuner.ask()), peak(x / 10) + rng.normal(0, 0.01))
+        assert tuner.status.state != "alarm"
