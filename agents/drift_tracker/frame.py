@@ -31,6 +31,8 @@ class Frame:
         self.has_steps = bool(resolution.any())
         self._is_limited = bool(np.isfinite(max_step).any())
         self.longest_move = np.minimum(max_step, self.width) / self.width
+        # How readily each knob makes a small move.
+        self.ease = (np.minimum(self.longest_move / 0.02, 1) / np.maximum(10 * self.steps, 1)) ** 3
         if self.longest_move.min() < _LEAST_STEP:
             raise InputError(f"max_step must be at least {_LEAST_STEP:g} of each axis's range")
 

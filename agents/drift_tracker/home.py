@@ -43,8 +43,9 @@ class Block:
 class Home:
     """Works in the unit cube. `level` is the cost at home, and `spread` its usual step."""
 
-    def __init__(self, start: Floats, leash: float) -> None:
-        self.place, self.leash, self.latest = start.copy(), leash, Block(start)
+    def __init__(self, start: Floats, steps: Floats) -> None:
+        self.place, self.latest = start.copy(), Block(start)
+        self._weights = LEASH / np.maximum(1.25 * steps, LEASH)  # Any knob may take one step.
         self.level, self.noise, self.spread, self.most_spread = math.inf, 0.0, 0.0, math.inf
         self.has_gone_far, self.worse_for = False, 0  # Of the latest blocks.
         # It rises only with what the knobs cannot have caused, such as a trend at home.
@@ -90,16 +91,24 @@ class Home:
         """Whether this cost at home shows that the tuning made the latest readings worse."""
         return max(level, self.level, self.least_level) < self.latest.level - HARM * self.spread
 
+    def is_back(self, level: float, dead_level: float) -> bool:
+        """Whether a cost that was far worse is most of the way back to that of home."""
+        return (
+            self.level + _GROSS * self.spread < dead_level and 2 * level < dead_level + self.level
+        )
+
     def within(self, point: Floats, share: float = 1.0) -> Floats:
         """The nearest point within this share of the leash."""
-        distance, most = math.dist(point, self.place), share * self.leash
+        distance, most = math.hypot(*((point - self.place) * self._weights).tolist()), share * LEASH
         return point if distance <= most else self.place + (point - self.place) * (most / distance)
 
     def add(self, place: Floats, cost: float, length: int) -> bool:
         """Take a reading of the tuning, and return whether it completes a block."""
         latest, before = self.latest, self.latest.level
-        jump, is_near = cost - self.last_cost, math.dist(place, self.last_place) < self.leash / 2
-        if is_near and abs(jump) > CLEARLY * self.most_spread:  # No small move would do that.
+        jump, is_near = cost - self.last_cost, math.dist(place, self.last_place) < LEASH / 2
+        if (
+            is_near and self.is_quiet and abs(jump) > CLEARLY * self.most_spread
+        ):  # No small move would do that.
             self.least_level, self.earlier[:, 0] = (
                 self.least_level + jump,
                 self.earlier[:, 0] + jump,
@@ -108,8 +117,11 @@ class Home:
         self.last_cost, self.last_place[:] = cost, place
         if not latest.add(place, cost, length, self.level - CLEARLY * self.spread):
             return False
-        squares = np.square(latest.places[: latest.length] - self.place).sum() / latest.length
-        self.has_gone_far = bool(squares > (self.leash / 2) ** 2)
+        squares = (
+            np.square((latest.places[: latest.length] - self.place) * self._weights).sum()
+            / latest.length
+        )
+        self.has_gone_far = bool(squares > (LEASH / 2) ** 2)
         if not self.has_gone_far and latest.level > before + self.jump:
             self.least_level += latest.level - before - self.jump
         self.jump = 0.0
@@ -118,7 +130,7 @@ class Home:
 
     def follow(self, tolerance: float, share: float) -> None:
         """Go a share of the way to the latest readings, unless they are worse by the tolerance."""
-        if self.latest.level <= self.level + tolerance * self.spread:
+        if self.latest.level - self.level <= tolerance * (self.spread + 1e-300):
             self.place += share * (self.latest.place - self.place)
         if self.latest.level < self.level:
             gap = self.level - self.latest.level if self.level < math.inf else 0.0
@@ -139,9 +151,10 @@ class Home:
         spread = min(spread, most_growth * self.spread or math.inf, self.most_spread)
         self.spread += (spread - self.spread) / 8
 
-    def go_back(self, level: float) -> None:
-        """Return to an earlier home whose cost was far below this one. Late readings may have
+    def go_back(self, level: float, spreads: float = _GROSS) -> None:
+        """Return to an earlier home whose cost was well below this one. Late readings may have
         hidden the harm of the moves since then."""
         best = self.earlier[self.earlier[:, 0].argmin()]
-        if best[0] < level - _GROSS * self.spread:
+        if best[0] < level - min(spreads * self.spread, 1.5 * _GROSS * self.noise):
             self.place[:] = best[1:]
+            self.level = self.least_level = best[0].item()

@@ -9,6 +9,7 @@ from agents._parts.arguments import checked_seed
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.frame import Frame
 from agents.drift_tracker.guard import LONGEST_MOVE, Guard, most_fences
+from agents.drift_tracker.home import LEASH
 from agents.drift_tracker.lag.history import meter_step
 from agents.drift_tracker.lag.pacer import Pacer
 from agents.drift_tracker.lag.rivals import Told
@@ -102,7 +103,7 @@ class Pilot:
         if not (supervisor.lets_it_tune or is_by_hand) or (pacer.settle > 1 and not arrived):
             self.follower.wait(elapsed)
         else:
-            arrived_for_it = arrived and not supervisor.comparison.is_at_home(number)
+            arrived_for_it = arrived and not supervisor.judge.comparison.is_at_home(number)
             self._learn(place, pacer.final_cost(cost), elapsed, arrived_for_it)
         if is_by_hand:
             supervisor.begin_at(self.follower.centre)
@@ -185,7 +186,7 @@ class Pilot:
         if point.tolist() != self.next.tolist():
             ends = np.minimum(self.last, self.next), np.maximum(self.last, self.next)
             distance = math.hypot(*((point - point.clip(*ends)) / self.frame.width))
-            self.meddling += _MEDDLING * bool(distance > self.supervisor.home.leash)
+            self.meddling += _MEDDLING * bool(distance > LEASH)
         self.meddling = min(max(self.meddling - 1, 0), 2 * _MEDDLING)
         return self.meddling > _MEDDLING
 
@@ -220,11 +221,14 @@ class Pilot:
         guard = self.guard
         if guard.trips.retries.is_unsure:
             return guard.again(self.target)
-        if self.pacer.is_holding and self.supervisor.phase != Phase.TIMING:
+        if self.supervisor.phase == Phase.TIMING:  # Its steps must stay on their line if they can.
+            target = self.frame.walls.nearest(self.supervisor.target())
+            self.target = guard.safe(target) if guard.limits.outside.any() else target
+        elif self.pacer.is_holding:
             self.target = guard.still_safe(self.target)
         else:
             self.target = guard.safe(self.supervisor.target())
-        way_out = guard.trips.way_out(self.target)
+        way_out = None if self.supervisor.has_stopped else guard.trips.way_out(self.target)
         return self.target if way_out is None else guard.safe(self.frame.walls.nearest(way_out))
 
 

@@ -12,28 +12,25 @@ from enum import IntEnum
 
 import numpy as np
 
-from agents.drift_tracker.comparison import Comparison, Outcome
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.frame import Frame
 from agents.drift_tracker.guard import Guard
 from agents.drift_tracker.home import BLOCK, CLEARLY, HARM, LEASH, Block, Home, block_length
+from agents.drift_tracker.judge import Judge, Ruling
 from agents.drift_tracker.lag.pacer import Pacer
 from agents.drift_tracker.lag.step_response import StepResponse
 from agents.drift_tracker.lag.step_test import FIRST_STEP, LONGEST, THOROUGH, StepTest
-from agents.drift_tracker.payoff import Payoff
 from agents.drift_tracker.scout import Scout
 from dynopt_env._support.checks import Floats
 
-_STRIKES, _DOUBTS = 3, 2
+_STRIKES = 3
 _CENTRE = 0.85  # Its share of the leash. The rest is room for the dither.
-_UNSURE = 0.5  # How much worse readings may be for home to follow an unsure model, in spreads.
 _CHANGE = 3.0  # Of the level at home that ends a pause, in spreads.
 _PAUSE = 16  # After a step test that showed nothing, against its length.
 # In readings:
 _SHORT_TEST, _SILENT = 22, 128  # A test of a machine that was timed, and the wait for an alarm.
 _OUTSIDE = 3  # In a row, before it gives up the first test to get inside a limit.
-_SLOW_KNOBS = 12  # With such a lag, they cannot go home and back for a comparison.
-_UNPROVEN = 30  # After a jump of the level, before a step test must show a response.
+_NEW_DELAY = 3  # After a larger change, what was learned of the limits is wrong.
 _FORGIVEN, _RETRY = 400, 1000  # Good ones, before a strike is taken back, and before it speeds up.
 
 
@@ -61,14 +58,13 @@ class Supervisor:
     ) -> None:
         self._follower, self._scout, self._pacer, self._guard = parts
         self._frame, self._rng, self._careful, start = frame, rng, careful, self._follower.centre
-        self.home = Home(start, max(LEASH, 1.25 * frame.steps.max().item()))
-        self.test, self.comparison = StepTest(len(start)), Comparison(self.home)
-        self.payoff, self.still = Payoff(start), Block(start)
+        self.home = Home(start, frame.steps)
+        self.judge = Judge(self.home, self._follower, self._pacer, self._guard)
+        self.test, self.still = StepTest(len(start)), Block(start)
         self.phase, self.readings = Phase.SEARCHING, 0  # Those of this phase.
         self.needed = 0  # The rows that it took to time the machine, or 0 before that.
         self.silent_tests, self.is_dead, self.pause_level = 0, False, math.nan
-        self.doubts, self.strikes, self.calm = 0, 0, 0
-        self.jumps, self.unproven = 0, 0  # Jumps that a response followed; readings since another.
+        self.strikes, self.calm = 0, 0  # Times that it did harm, and good readings since.
         self.begin_at(start)
 
     @property
@@ -80,20 +76,9 @@ class Supervisor:
         return self.phase in (Phase.TOO_SLOW, Phase.STOPPED)
 
     @property
-    def may_be_dead(self) -> bool:
-        """Whether the level has jumped, and the readings have not yet responded again."""
-        return self.jumps != self._follower.jumps
-
-    @property
     def best(self) -> Floats:
-        home, follower = self.home, self._follower
-        is_near = math.dist(follower.centre, home.place) < FIRST_STEP / 2
-        is_backed = follower.knowing and not (
-            self.may_be_dead or (home.is_worse and home.has_gone_far)
-        )
-        return (
-            follower.centre if self.phase == Phase.TUNING and (is_near or is_backed) else home.place
-        )
+        is_backed = self.phase == Phase.TUNING and self.judge.backs_the_centre
+        return self._follower.centre if is_backed else self.home.place
 
     def target(self) -> Floats:
         follower, home, guard = self._follower, self.home, self._guard
@@ -111,9 +96,9 @@ class Supervisor:
             return follower.centre + follower.random_step(FIRST_STEP / 2)
         if is_free:
             return self._scout.target if self._scout.is_out else guard.near(follower.target)
-        if self.phase != Phase.TUNING or self.comparison.is_at_home(self._pacer.target):
+        if self.phase != Phase.TUNING or self.judge.comparison.is_at_home(self._pacer.target):
             return home.place.copy()
-        if self.comparison.first:
+        if self.judge.comparison.first:
             return follower.centre.copy()
         target = home.within(guard.near(follower.target))
         return self._frame.dithered(follower.centre, target, self._rng)
@@ -126,8 +111,9 @@ class Supervisor:
 
     def begin_at(self, place: Floats) -> None:
         """Take this place as home, and give up any comparison or pause."""
-        self.home.place[:], self.home.latest.count, self.comparison.first = place, 0, 0
-        self.payoff.begin(place)
+        self.home.place[:] = place
+        self.judge.interrupt()
+        self.judge.payoff.begin(place)
         if self.phase in (Phase.TIMING, Phase.PARKED) or (self._careful and not self.needed):
             self._time_again()
         elif self.phase == Phase.RESTING:
@@ -154,9 +140,8 @@ class Supervisor:
         """`target` is the number of the target that the reading is of, or 0 if it is of none."""
         phase, follower, pacer, limits = self.phase, self._follower, self._pacer, self._guard.limits
         self.readings += 1
-        is_usable = (
-            cost < math.inf and self.readings > pacer.delay and (target or pacer.settle == 1)
-        )
+        is_usable = self.readings > pacer.delay and (target or pacer.settle == 1)
+        cost_to_judge = cost if is_usable else math.inf
         if self.has_stopped:
             return
         if self._guard.trips.is_outage:
@@ -166,93 +151,55 @@ class Supervisor:
         elif phase == Phase.SEARCHING and self._careful:
             if not (follower.lost or follower.failures):
                 self._go_on_from(follower.centre)
-        elif phase == Phase.TIMING and pacer.history.count == _OUTSIDE == limits.outside.max(
-            initial=0
-        ):
-            self._enter(Phase.OUTSIDE)
         elif phase == Phase.TIMING:
+            if pacer.history.count == _OUTSIDE == limits.outside.max(initial=0):
+                return self._enter(Phase.OUTSIDE)
             self._time(cost)
-        elif phase == Phase.OUTSIDE:  # Go on only while the outputs respond at once.
-            has_helped = (limits.margins >= np.minimum(limits.least_margins, 0)).all()
-            if not limits.outside.any() or self.readings > (_SHORT_TEST if has_helped else BLOCK):
-                self.home.place[:] = follower.centre if has_helped else self.home.place
-                self._time_again()
+        elif phase == Phase.OUTSIDE:
+            self._come_inside()
         elif not self.lets_it_tune:
-            if is_usable and self.still.add(place, cost, block_length(pacer.settle)):
+            if cost_to_judge < math.inf and self.still.add(place, cost, block_length(pacer.settle)):
                 self._consider_moving()
         elif pacer.look_for_dynamics(is_urgent=False):
             self._start_afresh()
         elif pacer.is_suspicious:
             self._time_again()
         elif self._careful:
-            self._watch(place, cost if is_usable else math.inf, target)
+            self._watch(place, cost_to_judge, target)
 
-    @property
-    def _is_at_a_loss(self) -> bool:
-        """At an edge, the follower needs no curvature, and is often unsure of it."""
-        follower = self._follower
-        return follower.lost or (
-            follower.dull_for >= follower.endurance and not self._guard.is_at_an_edge
-        )
+    def _come_inside(self) -> None:
+        """Go on only while the moves bring the outputs nearer to their limits."""
+        limits = self._guard.limits
+        if self.readings == 1:
+            limits.least_margins[:] = np.minimum(limits.margins, 0)
+        if limits.outside.any() and self.readings % BLOCK:
+            return
+        if has_helped := (limits.margins > limits.least_margins).all():
+            self.home.place[:] = self._follower.centre
+            limits.least_margins[:] = np.minimum(limits.margins, 0)
+        if not (has_helped and limits.outside.any()):
+            self._time_again()
 
     def _watch(self, place: Floats, cost: float, target: int) -> None:
-        home, follower = self.home, self._follower
+        home, payoff, ruling = self.home, self.judge.payoff, None
         if self._scout.take_the_move():
             home.level = math.inf
-            self.begin_at(follower.centre)
-        elif self._is_at_a_loss or self.unproven > _UNPROVEN / (1 + home.is_far_worse):
-            if follower.knew_a_strong_peak and not (home.is_worse or self.may_be_dead):
-                home.place[:] = follower.last_known
-            self._go_home(is_to_blame=False)
-        elif follower.is_suspicious or not self._scout.is_home:
-            pass
-        elif self.comparison.first:
-            if outcome := self.comparison.add(place, cost, target, self.may_be_dead):
-                self._blame(outcome)
-        elif cost < math.inf and home.add(place, cost, block_length(self._pacer.settle)):
-            self._judge_the_block()
+            self.begin_at(self._follower.centre)
+        elif self._scout.is_home or self._follower.lost:
+            ruling = self.judge.add(place, cost, target, self.needed)
+        if ruling is Ruling.GOOD:
+            self._forgive()
+        elif ruling is Ruling.DOES_NOT_PAY and self._scout.explores:
+            payoff.begin(home.place)
+        elif ruling is Ruling.DOES_NOT_PAY:
+            home.place[:] = payoff.mean
+            self._enter(Phase.RESTING)
+        elif ruling:
+            self._go_home(is_to_blame=ruling is Ruling.MAY_DO_HARM)
 
-    def _judge_the_block(self) -> None:
-        home, pacer, follower, block = self.home, self._pacer, self._follower, self.home.latest
-        if is_sure := follower.knowing >= block_length(pacer.settle):
-            self.jumps = follower.jumps
-            if math.dist(follower.centre, block.place) < FIRST_STEP:
-                block.place[:] = follower.centre  # It is newer, and has no dither.
-            if self._guard.is_at_an_edge:
-                home.allow_for_an_edge()
-        dynamics, is_worse, is_better = pacer.review.dynamics, home.is_worse, home.is_better
-        tolerance = -HARM if self.may_be_dead else CLEARLY if is_sure else _UNSURE
-        # On a slow machine, a late reading may yet show some harm.
-        slowness = max(dynamics.duration + 1, self.needed / 6)
-        home.follow(tolerance, min(block.length * pacer.settle / slowness, 1))
-        self.unproven += block.length if home.is_quiet else 1
-        self.unproven *= self.may_be_dead and not is_better
-        if (is_worse and home.has_gone_far) or is_better or self._guard.is_at_an_edge:
-            self.payoff.begin(home.place)
-        elif not self._scout.explores and self.payoff.add(block, pacer.settle):
-            home.place[:] = self.payoff.mean
-            return self._enter(Phase.RESTING)
-        if not is_worse:
-            self._forgive(block.length * pacer.settle)
-        elif not home.has_gone_far:
-            pass
-        elif home.has_sunk or max(dynamics.lags) > _SLOW_KNOBS:
-            if home.worse_for * BLOCK > 2 * max(dynamics.lags):
-                self._go_home(is_to_blame=True)
-        elif follower.opening.is_complete:
-            self.comparison.begin(pacer.target + 1, block_length(pacer.settle))
-
-    def _blame(self, outcome: Outcome) -> None:
-        seems_dead = outcome is Outcome.ALIKE and self.may_be_dead and self.home.is_quiet
-        if outcome is Outcome.BETTER:
-            self.doubts, self.jumps = 0, self._follower.jumps
-        elif outcome is not Outcome.ALIKE or self.may_be_dead or self.home.is_far_worse:
-            self.doubts += 1
-        if seems_dead or outcome is Outcome.HARM or self.doubts >= _DOUBTS:
-            self._go_home(is_to_blame=outcome is not Outcome.ALIKE)
-
-    def _forgive(self, readings: int) -> None:
-        pacer, self.doubts, self.calm = self._pacer, 0, self.calm + readings
+    def _forgive(self) -> None:
+        pacer = self._pacer
+        self.calm += self.home.latest.length * pacer.settle
         if self.strikes and self.calm >= _FORGIVEN * max(pacer.settle / 10, 1):
             self.strikes, self.calm = self.strikes - 1, 0
         elif pacer.least_settle > 1 and self.calm >= _RETRY * pacer.settle:
@@ -262,15 +209,13 @@ class Supervisor:
 
     def _go_home(self, is_to_blame: bool) -> None:
         """Trouble soon after a step test shows that the test may have been wrong."""
-        if is_early := self.home.is_on_probation:
-            self.home.go_back(self.home.latest.level)
+        home = self.home
+        if home.is_on_probation:
+            home.go_back(home.latest.level)
         if is_to_blame:
             self._pacer.look_for_dynamics(is_urgent=True)
-        self._time_again(
-            THOROUGH
-            if is_early and (is_to_blame or not self.home.is_far_worse)
-            else int(is_to_blame)
-        )
+        is_thorough = home.is_on_probation and (is_to_blame or not home.is_far_worse)
+        self._time_again(THOROUGH if is_thorough else int(is_to_blame))
 
     def _time_again(self, fewest: int = 1) -> None:
         if self.has_stopped:
@@ -284,6 +229,7 @@ class Supervisor:
         rng = np.random.Generator(self._rng.bit_generator.jumped(1 + pacer.history.count))  # type: ignore[attr-defined]
         ways = rng.standard_normal((4, len(home)))
         ways += np.copysign(0.2, ways)
+        ways *= self._frame.ease
         if lag := max(pacer.suspect.lags):  # The slowest knobs must have their part in it.
             ways *= np.array(pacer.suspect.lags) / lag + 0.1
         self.test.aim(home, *guard.freest_way(home, ways, FIRST_STEP))
@@ -296,30 +242,29 @@ class Supervisor:
         self.test.begin(pacer.beat, pacer.delay, fewest, length if is_short else LONGEST)
 
     def _time(self, cost: float) -> None:
-        test, pacer, longest = self.test, self._pacer, self.home.leash
+        test, pacer, longest = self.test, self._pacer, LEASH
         if not self._guard.limits.have_room:
             longest = test.step = min(test.step, max(self._follower.plain_step, FIRST_STEP))
         elif not (test.fewest or self.silent_tests):
             longest = min(longest, max(1.5 * self._follower.plain_step, 2 * FIRST_STEP))
         found = test.add(pacer.drive.place, cost, longest)
-        self.is_dead |= test.count == _SILENT and not (test.has_shown or test.is_flat)
+        self.is_dead |= test.count - test.delay == _SILENT and not (test.has_shown or test.is_flat)
         if found is None:
             return
         is_timed = found.has_shown and (found.is_clear or test.count == LONGEST)
         if is_timed and self._careful and pacer.is_too_slow(found):
             return self._stop(Phase.TOO_SLOW)
         delay, has_misread = pacer.delay, pacer.adopt(found, test.readings)
-        if abs(pacer.delay - delay) > _OUTSIDE or (not self.needed and test.count > 2 * THOROUGH):
+        if abs(pacer.delay - delay) > _NEW_DELAY or (not self.needed and test.count > 2 * THOROUGH):
             self._guard.limits.forget()
+        is_hemmed_in = not test.has_moved or self._guard.limits.outside.max(initial=0) > BLOCK
         if not self._careful:
             self._enter(Phase.SEARCHING)
             if has_misread:
                 self._start_afresh()
-        elif found.has_shown and (found.is_clear or self.needed):
+        elif found.has_shown and (found.is_clear or (self.needed and pacer.expects(found))):
             self._take_the_response(found, has_misread or not self.needed)
-        elif self.needed and (
-            not test.has_moved or self._guard.limits.outside.max(initial=0) > BLOCK
-        ):  # A limit left it no room, so it shows nothing.
+        elif self.needed and is_hemmed_in:  # Then the test shows nothing.
             self._tune(test.levels(pacer.delay)[1])
         elif self._scout.may_search:
             self._enter(Phase.SEARCHING)
@@ -341,15 +286,14 @@ class Supervisor:
                 return self._stop(Phase.STOPPED)
         test.step *= min(max(math.sqrt(3 * found.noise / found.size), 0.5), 1)
         follower.plain_step, size = test.step, max(found.size, found.noise)
-        if found.size > CLEARLY * found.noise and not (
-            pacer.beat > 1 or pacer.review.dynamics.duration
-        ):
+        is_prompt = pacer.beat == 1 and not pacer.review.dynamics.duration
+        if is_prompt and found.size > CLEARLY * found.noise:
             home.place[:] = self._guard.safe(test.best_place())
         if has_misread or did_harm or self.silent_tests:
             self._start_afresh()
             follower.noise, home.spread = found.noise, size
             follower.surprises.outliers += found.has_outliers
-        elif self._is_at_a_loss:
+        elif self.judge.is_at_a_loss:
             follower.stay()
         home.most_spread, home.rise = 3 * size, test.rise(found.delay)
         self.needed = self.needed if test.fewest == THOROUGH else test.count
@@ -360,22 +304,23 @@ class Supervisor:
         home, level, test = self.home, self.still.level, self.test
         home.learn_the_spread(self.still.spread, 4)
         if self.phase == Phase.RESTING:
-            change = (level - self.payoff.level) / _CHANGE
+            change = (level - self.judge.payoff.level) / _CHANGE
             if is_over := not -home.spread <= change <= home.spread / 2:
-                self.payoff.begin(home.place)
+                self.judge.payoff.begin(home.place)
             if abs(change) > HARM * home.spread:  # The signal may have died.
                 self._time_again(0)
-            elif is_over or self.readings >= self.payoff.rest * max(self._pacer.settle / 2, 1):
+            elif is_over or self.readings >= self.judge.payoff.rest * max(
+                self._pacer.settle / 2, 1
+            ):
                 self._enter(Phase.TUNING)
             return
         self.pause_level = level if math.isnan(self.pause_level) else self.pause_level
         has_changed = abs(level - self.pause_level) > _CHANGE * max(home.spread, self.still.spread)
-        if has_changed and level < (self.pause_level + home.level) / 2 < self.pause_level:
-            self._start_afresh()  # The signal is back.
+        pause = min(self.silent_tests - 1, _PAUSE / 4) if has_changed else _PAUSE
+        if home.is_back(level, self.pause_level):
+            self._start_afresh()
             self._tune(level)
-        elif self.readings >= test.readings * (
-            (self.silent_tests - 1) / 2 if has_changed else _PAUSE
-        ):
+        elif self.readings >= test.readings * pause:
             self._time_again()
 
     def _go_on_from(self, place: Floats) -> None:
@@ -390,11 +335,11 @@ class Supervisor:
 
     def _tune(self, level: float) -> None:
         self.home.begin(level)
-        self.is_dead, self.silent_tests, self.jumps = False, 0, self._follower.jumps
+        self.is_dead, self.silent_tests, self.judge.jumps = False, 0, self._follower.jumps
         self._enter(Phase.TUNING)
 
     def _stop(self, phase: Phase) -> None:
-        self.home.go_back(self.test.levels(self._pacer.delay)[1])
+        self.home.go_back(self.test.levels(self._pacer.delay)[1], CLEARLY)
         self.is_dead = False
         self._enter(phase)
 
@@ -409,8 +354,8 @@ class Supervisor:
             return
         self.phase, self.readings, self.pause_level = phase, 0, math.nan
         self.is_dead &= phase != Phase.SEARCHING
-        self.home.latest.count = self.still.count = self.comparison.first = 0
-        self.doubts = self.unproven = 0
+        self.still.count = 0
+        self.judge.interrupt()
         if not self.lets_it_tune:
             self._scout.come_home()
             self._follower.move_to(self.home.place)

@@ -58,6 +58,17 @@ class Knobs:
             )
         return row, ends
 
+    def with_a_step(self, ranges: Floats, steps: Floats) -> Floats:
+        """The ranges, in which one that holds a single whole step has become that value."""
+        ranges = ranges.copy()
+        for knob in np.flatnonzero(self.free & (steps > 0) & (ranges[:, 0] < ranges[:, 1])):
+            low, high = (ranges[knob] - self.low[knob]) / steps[knob]
+            if (least := math.ceil(low - 1e-9)) > high + 1e-9:
+                raise InputError(f"The new range of {self.labels[knob]} holds no whole step")
+            if least + 1 > high + 1e-9:
+                ranges[knob] = float(f"{self.low[knob] + least * steps[knob]:.15g}")
+        return ranges
+
     def described(self, ranges: Floats) -> Any:
         """The ranges in the form in which a user gives them."""
         pairs = ranges.tolist()

@@ -17,6 +17,8 @@ from agents.tuner.timing import Timing
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 
+_WIDER = 4  # The first range sets the size of the steps, so this much more needs a new start.
+
 
 class Rig:
     """The keeper and its pilot steer the free knobs. If all are held, `keeper` is None."""
@@ -92,9 +94,14 @@ class Rig:
             self.keeper.move_walls(*ranges[self.knobs.free].T.copy())
 
     def with_ranges(self, ranges: Floats) -> "Rig":
-        """This rig, or a new one if a knob is freed for which the model has no place."""
-        if (freed := ~self.knobs.free & (ranges[:, 0] < ranges[:, 1])).any():
-            return self._with_more_knobs(freed, ranges)
+        """This rig, or a new one if a range becomes far wider than the model was made for."""
+        knobs = self.knobs
+        ranges, widths = knobs.with_a_step(ranges, self.resolution), knobs.high - knobs.low
+        is_wider = (np.ptp(ranges, axis=1) > _WIDER * widths) & ~(
+            knobs.free & (self.resolution > 0)
+        )
+        if is_wider.any():
+            return self._started_again(is_wider, ranges)
         if (ranges != self.knobs.ranges).any():
             self.move_to(ranges)
         return self
@@ -108,9 +115,9 @@ class Rig:
         rig.listed = rows
         return rig
 
-    def _with_more_knobs(self, freed: Any, ranges: Floats) -> "Rig":
+    def _started_again(self, is_wider: Any, ranges: Floats) -> "Rig":
         knobs, old = self.knobs, self.keeper
-        first = np.where(freed[:, None], ranges, np.column_stack([knobs.low, knobs.high]))
+        first = np.where(is_wider[:, None], ranges, np.column_stack([knobs.low, knobs.high]))
         seed = int(copy.deepcopy(old.pilot.rng).integers(2**62)) if old else 0
         machine = self.delay, self.lag, self.settle, self.backlash, self.outputs.limits
         options = self.maximize, self.max_step, self.explore, seed, *machine, self.resolution

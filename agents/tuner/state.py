@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.drift_tracker.lag.dynamics import Dynamics
-from agents.drift_tracker.pilot import Pilot
 from agents.tuner.keeper import Keeper
 from agents.tuner.status import LEARNING
 from agents.tuner.timing import Timing
@@ -70,13 +69,14 @@ def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, 
     yield "pacer", pacer, "suspect timed least_settle"
     yield "limits", limits, "margins least_margins have_room"
     yield "supervisor", supervisor, "phase readings needed silent_tests is_dead pause_level"
-    yield "supervisor", supervisor, "doubts strikes calm jumps unproven"
+    yield "supervisor", supervisor, "strikes calm"
+    yield "judge", supervisor.judge, "doubts jumps unproven"
     yield "home", home, "place level noise spread most_spread has_gone_far worse_for least_level"
     yield "home", home, "rise last_cost last_place jump earlier age"
     for part, block in (("latest", home.latest), ("still", supervisor.still)):
         yield part, block, "places costs count place level spread length"
-    yield "comparison", supervisor.comparison, "first length costs places"
-    yield "payoff", supervisor.payoff, "mean total level count squares rest"
+    yield "comparison", supervisor.judge.comparison, "first length costs places"
+    yield "payoff", supervisor.judge.payoff, "mean total level count squares rest"
     yield "test", test, "sizes costs origin way step is_one_sided beat fewest readings has_shown"
     yield "test", test, "delay next_look length"
 
@@ -137,7 +137,7 @@ def restore(state: dict[str, str], version: int, keeper: Keeper, timing: Timing)
     pilot.pacer.follow_the_review()
     pilot.guard.put_up_fences()
     if version < VERSION:
-        _find_home(state, pilot)
+        _find_home(state, keeper)
 
 
 def _from_format_1(keeper: Keeper, timing: Timing) -> None:
@@ -150,9 +150,9 @@ def _from_format_1(keeper: Keeper, timing: Timing) -> None:
         follower.age = LEARNING if follower.opening.is_complete else 0
 
 
-def _find_home(state: dict[str, str], pilot: Pilot) -> None:
+def _find_home(state: dict[str, str], keeper: Keeper) -> None:
     """Formats 1 and 2 knew no home. A tuner that was tracking goes on, and any other is timed."""
-    follower, place = pilot.follower, pilot.follower.centre
+    pilot, follower, place = keeper.pilot, keeper.pilot.follower, keeper.pilot.follower.centre
     doubts = ("trust.doubts", "trust.resting", "step_test.suspect")
     if is_in_doubt := any(_decoded(state[key]).any() for key in doubts if key in state):
         place = _decoded(state["trust.place"])
@@ -160,5 +160,5 @@ def _find_home(state: dict[str, str], pilot: Pilot) -> None:
         place = follower.last_known
     is_tracking = follower.age >= LEARNING and not (is_in_doubt or follower.lost)
     pilot.supervisor.take_over(pilot.frame.walls.nearest(place), is_tracking)
-    if not is_tracking:
+    if not (is_tracking or keeper.is_still):
         pilot.steer()

@@ -101,10 +101,10 @@ def finding_of(rig: Rig) -> Finding:
     if supervisor.phase in _OF_PHASES:
         return _OF_PHASES[supervisor.phase]
     if keeper.pilot.follower.age < LEARNING or (
-        supervisor.may_be_dead and supervisor.home.is_worse
+        supervisor.judge.may_be_dead and supervisor.home.is_worse
     ):
         return _LEARNING
-    return _SPARING if supervisor.payoff.rest else _TRACKING
+    return _SPARING if supervisor.judge.payoff.rest else _TRACKING
 
 
 def _alarms(rig: Rig, keeper: Keeper) -> Iterator[str]:

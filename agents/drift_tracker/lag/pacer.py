@@ -77,6 +77,10 @@ class Pacer:
             self.least_settle + self.delay * (self.least_settle > 1), self.review.told.settle or 1
         )
 
+    def expects(self, found: StepResponse) -> bool:
+        """Whether the response is no slower than is believed. A trend may look like a slow one."""
+        return found.delay + found.time_constant <= 2 * (self.review.dynamics.duration + self.beat)
+
     def is_too_slow(self, found: StepResponse) -> bool:
         return not self.review.allows(self._with(found))
 

@@ -11,7 +11,6 @@ from agents.drift_tracker.lag.evidence import FEWEST, ROUGHNESSES, Stretch, comp
 from agents.drift_tracker.lag.history import History
 from agents.drift_tracker.lag.rivals import MOST_DELAY, Rivals, Told, oddity
 
-_USUAL_DELAY = 12  # The longest that it looks for, unless the review is urgent.
 _SLOWEST = 45  # The longest time constant that it tunes with, unless the user gave a long one.
 _STRETCH, _STRETCHES = 64, 4
 _FIRST, _LEAST_GAP, _MOST_GAP = 12, 4, 256  # Readings before a review.
@@ -56,7 +55,7 @@ class Review:
         stretches = self._stretches()
         glance, rivals = _scorer(stretches[:2]), set(self._rivals.usual())
         if is_urgent or stretches[0].score(best) < _SENSE:
-            others = self._rivals.unusual(MOST_DELAY if is_urgent else _USUAL_DELAY)
+            others = self._rivals.unusual()
             rivals.update(sorted(others, key=_scorer(stretches[: 1 + is_urgent]))[-2:])
         ranked = sorted(sorted(rivals - {best}), key=glance, reverse=True)
         lead = glance(best) - glance(ranked[0]) if ranked else math.inf

@@ -10,6 +10,7 @@ from agents.drift_tracker.lag.evidence import FEWEST
 
 MOST_DELAY, MOST_LAG, MOST_SETTLE = 100, 1e4, 10_000  # The most that a user may give.
 _SHORTEST, _LONGEST = 0.6, 32  # Of a time constant that it finds. A shorter one does no harm.
+_USUAL_DELAY = 12  # A longer one needs a step test.
 _MOST_APART = 12  # With more knobs than this, it does not look for a lag of each.
 _EACH_EFFECT, _EACH_LAG = 3.0, 2.0  # Logarithms of odds.
 
@@ -42,12 +43,12 @@ class Rivals:
             ),
         )
 
-    def unusual(self, longest: int) -> Iterator[Dynamics]:
+    def unusual(self) -> Iterator[Dynamics]:
         """Longer delays, a delay with a lag, and a lag of one knob alone."""
         present = self._present
         for delay in (1, 3, 6):
             yield self._allowed(Dynamics(delay, (4.0,) * len(present.lags)))
-        for delay in range(min(longest, self._count - FEWEST) + 1):
+        for delay in range(min(_USUAL_DELAY, self._count - FEWEST) + 1):
             yield self._allowed(present._replace(delay=delay))
         for knob in range(len(present.lags) * (1 < len(present.lags) <= _MOST_APART)):
             yield self._allowed(present.with_lag(knob, 4.0))

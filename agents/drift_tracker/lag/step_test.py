@@ -14,7 +14,7 @@ FIRST_STEP, _GROWTH = 0.04, 1.33
 _STAYS = [1, 1, 2, 2, 3, 3, 4, 5, 2, 6, 3, 7, 2, 6, 4, 8, 5, 10, 13, 16, 20, 25, 32, 40, 51]
 _SIDES = np.repeat(np.resize([0, 1, -0.7], len(_STAYS)), _STAYS)  # One for each beat.
 _FAINT, _PLAIN = 2.0, 10.0  # Sizes of the response, against the noise. Between them, the step fits.
-_JUMP = 12.0  # Against the eighth largest change.
+_JUMP = 12.0  # Against the fourth largest change.
 _FIRM = 18.0  # A score.
 _FEWEST_BEATS = 5
 # In rows:
@@ -121,7 +121,8 @@ class StepTest:
         fewest = _COARSE * bool(meter_step(self.costs[: self.count]))
         if found.delay != self.delay or (is_faint and self.beat == 1):
             fewest = THOROUGH if found.delay else _FAINT_ROWS
-        has_enough = heard * self._stride >= max(fewest * max(self.beat / 3, 1), self.fewest)
+        asked = self.fewest * (heard < _COARSE or found.score < 1.5 * heard)  # Or it fits exactly.
+        has_enough = heard * self._stride >= max(fewest * max(self.beat / 3, 1), asked)
         return has_enough and found.score > min(heard / 5, max(_FIRM, heard / 7))
 
 
@@ -129,6 +130,6 @@ def _without_jumps(costs: Floats) -> Floats:
     """A few changes that dwarf all the others are jumps of the level, or wild readings."""
     good, result = np.isfinite(costs), costs.copy()
     steps = np.diff(costs[good])
-    if len(steps) > 2 and (usual := np.sort(abs(steps))[-min(len(steps) // 2, FEWEST)]):
+    if len(steps) > 3 and (usual := np.sort(abs(steps))[-min(len(steps) // 4, 4)]):
         result[good] = np.append(0, (steps * (abs(steps) < _JUMP * usual)).cumsum())
     return result

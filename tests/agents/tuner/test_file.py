@@ -1,8 +1,10 @@
+import base64
 import json
 import os
 import signal
 import sys
 
+import numpy as np
 import pytest
 from support import KNOBS, ROOT, carry_on, posix_only, rig, start, wait_until
 
@@ -56,6 +58,12 @@ def test_formats_2_and_3_open_whole(version, tmp_path):
         tuner.tell(setting, late, outputs={name: setting["tilt"] for name, *_ in old["limits"]})
         late = rig(setting)
     assert tuner.status.state == "tracking"
+
+
+def test_a_held_tuner_of_format_2_stays_where_it_is():
+    tuner = Tuner.load(path := ROOT / "tests/data/tuner-v2-held.json")
+    held = np.frombuffer(base64.b64decode(json.loads(path.read_text())["state"]["keeper.held"]))
+    assert tuner.ask() == held and tuner.status.state == "holding"
 
 
 def whole_floats_as_integers(text):

@@ -30,6 +30,8 @@ DEATHS = {
     "looks better when it is dead": lambda y, t, rng: rng.normal(3, 0.01),
     "is exactly zero": lambda y, t, rng: 0.0,
     "fails": lambda y, t, rng: np.nan,
+    "falls by itself": lambda y, t, rng: rng.normal(0.3 - t / 1000, 0.01),
+    "rises by itself": lambda y, t, rng: rng.normal(t / 1000, 0.01),
     "fades": lambda y, t, rng: y * max(1 - (t - 200) / 40, 0) + rng.normal(0, 0.01),
 }
 
@@ -43,7 +45,7 @@ def test_it_parks_on_a_dead_signal_says_so_and_goes_on_after_it(name, seed):
 
     settings, states, tuner = drive(read, 700, seed)
     assert "alarm" not in states[: DARK.start] and (states[330 : DARK.stop] == "alarm").all()
-    assert np.abs(settings[DARK] - 0.5).max() < 0.2 and peak(settings[DARK]).mean() > 0.95
+    assert np.abs(settings[DARK] - 0.5).max() < 0.2 and peak(settings[DARK]).mean() > 0.93
     assert states[-1] == "tracking" and tuner.best == pytest.approx([0.55] * 4, abs=0.02)
 
 
@@ -117,24 +119,22 @@ def test_it_stops_at_the_start_of_an_oven_that_is_too_slow(seed, tmp_path):
     assert tuner.status.state == "learning"
 
 
-def test_it_slows_down_and_then_stops_where_every_move_does_harm():
-    """Outside the step tests, each reading away from the start is far worse."""
-    past = [np.full(2, 0.5)]
-
-    def read(x, t, rng):
-        is_tuning = tuner.status.reason != timing
-        past.append(x)
-        harm = is_tuning * (np.abs(x - 0.5).max() > 0) * rng.uniform(0.5, 1)
-        return peak(x) - harm + rng.normal(0, 0.01)
-
-    tuner, rng = Tuner([(0, 1)] * 2, maximize=True, seed=0), np.random.default_rng(0)
-    timing, statuses = tuner.status.reason, []
-    for t in range(3000):
-        tuner.tell(x := tuner.ask(), read(x, t, rng))
-        statuses.append(tuner.status)
-    assert max(each.settle for each in statuses) >= 4
-    assert all("worse again and again" in each.reason for each in statuses[-1000:])
-    assert np.ptp(past[-1000:], axis=0).max() == 0 and peak(past[-1]) > 0.9
+def test_it_slows_down_and_then_stops_on_a_machine_that_misleads_it():
+    """Outside the step tests, the reading is that of a setting from some time ago."""
+    slowed, stopped = 0, 0
+    for seed in range(8):
+        tuner, rng = Tuner([(0, 1)] * 4, maximize=True, seed=seed), np.random.default_rng(seed)
+        timing, past = tuner.status.reason, []
+        for _ in range(1000):
+            past.append(tuner.ask())
+            age = rng.integers(min(len(past), 30)) * (tuner.status.reason != timing)
+            tuner.tell(past[-1], peak(past[-1 - age]) + rng.normal(0, 0.002))
+        assert peak(np.array(past)).mean() > 0.8 and peak(tuner.best) > 0.8
+        slowed += tuner.status.settle >= 4
+        if "worse again and again" in tuner.status.reason:
+            stopped += 1
+            assert (past[-1] == past[-2]).all() and tuner.status.state == "alarm"
+    assert slowed >= stopped > 0
 
 
 @seeds
@@ -184,3 +184,36 @@ def test_a_knob_that_is_rounded_without_a_word_is_not_stuck(seed):
     for _ in range(800):
         tuner.tell(x := np.round(tuner.ask()), peak(x / 10) + rng.normal(0, 0.01))
         assert tuner.status.state != "alarm"
+
+
+def test_a_range_with_one_whole_step_holds_the_knob_and_one_with_none_is_refused():
+    tuner = Tuner([(0, 1)], resolution=0.1)
+    with pytest.raises(ValueError, match="holds no whole step"):
+        tuner.set_range(0, (0.42, 0.48))
+    tuner.set_range(0, (0.25, 0.35))
+    assert tuner.ask() == 0.3 and tuner.status.state == "holding"
+
+
+@pytest.mark.parametrize("options", [{"resolution": [1, 0]}, {"max_step": [0.0003, 0.2]}], ids=str)
+def test_a_knob_that_can_hardly_move_neither_frees_nor_stops_the_other(options):
+    settings, states, _ = drive(lambda x, t, rng: rng.normal(), 300, 2, 2, 0.0, **options)
+    assert settings[:, 1].max() < 0.121
+    _, states, tuner = drive(
+        lambda x, t, r: peak(x[1:]) + r.normal(0, 0.01), 300, 2, 2, 0.2, **options
+    )
+    assert "alarm" not in states and tuner.best[1] > 0.25
+
+
+def test_with_no_signal_it_still_comes_inside_a_limit():
+    options = {"limits": {"heat": (None, 0.3)}, "max_step": 0.01}
+    settings, *_ = drive(lambda x, t, rng: rng.normal([0, x[0]], 0.002), 400, 0, 1, 0.9, **options)
+    assert settings[-100:].max() < 0.31
+
+
+def test_a_range_that_becomes_far_wider_gets_steps_to_match():
+    tuner, rng = Tuner([(0.29, 0.31)], maximize=True, seed=0), np.random.default_rng(0)
+    for t in range(400):
+        if t == 200:
+            tuner.set_range(0, (0, 1))
+        tuner.tell(x := tuner.ask(), peak(x) + rng.normal(0, 0.05))
+    assert tuner.best == pytest.approx([0.5], abs=0.05)

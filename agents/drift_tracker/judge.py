@@ -1,0 +1,119 @@
+"""Judges the readings while the tracker tunes, and moves home when they are good."""
+
+import math
+from enum import Enum, auto
+
+from agents.drift_tracker.comparison import Comparison, Outcome
+from agents.drift_tracker.follower import Follower
+from agents.drift_tracker.guard import Guard
+from agents.drift_tracker.home import BLOCK, CLEARLY, HARM, Home, block_length
+from agents.drift_tracker.lag.pacer import Pacer
+from agents.drift_tracker.payoff import Payoff
+from dynopt_env._support.checks import Floats
+
+_DOUBTS = 2  # Comparisons with home that may go badly.
+_UNSURE = 0.5  # How much worse readings may be for home to follow an unsure model, in spreads.
+_NEAR = 0.04
+# In readings:
+_SLOW_KNOBS = 12  # With such a lag, they cannot go home and back for a comparison.
+_UNPROVEN = 30  # After a jump of the level, before a step test must show a response.
+
+
+class Ruling(Enum):
+    GOOD = auto()
+    DOES_NOT_PAY = auto()
+    MAY_BE_DEAD = auto()
+    MAY_DO_HARM = auto()
+
+
+class Judge:
+    """Works in the unit cube."""
+
+    def __init__(self, home: Home, follower: Follower, pacer: Pacer, guard: Guard) -> None:
+        self._home, self._follower, self._pacer, self._guard = home, follower, pacer, guard
+        self.comparison, self.payoff = Comparison(home), Payoff(home.place)
+        self.jumps = 0  # Those of the level that a response has followed.
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        self._home.latest.count = self.comparison.first = 0
+        self.doubts, self.unproven = 0, 0
+
+    @property
+    def may_be_dead(self) -> bool:
+        """Whether the level has jumped, and the readings have not yet responded again."""
+        return self.jumps != self._follower.jumps
+
+    @property
+    def is_at_a_loss(self) -> bool:
+        """At an edge, the follower needs no curvature, and is often unsure of it."""
+        follower = self._follower
+        is_dull = follower.dull_for >= follower.endurance and not self._guard.is_at_an_edge
+        return follower.lost or is_dull
+
+    @property
+    def backs_the_centre(self) -> bool:
+        home, follower = self._home, self._follower
+        is_in_doubt = self.may_be_dead or (home.is_worse and home.has_gone_far)
+        is_near = math.dist(follower.centre, home.place) < _NEAR / 2
+        return is_near or bool(follower.knowing and not is_in_doubt)
+
+    def add(self, place: Floats, cost: float, target: int, needed: int) -> Ruling | None:
+        """`needed` is the number of readings that it took to time the machine."""
+        home, follower = self._home, self._follower
+        if self.is_at_a_loss or self.unproven > _UNPROVEN / (1 + home.is_far_worse):
+            if follower.knew_a_strong_peak and not (home.is_worse or self.may_be_dead):
+                home.place[:] = follower.last_known
+            return Ruling.MAY_BE_DEAD
+        if follower.is_suspicious:
+            return None
+        if self.comparison.first:
+            outcome = self.comparison.add(place, cost, target, self.may_be_dead)
+            return outcome and self._after_a_comparison(outcome)
+        if cost < math.inf and home.add(place, cost, block_length(self._pacer.settle)):
+            return self._after_a_block(needed)
+        return None
+
+    def _after_a_block(self, needed: int) -> Ruling | None:
+        home, pacer, follower, block = self._home, self._pacer, self._follower, self._home.latest
+        if is_sure := follower.knowing >= block_length(pacer.settle):
+            self.jumps = follower.jumps
+            if math.dist(follower.centre, block.place) < _NEAR:
+                block.place[:] = follower.centre  # It is newer, and has no dither.
+            if self._guard.is_at_an_edge:
+                home.allow_for_an_edge()
+        dynamics, is_worse, is_better = pacer.review.dynamics, home.is_worse, home.is_better
+        # A dead reading may fall by itself, so after a jump the readings must also respond.
+        responds = bool(follower.knowing or follower.response.is_plain)
+        tolerance = CLEARLY if is_sure else _UNSURE
+        if self.may_be_dead:
+            tolerance = -HARM if responds else -math.inf
+        # On a slow machine, a late reading may yet show some harm.
+        slowness = max(dynamics.duration + 1, needed / 6)
+        home.follow(tolerance, min(block.length * pacer.settle / slowness, 1))
+        self.unproven += block.length if home.is_quiet else 1
+        self.unproven *= self.may_be_dead and not (is_better and responds)
+        if (is_worse and home.has_gone_far) or is_better or self._guard.is_at_an_edge:
+            self.payoff.begin(home.place)
+        elif self.payoff.add(block, pacer.settle):
+            return Ruling.DOES_NOT_PAY
+        if not is_worse:
+            self.doubts = 0
+            return Ruling.GOOD
+        if home.has_gone_far and (home.has_sunk or max(dynamics.lags) > _SLOW_KNOBS):
+            return Ruling.MAY_DO_HARM if home.worse_for * BLOCK > 2 * max(dynamics.lags) else None
+        if home.has_gone_far and follower.opening.is_complete:
+            self.comparison.begin(pacer.target + 1, block_length(pacer.settle))
+        return None
+
+    def _after_a_comparison(self, outcome: Outcome) -> Ruling | None:
+        if outcome is Outcome.BETTER:
+            self.doubts, self.jumps = 0, self._follower.jumps
+            return None
+        if outcome is not Outcome.ALIKE:
+            self.doubts += _DOUBTS if outcome is Outcome.HARM else 1
+            return Ruling.MAY_DO_HARM if self.doubts >= _DOUBTS else None
+        if self.may_be_dead and self._home.is_quiet:
+            return Ruling.MAY_BE_DEAD
+        self.doubts += self.may_be_dead or self._home.is_far_worse
+        return Ruling.MAY_BE_DEAD if self.doubts >= _DOUBTS else None
