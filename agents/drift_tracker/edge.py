@@ -46,7 +46,7 @@ class Edge(NamedTuple):
         if not (steepness := math.hypot(*slope)):
             return None
         normal = slope / steepness
-        if self.bend and self.at(point)[0] < -self.step_in:
+        if self.bend and self.at(point)[0] < -1.5 * self.step_in:
             excess = min(excess, 0.0)  # Doubt alone is no reason to move: it may be curved.
         doubt = normal @ self.covariance[SLOPE:, SLOPE:] @ normal
         if excess <= 0 or steepness**2 > _KNOWN**2 * doubt:

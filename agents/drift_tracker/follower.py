@@ -118,7 +118,9 @@ class Follower:
     def start_afresh(self, centre: Floats) -> None:
         """Also forget the noise and the drift, which were learned from misread readings."""
         forget_the_drift(self.bank)
-        self.surprises = Surprises(self.surprises.count, self.surprises.outliers)
+        self.surprises = Surprises(
+            self.surprises.count, self.surprises.outliers, lately=self.surprises.lately
+        )
         self.response = Response()
         self.lost, self.noise, self.age, self.dull_for = False, 0.0, 0, 0
         self.restart_at(centre)

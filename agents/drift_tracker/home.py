@@ -31,7 +31,10 @@ class Block:
         self.places[self.count], self.costs[self.count] = place, cost
         self.count += 1
         costs = self.costs[: self.count].tolist()
-        if self.count < length and not (self.count == _SHORTEST and max(costs) < low):
+        if self.count >= _SHORTEST and max(costs[-_SHORTEST:]) < low:
+            self.places[:_SHORTEST] = self.places[self.count - _SHORTEST : self.count].copy()
+            self.count, costs = _SHORTEST, costs[-_SHORTEST:]
+        elif self.count < length:
             return False
         self.length, self.count, self.level = self.count, 0, median(costs)
         self.spread = median(abs(after - before) for before, after in pairwise(costs))
@@ -91,11 +94,10 @@ class Home:
         """Whether this cost at home shows that the tuning made the latest readings worse."""
         return max(level, self.level, self.least_level) < self.latest.level - HARM * self.spread
 
-    def is_back(self, level: float, dead_level: float) -> bool:
-        """Whether a cost that was far worse is most of the way back to that of home."""
-        return (
-            self.level + _GROSS * self.spread < dead_level and 2 * level < dead_level + self.level
-        )
+    def back_below(self, dead_level: float) -> float:
+        """The cost that shows that a dead signal is back, if its cost was far worse than home's."""
+        is_far_worse = dead_level > self.level + _GROSS * self.spread
+        return (dead_level + self.level) / 2 if is_far_worse else -math.inf
 
     def within(self, point: Floats, share: float = 1.0) -> Floats:
         """The nearest point within this share of the leash."""

@@ -61,7 +61,10 @@ class Judge:
     def add(self, place: Floats, cost: float, target: int, needed: int) -> Ruling | None:
         """`needed` is the number of readings that it took to time the machine."""
         home, follower = self._home, self._follower
-        if self.is_at_a_loss or self.unproven > _UNPROVEN / (1 + home.is_far_worse):
+        is_unproven = self.unproven > (
+            _UNPROVEN / 2 if home.is_far_worse else max(_UNPROVEN, needed)
+        )
+        if is_unproven or (self.is_at_a_loss and (follower.lost or follower.dull_for > 3 * needed)):
             if follower.knew_a_strong_peak and not (home.is_worse or self.may_be_dead):
                 home.place[:] = follower.last_known
             return Ruling.MAY_BE_DEAD

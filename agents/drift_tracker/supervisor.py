@@ -30,6 +30,7 @@ _PAUSE = 16  # After a step test that showed nothing, against its length.
 # In readings:
 _SHORT_TEST, _SILENT = 22, 128  # A test of a machine that was timed, and the wait for an alarm.
 _OUTSIDE = 3  # In a row, before it gives up the first test to get inside a limit.
+_FAINT = 32  # A response is faint if it took longer than this to show.
 _NEW_DELAY = 3  # After a larger change, what was learned of the limits is wrong.
 _FORGIVEN, _RETRY = 400, 1000  # Good ones, before a strike is taken back, and before it speeds up.
 
@@ -158,7 +159,8 @@ class Supervisor:
         elif phase == Phase.OUTSIDE:
             self._come_inside()
         elif not self.lets_it_tune:
-            if cost_to_judge < math.inf and self.still.add(place, cost, block_length(pacer.settle)):
+            low, length = self.home.back_below(self.pause_level), block_length(pacer.settle)
+            if cost_to_judge < math.inf and self.still.add(place, cost, length, low):
                 self._consider_moving()
         elif pacer.look_for_dynamics(is_urgent=False):
             self._start_afresh()
@@ -238,7 +240,9 @@ class Supervisor:
         length <<= min(self.silent_tests, 8)
         if pacer.is_suspicious:
             fewest = max(fewest, 2 * (BLOCK + 1 + pacer.suspect.duration))
-        is_short = self.needed and not pacer.is_suspicious
+        # A faint response needs a long test, unless far worse readings suggest that it has died.
+        is_faint = self.needed > _FAINT and not self.home.is_far_worse
+        is_short = self.needed and not (is_faint or pacer.is_suspicious)
         self.test.begin(pacer.beat, pacer.delay, fewest, length if is_short else LONGEST)
 
     def _time(self, cost: float) -> None:
@@ -246,11 +250,11 @@ class Supervisor:
         if not self._guard.limits.have_room:
             longest = test.step = min(test.step, max(self._follower.plain_step, FIRST_STEP))
         elif not (test.fewest or self.silent_tests):
-            longest = min(longest, max(1.5 * self._follower.plain_step, 2 * FIRST_STEP))
+            longest = min(longest, max(1.2 * self._follower.plain_step, 1.7 * FIRST_STEP))
         found = test.add(pacer.drive.place, cost, longest)
         self.is_dead |= test.count - test.delay == _SILENT and not (test.has_shown or test.is_flat)
-        if found is None:
-            return
+        if found is None:  # A signal that comes back would be drowned by the readings before it.
+            return self._time_again() if self.is_dead and test.has_jumped else None
         is_timed = found.has_shown and (found.is_clear or test.count == LONGEST)
         if is_timed and self._careful and pacer.is_too_slow(found):
             return self._stop(Phase.TOO_SLOW)
@@ -279,8 +283,7 @@ class Supervisor:
         home, test, pacer, follower = self.home, self.test, self._pacer, self._follower
         levels = test.levels(found.delay + round(found.time_constant))
         home.noise, home.spread = found.noise, max(home.spread, found.noise)
-        did_harm = home.shows_harm(min(levels)) or (test.fewest and not found.is_clear)
-        if did_harm and not self.silent_tests:
+        if did_harm := home.shows_harm(min(levels)) and not self.silent_tests:
             self.strikes, self.calm = self.strikes + 1, 0
             if self.strikes == _STRIKES or (self.strikes > 1 and not pacer.slow_down()):
                 return self._stop(Phase.STOPPED)
@@ -292,11 +295,11 @@ class Supervisor:
         if has_misread or did_harm or self.silent_tests:
             self._start_afresh()
             follower.noise, home.spread = found.noise, size
-            follower.surprises.outliers += found.has_outliers
+            follower.surprises.note_outliers(2 * found.has_outliers)
         elif self.judge.is_at_a_loss:
             follower.stay()
         home.most_spread, home.rise = 3 * size, test.rise(found.delay)
-        self.needed = self.needed if test.fewest == THOROUGH else test.count
+        self.needed = self.needed or test.count
         self._tune(levels[1])
 
     def _consider_moving(self) -> None:
@@ -315,9 +318,13 @@ class Supervisor:
                 self._enter(Phase.TUNING)
             return
         self.pause_level = level if math.isnan(self.pause_level) else self.pause_level
-        has_changed = abs(level - self.pause_level) > _CHANGE * max(home.spread, self.still.spread)
-        pause = min(self.silent_tests - 1, _PAUSE / 4) if has_changed else _PAUSE
-        if home.is_back(level, self.pause_level):
+        change = abs(level - self.pause_level) / (max(home.spread, self.still.spread) + 1e-300)
+        pause = min(self.silent_tests - 1, _PAUSE / 4) if change > _CHANGE else _PAUSE
+        if change > 10 * _CHANGE:
+            pause = 0
+        elif not HARM * home.spread < abs(level - home.level) < math.inf:
+            pause = min(pause, 4.0 ** min(self.silent_tests - 2, 2))  # Try along another line.
+        if level < home.back_below(self.pause_level):
             self._start_afresh()
             self._tune(level)
         elif self.readings >= test.readings * pause:

@@ -64,7 +64,7 @@ def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, 
     supervisor, home, test = pilot.supervisor, pilot.supervisor.home, pilot.supervisor.test
     yield "pilot", pilot, "meddling"
     yield "follower", follower, "meter_step plain_step"
-    yield "surprises", follower.surprises, "suspect usual_miss"
+    yield "surprises", follower.surprises, "suspect lately usual_miss"
     yield "scout", scout, "reached has_moved"
     yield "pacer", pacer, "suspect timed least_settle"
     yield "limits", limits, "margins least_margins have_room"

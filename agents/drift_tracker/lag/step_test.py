@@ -64,6 +64,15 @@ class StepTest:
         return bool(np.median(costs) == costs.min() < math.inf)
 
     @property
+    def has_jumped(self) -> bool:
+        """Whether the latest few costs are at a quite new level."""
+        costs = self.costs[: self.count][-THOROUGH:]
+        if len(costs := costs[np.isfinite(costs)]) < 2 * FEWEST:
+            return False
+        earlier, latest = costs[-2 * FEWEST : -3], costs[-3:]
+        return bool(np.abs(latest - earlier[-1]).min() > _JUMP / 2 * np.ptp(earlier) > 0)
+
+    @property
     def has_moved(self) -> bool:
         return bool(np.ptp(self.sizes[: self.count]) > FIRST_STEP / 2)
 

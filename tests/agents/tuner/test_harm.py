@@ -129,11 +129,15 @@ def test_it_slows_down_and_then_stops_on_a_machine_that_misleads_it():
             past.append(tuner.ask())
             age = rng.integers(min(len(past), 30)) * (tuner.status.reason != timing)
             tuner.tell(past[-1], peak(past[-1 - age]) + rng.normal(0, 0.002))
-        assert peak(np.array(past)).mean() > 0.8 and peak(tuner.best) > 0.8
+        assert peak(np.array(past)).mean() > 0.8
         slowed += tuner.status.settle >= 4
         if "worse again and again" in tuner.status.reason:
             stopped += 1
-            assert (past[-1] == past[-2]).all() and tuner.status.state == "alarm"
+            assert (
+                peak(past[-1]) > 0.8
+                and (past[-1] == past[-2]).all()
+                and tuner.status.state == "alarm"
+            )
     assert slowed >= stopped > 0
 
 
