@@ -108,22 +108,16 @@ class Home:
         """Take a reading of the tuning, and return whether it completes a block."""
         latest, before = self.latest, self.latest.level
         jump, is_near = cost - self.last_cost, math.dist(place, self.last_place) < LEASH / 2
-        if (
-            is_near and self.is_quiet and abs(jump) > CLEARLY * self.most_spread
-        ):  # No small move would do that.
-            self.least_level, self.earlier[:, 0] = (
-                self.least_level + jump,
-                self.earlier[:, 0] + jump,
-            )
+        # No small move would cause such a jump, so the tuning is not to blame for it.
+        if is_near and self.is_quiet and abs(jump) > CLEARLY * self.most_spread:
+            self.least_level += jump
+            self.earlier[:, 0] += jump
             self.jump += jump
         self.last_cost, self.last_place[:] = cost, place
         if not latest.add(place, cost, length, self.level - CLEARLY * self.spread):
             return False
-        squares = (
-            np.square((latest.places[: latest.length] - self.place) * self._weights).sum()
-            / latest.length
-        )
-        self.has_gone_far = bool(squares > (LEASH / 2) ** 2)
+        offsets = (latest.places[: latest.length] - self.place) * self._weights
+        self.has_gone_far = bool(np.square(offsets).sum() / latest.length > (LEASH / 2) ** 2)
         if not self.has_gone_far and latest.level > before + self.jump:
             self.least_level += latest.level - before - self.jump
         self.jump = 0.0

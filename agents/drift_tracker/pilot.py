@@ -62,13 +62,14 @@ class Pilot:
         self.read_back = ReadBack(self.pacer.drive.memories)
         self.guard = Guard(self.follower, self.pacer, self.read_back, machine.ranges)
         self.scout = Scout(self.follower, self.guard.limits, explore, pace, self.rng)
+        # The model must stay valid for long enough to cover a whole step of a knob.
         self.follower.least_reach = frame.steps.max().item() / 3
         parts = self.follower, self.scout, self.pacer, self.guard
         self.supervisor = Supervisor(frame, parts, self.rng, careful)
         self._sender = Sender(frame, self.pacer, self.read_back, self.guard)
         self.start, self.last = start.copy(), start.copy()  # `last` is the latest reported setting.
         self.next, self.target = start.copy(), centre.copy()
-        self.meddling = 0
+        self.meddling = 0  # It grows with each far move that was not asked for, and then fades.
         self.arrives = True  # `next` takes the knobs to the target, and not just towards it.
 
     @property

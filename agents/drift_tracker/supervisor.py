@@ -310,11 +310,10 @@ class Supervisor:
             change = (level - self.judge.payoff.level) / _CHANGE
             if is_over := not -home.spread <= change <= home.spread / 2:
                 self.judge.payoff.begin(home.place)
+            rest = self.judge.payoff.rest * max(self._pacer.settle / 2, 1)
             if abs(change) > HARM * home.spread:  # The signal may have died.
                 self._time_again(0)
-            elif is_over or self.readings >= self.judge.payoff.rest * max(
-                self._pacer.settle / 2, 1
-            ):
+            elif is_over or self.readings >= rest:
                 self._enter(Phase.TUNING)
             return
         self.pause_level = level if math.isnan(self.pause_level) else self.pause_level

@@ -22,7 +22,7 @@ class Verdict(Enum):
 
 @dataclass
 class Surprises:
-    """Waiting would slow the answer to a real jump, so it waits only where outliers are common."""
+    """Waiting slows the answer to a real jump. So the more outliers it sees, the more it waits."""
 
     count: float = 1.0  # The number of recent surprises.
     outliers: float = 0.0

@@ -46,10 +46,8 @@ class Rig:
         self.explore, self.timing = checks.number("explore", explore, 0, 1), Timing()
         self.delay = None if delay is None else checks.integer("delay", delay, 0, MOST_DELAY)
         self.settle = None if settle is None else checks.integer("settle", settle, 0, MOST_SETTLE)
-        self.lag, self.backlash = (
-            self.knobs.lags(lag),
-            self.knobs.lengths(backlash, "backlash", 0.5),
-        )
+        self.lag = self.knobs.lags(lag)
+        self.backlash = self.knobs.lengths(backlash, "backlash", 0.5)
         self.outputs, self.resolution = Outputs(limits), self.knobs.steps(resolution, self.max_step)
         seed, free, self.keeper = checked_seed(seed), self.knobs.free, None
         if free.any():

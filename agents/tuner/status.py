@@ -100,9 +100,8 @@ def finding_of(rig: Rig) -> Finding:
     supervisor = keeper.pilot.supervisor
     if supervisor.phase in _OF_PHASES:
         return _OF_PHASES[supervisor.phase]
-    if keeper.pilot.follower.age < LEARNING or (
-        supervisor.judge.may_be_dead and supervisor.home.is_worse
-    ):
+    is_in_doubt = supervisor.judge.may_be_dead and supervisor.home.is_worse
+    if is_in_doubt or keeper.pilot.follower.age < LEARNING:
         return _LEARNING
     return _SPARING if supervisor.judge.payoff.rest else _TRACKING
 

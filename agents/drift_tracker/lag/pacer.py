@@ -12,10 +12,7 @@ from agents.drift_tracker.lag.step_response import KNOBS, PASSING, StepResponse
 from agents.drift_tracker.read_back import ReadBack
 from dynopt_env._support.checks import Floats
 
-_SLOWER, _SLOWEST = (
-    4,
-    64,
-)  # The fewest and the most readings for which a setting is kept, once it has slowed down.
+_SLOWER, _SLOWEST = 4, 64  # The fewest and the most readings for a setting, once it has slowed.
 _EXACT = 1.3  # With this score for each reading, a fit explains 93% and leaves no room for a lag.
 _FIT = 0.6  # How far a fitted final cost is believed. It is noisier than the last reading.
 
@@ -88,9 +85,8 @@ class Pacer:
         """Act on a step test. Return whether the readings before it have been misread."""
         suspect, self.suspect = self.suspect, Dynamics.prompt(len(self.suspect.lags))
         is_exact = found.score > _EXACT * readings and not (found.delay or found.time_constant)
-        if not (found.has_shown and found.is_clear) or (
-            is_exact and self.review.dynamics.is_prompt
-        ):
+        is_still_prompt = is_exact and self.review.dynamics.is_prompt
+        if is_still_prompt or not (found.has_shown and found.is_clear):
             if not suspect.is_prompt:
                 self.review.refute()
             return False
@@ -104,11 +100,8 @@ class Pacer:
             if is_slower := dynamics.duration >= 2 * self.beat:
                 self.hold_for(dynamics.duration + 1)
             return is_slower
-        if (
-            suspect.is_prompt
-            and found.score < readings / 2 > 2 * FEWEST
-            and found.time_constant <= 8
-        ):
+        fits_poorly = found.score < readings / 2 and readings > 4 * FEWEST
+        if suspect.is_prompt and fits_poorly and found.time_constant <= 8:
             suspect = self.review.run(is_urgent=True)  # It knows more kinds of response.
         if not suspect.is_prompt and self.review.confirms(suspect, dynamics, readings):
             dynamics = suspect
@@ -183,8 +176,5 @@ class Pacer:
 
     def next_target(self, is_far: bool = False) -> None:
         """After a long move, a slow reading needs twice the time."""
-        self.target, self.tries, self.held = (
-            self.target + 1,
-            0,
-            -self.settle * (is_far and self.settle > 1),
-        )
+        self.target, self.tries = self.target + 1, 0
+        self.held = -self.settle if is_far and self.settle > 1 else 0

@@ -33,9 +33,8 @@ def numbers_in(line: bytes, outputs: list[str]) -> list[float]:
         raise InputError("it seems to be UTF-16. Send ASCII or UTF-8")
     line = line.removeprefix(codecs.BOM_UTF8).strip()
     text = line.decode("utf-8", "replace")
-    if any(map(_WITH_A_COMMA.fullmatch, line.replace(b";", b" ").split())) or (
-        b"." not in line and re.search(rb"\d,\d", line)
-    ):
+    has_only_commas = b"." not in line and re.search(rb"\d,\d", line)
+    if has_only_commas or any(map(_WITH_A_COMMA.fullmatch, line.replace(b";", b" ").split())):
         raise InputError(
             f"the comma in {text!r:.80} may be part of a number. Use a decimal point and no "
             "separator of thousands, and put spaces between numbers"
