@@ -7,6 +7,7 @@ import numpy as np
 from agents.drift_tracker.edge import Edge
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.lag.pacer import Pacer
+from agents.drift_tracker.lag.step_test import StepTest
 from agents.drift_tracker.limits import Limits
 from agents.drift_tracker.read_back import ReadBack
 from agents.drift_tracker.trips import MOST_EDGES, Trips
@@ -42,9 +43,29 @@ class Guard:
     def observe(self, place: Floats, failed: bool | None, outputs: Floats, elapsed: float) -> None:
         """`place` is where the knobs were when the reading was made. None tells of no trip."""
         if self._has_limits:
-            self.limits.observe(place, self._pacer.drive.place, outputs, elapsed)
+            history = self._pacer.history
+            own = history.places[history.row(self.limits.delay)]
+            self.limits.observe(place, own, outputs, elapsed)
         if failed is not None and self.trips.observe(place, failed, elapsed):
             self.trips.suspect(self._follower.downhill, self._follower.reach)
+        self.put_up_fences()
+
+    def learn_the_timing(self, test: StepTest) -> None:
+        """An output may have its own delay. If it has no lag, then neither have the knobs."""
+        if not self._has_limits:
+            return
+        if self.limits.overrate_the_noise(test.margins[test.count // 2 : test.count]):
+            self.forget_the_limits()
+        found, review = test.response_of_outputs(), self._pacer.review
+        if not (found.has_shown and found.is_clear) or any(review.dynamics.lags):
+            return
+        review.are_knobs_prompt = not found.time_constant
+        if not found.time_constant and found.delay != self.limits.delay:
+            self.limits.delay = found.delay
+            self.forget_the_limits()
+
+    def forget_the_limits(self) -> None:
+        self.limits.forget()
         self.put_up_fences()
 
     def follow_the_walls(self) -> None:

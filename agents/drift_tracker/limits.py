@@ -10,9 +10,10 @@ from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 
 # An output need not be as late as the reading. So the filters pair it with where the knobs were
-# when the reading was made, with where they are now, and with the first through two lags.
+# when the reading was made, with where they were after the outputs' own delay, and with the first
+# through two lags.
 _MEMORIES = np.array([0.0, 0.0, memory(2.0), memory(8.0)])[:, None]
-_PROMPT, _FIRST_SCORES = 1, (0.0, -2.0, -8.0, -12.0)
+_OWN, _FIRST_SCORES = 1, (0.0, -2.0, -8.0, -12.0)
 # In units of the output's noise, as standard deviations:
 _WALKS = np.array([0.01, 0.06, 0.25, 1.0, 10.0])  # The level's step in one reading.
 _SWERVE, _FIRST_TREND, _FIRST_SLOPE = 0.05, 0.5, 300.0  # The first two are against the walk.
@@ -23,6 +24,7 @@ _CAUTION, _SURPRISE, _STEP_IN = 2.3, 4.0, 3.0  # Standard deviations.
 _MEMORY, _CUT = 200.0, 8.0  # In readings. The second holds when a misfit is outside these two:
 _LOW, _HIGH = 0.25, 3.0
 _SPOILT = 1e-3  # With a misfit below this, it starts again.
+_INFLATED = 3.0
 _WORST_SCORE = -20.0
 _LONGEST_WAIT = 20  # In readings. If doubt grew any longer, an outage would drive the knobs away.
 _FIRST_PATIENCE = 30  # Readings outside in a row, before it doubts the slopes. It then doubles.
@@ -48,14 +50,14 @@ class Limits:
         self.outside, self.patience = np.zeros(len(ranges)), np.full(len(ranges), _FIRST_PATIENCE)
         self.has_begun, self.missed = False, np.zeros(len(ranges))  # Missing values in a row.
         self.margins, self.least_margins = np.full((2, len(ranges)), math.nan)
-        self.have_room = True
+        self.have_room, self.delay = True, 0  # The delay is that of the outputs.
 
-    def observe(self, late: Floats, now: Floats, outputs: Floats, elapsed: float) -> None:
-        """Take the outputs, and two places: when the reading was made, and now."""
+    def observe(self, late: Floats, own: Floats, outputs: Floats, elapsed: float) -> None:
+        """Take the outputs, and two places: when the reading was made, and when they were."""
         if not self.has_begun:
             self.places[:], self.usual_place[:], self.has_begun = late, late, True
         moves = (1 - _MEMORIES) * (late - self.places)
-        moves[_PROMPT] = now - self.places[_PROMPT]
+        moves[_OWN] = own - self.places[_OWN]
         self.places += moves
         travel = 0.2 * (late - self.usual_place)  # Without most of the dither.
         self.usual_place += travel
@@ -92,6 +94,11 @@ class Limits:
         """Start again, since the outputs were paired with the wrong places."""
         self.origins[:], self.noises[:], self.refuges[:] = math.nan, 0.0, math.nan
 
+    def overrate_the_noise(self, margins: Floats) -> bool:
+        """Whether it is far more than these margins ever varied. A wild first value causes that."""
+        margins, noise = margins[np.isfinite(margins)], math.sqrt(self.noises.min((1, 2)).max())
+        return bool(len(margins) and 0 < _INFLATED * np.ptp(margins) < noise)
+
     def edges(self, delay: int) -> list[Edge]:
         """One for each end of each range."""
         found = []
@@ -101,7 +108,7 @@ class Limits:
             if not (noise := self.noises[first].item()):
                 continue
             covariance, wander = noise * self.covariances[first], noise * _WALKS[speed] ** 2
-            ahead = 1 + delay * (pairing != _PROMPT)
+            ahead = 1 + (self.delay if pairing == _OWN else delay)
             width = (ends[1] - ends[0]) / math.sqrt(covariance[LEVEL, LEVEL] + ahead * wander)
             caution = min(_CAUTION * (1 + 2 / self.evidence[output]), width / 2)
             step_in = min(_STEP_IN, width / 4) * math.sqrt(noise + wander)

@@ -251,16 +251,17 @@ class Supervisor:
             longest = test.step = min(test.step, max(self._follower.plain_step, FIRST_STEP))
         elif not (test.fewest or self.silent_tests):
             longest = min(longest, max(1.2 * self._follower.plain_step, 1.7 * FIRST_STEP))
-        found = test.add(pacer.drive.place, cost, longest)
+        found = test.add(pacer.drive.place, cost, np.nansum(self._guard.limits.margins), longest)
         self.is_dead |= test.count - test.delay == _SILENT and not (test.has_shown or test.is_flat)
         if found is None:  # A signal that comes back would be drowned by the readings before it.
             return self._time_again() if self.is_dead and test.has_jumped else None
+        self._guard.learn_the_timing(test)
         is_timed = found.has_shown and (found.is_clear or test.count == LONGEST)
         if is_timed and self._careful and pacer.is_too_slow(found):
             return self._stop(Phase.TOO_SLOW)
         delay, has_misread = pacer.delay, pacer.adopt(found, test.readings)
         if abs(pacer.delay - delay) > _NEW_DELAY or (not self.needed and test.count > 2 * THOROUGH):
-            self._guard.limits.forget()
+            self._guard.forget_the_limits()
         is_hemmed_in = not test.has_moved or self._guard.limits.outside.max(initial=0) > BLOCK
         if not self._careful:
             self._enter(Phase.SEARCHING)

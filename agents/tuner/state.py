@@ -67,7 +67,8 @@ def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, 
     yield "surprises", follower.surprises, "suspect lately usual_miss"
     yield "scout", scout, "reached has_moved"
     yield "pacer", pacer, "suspect timed least_settle"
-    yield "limits", limits, "margins least_margins have_room"
+    yield "limits", limits, "margins least_margins have_room delay"
+    yield "review", pacer.review, "are_knobs_prompt"
     yield "supervisor", supervisor, "phase readings needed silent_tests is_dead pause_level"
     yield "supervisor", supervisor, "strikes calm"
     yield "judge", supervisor.judge, "doubts jumps unproven"
@@ -78,7 +79,7 @@ def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, 
     yield "comparison", supervisor.judge.comparison, "first length costs places"
     yield "payoff", supervisor.judge.payoff, "mean total level count squares rest"
     yield "test", test, "sizes costs origin way step is_one_sided beat fewest readings has_shown"
-    yield "test", test, "delay next_look length"
+    yield "test", test, "delay next_look length margins"
 
 
 def _entries(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, Any, str, Any]]:

@@ -32,6 +32,7 @@ class Review:
         self._history, self.told = history, told
         lags = tuple(lag or 0.0 for lag in told.lags or (None,) * dimension)
         self.dynamics = Dynamics(told.delay or 0, lags).held_for(told.settle or 1)
+        self.are_knobs_prompt = False  # An output has shown it.
         compile_kernels()
         self.bar = _BIG_CHANGE  # The lead that a rival needs over a prompt machine.
         self.changed_at, self.ignored, self.due = 0, 0, _FIRST  # Counts of readings.
@@ -42,7 +43,8 @@ class Review:
 
     @property
     def _rivals(self) -> Rivals:
-        return Rivals(self.dynamics, self.told, self._history.count)
+        told = self.told._replace(lags=self.dynamics.lags) if self.are_knobs_prompt else self.told
+        return Rivals(self.dynamics, told, self._history.count)
 
     def run(self, is_urgent: bool) -> Dynamics:
         """Return the dynamics to believe, and set the time of the next review.
@@ -70,7 +72,7 @@ class Review:
 
     @property
     def may_lag(self) -> bool:
-        return 0.0 not in (self.told.lags or ())
+        return not self.are_knobs_prompt and 0.0 not in (self.told.lags or ())
 
     def allows(self, dynamics: Dynamics) -> bool:
         """Whether they are not too slow to tune, and agree with each zero that the user gave."""

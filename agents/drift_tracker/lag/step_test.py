@@ -25,7 +25,7 @@ class StepTest:
     """Works in the unit cube. A beat is the shortest stay, and a row is a reading that is kept."""
 
     def __init__(self, dimension: int) -> None:
-        self.sizes, self.costs = np.zeros(LONGEST), np.zeros(LONGEST)
+        self.sizes, self.costs, self.margins = np.zeros((3, LONGEST))
         self.origin, self.way, self.step = np.zeros(dimension), np.zeros(dimension), FIRST_STEP
         self.is_one_sided = False
         self.begin(1, 0, 0, LONGEST)
@@ -95,11 +95,19 @@ class StepTest:
         best = min(sides, key=lambda each: np.median(costs[each]))
         return self.origin + np.median(sizes[best]) * self.way
 
-    def add(self, place: Floats, cost: float, longest_step: float) -> StepResponse | None:
-        """Take where the knobs are and the latest reading. At the end, return the response."""
+    def response_of_outputs(self) -> StepResponse:
+        found = step_response(self.sizes[: self.count], self.margins[: self.count], 0)
+        return found._replace(delay=found.delay * self._stride)
+
+    def add(
+        self, place: Floats, cost: float, margin: float, longest_step: float
+    ) -> StepResponse | None:
+        """Take where the knobs are, the latest reading, and how far the outputs are inside their
+        limits. At the end, return the reading's response."""
         row, self.readings = self.count, self.readings + 1
         self.sizes[row] = (place - self.origin) @ self.way
         self.costs[row] = cost if row >= self.delay else math.inf  # It is from before the test.
+        self.margins[row] = margin if row >= self.delay else math.inf
         count = self.count
         if count < self.length and (self.readings % self.beat or count < self.next_look):
             return None
