@@ -1,6 +1,7 @@
 """Pairs each reading with the place that caused it, and says when a target has been read."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.drift_tracker.lag.drive import Drive
 from agents.drift_tracker.lag.dynamics import Dynamics, memory
@@ -15,6 +16,7 @@ from dynopt_env._support.checks import Floats
 _SLOWER, _SLOWEST = 4, 64  # The fewest and the most readings for a setting, once it has slowed.
 _EXACT = 1.3  # With this score for each reading, a fit explains 93% and leaves no room for a lag.
 _FIT = 0.6  # How far a fitted final cost is believed. It is noisier than the last reading.
+_SPIKE, _FEWEST_FOR_SPIKES = 8.0, 5  # Against the median miss, and the readings that this needs.
 
 
 class Pacer:
@@ -172,9 +174,22 @@ class Pacer:
         if not np.isfinite(costs).all() or len(costs) < 3:
             return cost
         left = memory(dynamics.slowness) ** np.arange(len(costs))
-        return cost + _FIT * float(np.polynomial.polynomial.polyfit(left, costs - cost, 1)[0])
+        usual = _is_near_a_line(left, costs)
+        final, slope = np.polynomial.polynomial.polyfit(left[usual], costs[usual] - cost, 1)
+        last = 0.0 if usual[-1] else final + slope * left[-1]
+        return cost + float(last + _FIT * (final - last))
 
     def next_target(self, is_far: bool = False) -> None:
         """After a long move, a slow reading needs twice the time."""
         self.target, self.tries = self.target + 1, 0
         self.held = -self.settle if is_far and self.settle > 1 else 0
+
+
+def _is_near_a_line(x: Floats, y: Floats) -> NDArray[np.bool_]:
+    """False for a spike, which least squares would follow."""
+    if len(y) < _FEWEST_FOR_SPIKES:
+        return np.ones(len(y), bool)
+    first, second = np.nonzero(x[:, None] - x >= np.ptp(x) / 10)
+    change = np.median((y[second] - y[first]) / (x[second] - x[first])) * (x - x[-1])
+    misses = np.abs(y - change - np.median(y - change))
+    return misses <= _SPIKE * np.median(misses) + abs(change[0]) / 2
