@@ -28,6 +28,7 @@ home        the last setting that is known to be good, and the leash
 comparison  whether the centre is better than home
 payoff      whether the test moves gain more than they cost
 judge       whether the readings are good, or call for a step test
+step_tester where and for how long to make a step test
 supervisor  the rules that bound the harm
 frame       the user's units, the box, `max_step` and `resolution`
 sender      the setting that takes the knobs to a target

@@ -19,7 +19,7 @@ from dynopt_env._support.checks import Floats
 LEVEL, TREND, SLOPE = range(3)
 MOST_AXES_COUPLED = 12  # Past this the curvature is diagonal, since a step costs its size squared.
 
-_VELOCITY_MEMORY = 300.0  # In readings.
+_VELOCITY_MEMORY = 500.0  # In readings.
 _JITTER = 1e-12  # Of each variance. It is more than rounding can take away in a step.
 
 

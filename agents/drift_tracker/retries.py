@@ -7,6 +7,7 @@ import numpy as np
 from dynopt_env._support.checks import Floats
 
 RARE = 0.003  # It reads again until a run of failures by chance is this unlikely.
+_RARE_AT_AN_EDGE = 0.01  # There a trip is a likelier cause of two failures.
 _RATE, _MOST_TRIES = 0.02, 6
 _SOON = 12  # Readings. Trips are seldom so close together.
 
@@ -30,6 +31,8 @@ class Retries:
         """`is_expected` says that an edge is known. Its trips need not be repeated."""
         if not self.failures:
             tries = math.ceil(math.log(RARE) / math.log(min(max(self.chance, RARE), 0.9)))
+            if is_expected and self.chance**2 < _RARE_AT_AN_EDGE:
+                tries = min(tries, 2)
             fewest = 1 if is_expected and self.since_failure > _SOON else 2
             self.tries, self.place[:] = min(max(tries, fewest), _MOST_TRIES), place
         self.failures, self.since_failure = self.failures + 1, 0

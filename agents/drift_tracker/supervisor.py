@@ -15,12 +15,13 @@ import numpy as np
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.frame import Frame
 from agents.drift_tracker.guard import Guard
-from agents.drift_tracker.home import BLOCK, CLEARLY, HARM, LEASH, Block, Home, block_length
+from agents.drift_tracker.home import BLOCK, CLEARLY, HARM, Block, Home, block_length
 from agents.drift_tracker.judge import Judge, Ruling
 from agents.drift_tracker.lag.pacer import Pacer
 from agents.drift_tracker.lag.step_response import StepResponse
-from agents.drift_tracker.lag.step_test import FIRST_STEP, LONGEST, THOROUGH, StepTest
+from agents.drift_tracker.lag.step_test import FIRST_STEP, LONGEST, THOROUGH
 from agents.drift_tracker.scout import Scout
+from agents.drift_tracker.step_tester import StepTester
 from dynopt_env._support.checks import Floats
 
 _STRIKES = 3
@@ -28,9 +29,8 @@ _CENTRE = 0.85  # Its share of the leash. The rest is room for the dither.
 _CHANGE = 3.0  # Of the level at home that ends a pause, in spreads.
 _PAUSE = 16  # After a step test that showed nothing, against its length.
 # In readings:
-_SHORT_TEST, _SILENT = 22, 128  # A test of a machine that was timed, and the wait for an alarm.
+_SILENT = 128  # Of a step test with no response, before an alarm.
 _OUTSIDE = 3  # In a row, before it gives up the first test to get inside a limit.
-_FAINT = 32  # A response is faint if it took longer than this to show.
 _NEW_DELAY = 3  # After a larger change, what was learned of the limits is wrong.
 _FORGIVEN, _RETRY = 400, 1000  # Good ones, before a strike is taken back, and before it speeds up.
 
@@ -61,10 +61,10 @@ class Supervisor:
         self._frame, self._rng, self._careful, start = frame, rng, careful, self._follower.centre
         self.home = Home(start, frame.steps)
         self.judge = Judge(self.home, self._follower, self._pacer, self._guard)
-        self.test, self.still = StepTest(len(start)), Block(start)
+        self.tester = StepTester(frame, self.home, (self._follower, self._pacer, self._guard), rng)
+        self.still = Block(start)
         self.phase, self.readings = Phase.SEARCHING, 0  # Those of this phase.
-        self.needed = 0  # The rows that it took to time the machine, or 0 before that.
-        self.silent_tests, self.is_dead, self.pause_level = 0, False, math.nan
+        self.is_dead, self.pause_level = False, math.nan
         self.strikes, self.calm = 0, 0  # Times that it did harm, and good readings since.
         self.begin_at(start)
 
@@ -84,9 +84,11 @@ class Supervisor:
     def target(self) -> Floats:
         follower, home, guard = self._follower, self.home, self._guard
         if self.phase == Phase.TIMING:
-            return guard.shortened(self.test.origin, self._frame.whole_steps(self.test.offset))
+            return guard.shortened(
+                self.tester.test.origin, self._frame.whole_steps(self.tester.test.offset)
+            )
         is_free = self.phase in (Phase.SEARCHING, Phase.OUTSIDE) or self._scout.is_out
-        if guard.is_active and (is_free or self.needed):
+        if guard.is_active and (is_free or self.tester.needed):
             follower.return_inside()
         if not is_free and (centre := home.within(follower.centre, _CENTRE)) is not follower.centre:
             follower.move_to(centre)
@@ -106,7 +108,7 @@ class Supervisor:
 
     def _follow_the_limits(self) -> None:
         """Home gives way to a limit, but no faster than the machine can show the result."""
-        if self._guard.is_active and self.needed and self.phase != Phase.TOO_SLOW:
+        if self._guard.is_active and self.tester.needed and self.phase != Phase.TOO_SLOW:
             share = 1 / (1 + self._pacer.review.dynamics.duration)
             self.home.place[:] = self.home.within(self._guard.safe(self.home.place), share)
 
@@ -115,7 +117,7 @@ class Supervisor:
         self.home.place[:] = place
         self.judge.interrupt()
         self.judge.payoff.begin(place)
-        if self.phase in (Phase.TIMING, Phase.PARKED) or (self._careful and not self.needed):
+        if self.phase in (Phase.TIMING, Phase.PARKED) or (self._careful and not self.tester.needed):
             self._time_again()
         elif self.phase == Phase.RESTING:
             self._enter(Phase.TUNING)
@@ -124,7 +126,7 @@ class Supervisor:
         """Begin to supervise a follower that has already been running."""
         home, follower = self.home, self._follower
         if is_tracking:
-            self.needed, home.noise, home.spread = BLOCK, follower.noise, follower.noise
+            self.tester.needed, home.noise, home.spread = BLOCK, follower.noise, follower.noise
             self._tune(follower.level)
         self.begin_at(place)
         home.earlier[:] = home.level, *place
@@ -132,7 +134,7 @@ class Supervisor:
     def resume(self) -> None:
         """After it has stopped, start again as if the machine were new."""
         if self.has_stopped:
-            self.phase, self.strikes, self.needed, self.home.age = Phase.TIMING, 0, 0, 0
+            self.phase, self.strikes, self.tester.needed, self.home.age = Phase.TIMING, 0, 0, 0
             self.home.level = self.home.earlier[:, 0] = math.inf
             self._pacer.hold_for(1)
             self._time_again()
@@ -188,7 +190,7 @@ class Supervisor:
             home.level = math.inf
             self.begin_at(self._follower.centre)
         elif self._scout.is_home or self._follower.lost:
-            ruling = self.judge.add(place, cost, target, self.needed)
+            ruling = self.judge.add(place, cost, target, self.tester.needed)
         if ruling is Ruling.GOOD:
             self._forgive()
         elif ruling is Ruling.DOES_NOT_PAY and self._scout.explores:
@@ -222,36 +224,15 @@ class Supervisor:
     def _time_again(self, fewest: int = 1) -> None:
         if self.has_stopped:
             return
-        pacer, home, guard = self._pacer, self.home.place, self._guard
         if not self._careful:
-            home[:] = self._follower.centre
+            self.home.place[:] = self._follower.centre
         self._enter(Phase.TIMING)
         self._follow_the_limits()
-        # The follower's numbers must not depend on how often a test was begun.
-        rng = np.random.Generator(self._rng.bit_generator.jumped(1 + pacer.history.count))  # type: ignore[attr-defined]
-        ways = rng.standard_normal((4, len(home)))
-        ways += np.copysign(0.2, ways)
-        ways *= self._frame.ease
-        if lag := max(pacer.suspect.lags):  # The slowest knobs must have their part in it.
-            ways *= np.array(pacer.suspect.lags) / lag + 0.1
-        self.test.aim(home, *guard.freest_way(home, ways, FIRST_STEP))
-        guard.limits.mark_the_room()
-        length = max(_SHORT_TEST + 2 * pacer.delay, self.needed + BLOCK)
-        length <<= min(self.silent_tests, 8)
-        if pacer.is_suspicious:
-            fewest = max(fewest, 2 * (BLOCK + 1 + pacer.suspect.duration))
-        # A faint response needs a long test, unless far worse readings suggest that it has died.
-        is_faint = self.needed > _FAINT and not self.home.is_far_worse
-        is_short = self.needed and not (is_faint or pacer.is_suspicious)
-        self.test.begin(pacer.beat, pacer.delay, fewest, length if is_short else LONGEST)
+        self.tester.begin(fewest)
 
     def _time(self, cost: float) -> None:
-        test, pacer, longest = self.test, self._pacer, LEASH
-        if not self._guard.limits.have_room:
-            longest = test.step = min(test.step, max(self._follower.plain_step, FIRST_STEP))
-        elif not (test.fewest or self.silent_tests):
-            longest = min(longest, max(1.2 * self._follower.plain_step, 1.7 * FIRST_STEP))
-        found = test.add(pacer.drive.place, cost, np.nansum(self._guard.limits.margins), longest)
+        tester, test, pacer = self.tester, self.tester.test, self._pacer
+        found = tester.add(cost)
         self.is_dead |= test.count - test.delay == _SILENT and not (test.has_shown or test.is_flat)
         if found is None:  # A signal that comes back would be drowned by the readings before it.
             return self._time_again() if self.is_dead and test.has_jumped else None
@@ -260,31 +241,37 @@ class Supervisor:
         if is_timed and self._careful and pacer.is_too_slow(found):
             return self._stop(Phase.TOO_SLOW)
         delay, has_misread = pacer.delay, pacer.adopt(found, test.readings)
-        if abs(pacer.delay - delay) > _NEW_DELAY or (not self.needed and test.count > 2 * THOROUGH):
+        if abs(pacer.delay - delay) > _NEW_DELAY or (
+            not tester.needed and test.count > 2 * THOROUGH
+        ):
             self._guard.forget_the_limits()
         is_hemmed_in = not test.has_moved or self._guard.limits.outside.max(initial=0) > BLOCK
         if not self._careful:
             self._enter(Phase.SEARCHING)
             if has_misread:
                 self._start_afresh()
-        elif found.has_shown and (found.is_clear or (self.needed and pacer.expects(found))):
-            self._take_the_response(found, has_misread or not self.needed)
-        elif self.needed and is_hemmed_in:  # Then the test shows nothing.
+        elif found.has_shown and (found.is_clear or (tester.needed and pacer.expects(found))):
+            self._take_the_response(found, has_misread or not tester.needed)
+        elif tester.needed and is_hemmed_in:  # Then the test shows nothing.
             self._tune(test.levels(pacer.delay)[1])
         elif self._scout.may_search:
             self._enter(Phase.SEARCHING)
             self._follower.lost, self._follower.level = True, test.levels(pacer.delay)[1]
             self._follower.noise = self._follower.noise or found.noise
+        elif tester.was_too_short(found):
+            tester.silent_tests = 1
+            self._time_again()
         else:  # A value that is the same everywhere, and no worse than before, is a flat top.
-            self.is_dead = not (test.is_flat and test.levels(pacer.delay)[1] <= self.home.level)
-            self.silent_tests, test.step = self.silent_tests + 1, 1.5 * FIRST_STEP
+            rise = test.levels(pacer.delay)[1] - self.home.level
+            self.is_dead = not (test.is_flat and rise <= HARM * self.home.spread)
+            tester.silent_tests, test.step = tester.silent_tests + 1, 1.5 * FIRST_STEP
             self._enter(Phase.PARKED)
 
     def _take_the_response(self, found: StepResponse, has_misread: bool) -> None:
-        home, test, pacer, follower = self.home, self.test, self._pacer, self._follower
+        home, test, pacer, follower = self.home, self.tester.test, self._pacer, self._follower
         levels = test.levels(found.delay + round(found.time_constant))
         home.noise, home.spread = found.noise, max(home.spread, found.noise)
-        if did_harm := home.shows_harm(min(levels)) and not self.silent_tests:
+        if did_harm := home.shows_harm(min(levels)) and not self.tester.silent_tests:
             self.strikes, self.calm = self.strikes + 1, 0
             if self.strikes == _STRIKES or (self.strikes > 1 and not pacer.slow_down()):
                 return self._stop(Phase.STOPPED)
@@ -293,19 +280,19 @@ class Supervisor:
         is_prompt = pacer.beat == 1 and not pacer.review.dynamics.duration
         if is_prompt and found.size > CLEARLY * found.noise:
             home.place[:] = self._guard.safe(test.best_place())
-        if has_misread or did_harm or self.silent_tests:
+        if has_misread or did_harm or self.tester.silent_tests:
             self._start_afresh()
             follower.noise, home.spread = found.noise, size
             follower.surprises.note_outliers(2 * found.has_outliers)
         elif self.judge.is_at_a_loss:
             follower.stay()
         home.most_spread, home.rise = 3 * size, test.rise(found.delay)
-        self.needed = self.needed or test.count
+        self.tester.needed = self.tester.needed or test.count
         self._tune(levels[1])
 
     def _consider_moving(self) -> None:
         """Stay at home until the time is up, or the reading changes by itself."""
-        home, level, test = self.home, self.still.level, self.test
+        home, level, test = self.home, self.still.level, self.tester.test
         home.learn_the_spread(self.still.spread, 4)
         if self.phase == Phase.RESTING:
             change = (level - self.judge.payoff.level) / _CHANGE
@@ -319,11 +306,13 @@ class Supervisor:
             return
         self.pause_level = level if math.isnan(self.pause_level) else self.pause_level
         change = abs(level - self.pause_level) / (max(home.spread, self.still.spread) + 1e-300)
-        pause = min(self.silent_tests - 1, _PAUSE / 4) if change > _CHANGE else _PAUSE
+        pause = min(self.tester.silent_tests - 1, _PAUSE / 4) if change > _CHANGE else _PAUSE
         if change > 10 * _CHANGE:
             pause = 0
         elif not HARM * home.spread < abs(level - home.level) < math.inf:
-            pause = min(pause, 4.0 ** min(self.silent_tests - 2, 2))  # Try along another line.
+            pause = min(
+                pause, 4.0 ** min(self.tester.silent_tests - 2, 2)
+            )  # Try along another line.
         if level < home.back_below(self.pause_level):
             self._start_afresh()
             self._tune(level)
@@ -337,16 +326,16 @@ class Supervisor:
         self._scout.take_the_move()
         self.home.latest.level = self.home.level
         self.begin_at(self._follower.centre)
-        if self.silent_tests or self._scout.may_search:
+        if self.tester.silent_tests or self._scout.may_search:
             self._time_again()
 
     def _tune(self, level: float) -> None:
         self.home.begin(level)
-        self.is_dead, self.silent_tests, self.judge.jumps = False, 0, self._follower.jumps
+        self.is_dead, self.tester.silent_tests, self.judge.jumps = False, 0, self._follower.jumps
         self._enter(Phase.TUNING)
 
     def _stop(self, phase: Phase) -> None:
-        self.home.go_back(self.test.levels(self._pacer.delay)[1], CLEARLY)
+        self.home.go_back(self.tester.test.levels(self._pacer.delay)[1], CLEARLY)
         self.is_dead = False
         self._enter(phase)
 

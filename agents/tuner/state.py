@@ -61,7 +61,7 @@ def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, 
         yield f"tally{k}", tally, "count is_raised"
     if version == 2:
         return
-    supervisor, home, test = pilot.supervisor, pilot.supervisor.home, pilot.supervisor.test
+    supervisor, home, test = pilot.supervisor, pilot.supervisor.home, pilot.supervisor.tester.test
     yield "pilot", pilot, "meddling"
     yield "follower", follower, "meter_step plain_step"
     yield "surprises", follower.surprises, "suspect lately usual_miss"
@@ -69,8 +69,8 @@ def _parts(keeper: Keeper, timing: Timing, version: int) -> Iterator[tuple[str, 
     yield "pacer", pacer, "suspect timed least_settle"
     yield "limits", limits, "margins least_margins have_room delay"
     yield "review", pacer.review, "are_knobs_prompt"
-    yield "supervisor", supervisor, "phase readings needed silent_tests is_dead pause_level"
-    yield "supervisor", supervisor, "strikes calm"
+    yield "supervisor", supervisor, "phase readings is_dead pause_level strikes calm"
+    yield "tester", supervisor.tester, "needed silent_tests"
     yield "judge", supervisor.judge, "doubts jumps unproven"
     yield "home", home, "place level noise spread most_spread has_gone_far worse_for least_level"
     yield "home", home, "rise last_cost last_place jump earlier age"

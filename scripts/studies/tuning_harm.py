@@ -11,7 +11,7 @@ from studies.machines import Valley, operate
 from studies.racing import remembered, shown_mean
 from studies.troubles import Heaters, Peak, random_machine
 
-SEEDS, MACHINES = range(16), range(200)
+SEEDS, MACHINES = range(16, 32), range(200, 400)
 Options = dict[str, Any]
 PEAKS: dict[str, Options] = {
     "No fault": {},
@@ -84,7 +84,11 @@ def _random_machines() -> dict[str, str]:
     header = ["Machines", "Over the bound", "Worse than doing nothing", "End in an alarm"]
     row = [*map(str, counts), f"{np.median(losses / idle):.2f}"]
     worst = [
-        [_described(k), states[k], *(f"{each[k]:.3g}" for each in (losses, idle, plain, shares))]
+        [
+            _described(MACHINES[k]),
+            states[k],
+            *(f"{each[k]:.3g}" for each in (losses, idle, plain, shares)),
+        ]
         for k in shares.argsort()[::-1][:5].tolist()
     ]
     columns = ["Machine", "Last state", "Loss", "Doing nothing", "Plain machine", "Loss ÷ bound"]

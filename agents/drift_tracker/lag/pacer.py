@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.drift_tracker.lag.drive import Drive
-from agents.drift_tracker.lag.dynamics import Dynamics, memory
+from agents.drift_tracker.lag.dynamics import Dynamics
 from agents.drift_tracker.lag.evidence import FEWEST
 from agents.drift_tracker.lag.history import History
 from agents.drift_tracker.lag.review import Review
@@ -173,7 +173,7 @@ class Pacer:
         costs = history.latest(history.costs, min(self.held, 64) + 1)
         if not np.isfinite(costs).all() or len(costs) < 3:
             return cost
-        left = memory(dynamics.slowness) ** np.arange(len(costs))
+        left = np.exp(-np.arange(len(costs)) / dynamics.slowness)
         usual = _is_near_a_line(left, costs)
         final, slope = np.polynomial.polynomial.polyfit(left[usual], costs[usual] - cost, 1)
         last = 0.0 if usual[-1] else final + slope * left[-1]

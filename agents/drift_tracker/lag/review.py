@@ -42,9 +42,12 @@ class Review:
         return max(self.dynamics.settle, self.told.settle or 1)
 
     @property
+    def _known(self) -> Told:
+        return self.told._replace(lags=self.dynamics.lags) if self.are_knobs_prompt else self.told
+
+    @property
     def _rivals(self) -> Rivals:
-        told = self.told._replace(lags=self.dynamics.lags) if self.are_knobs_prompt else self.told
-        return Rivals(self.dynamics, told, self._history.count)
+        return Rivals(self.dynamics, self._known, self._history.count)
 
     def run(self, is_urgent: bool) -> Dynamics:
         """Return the dynamics to believe, and set the time of the next review.
@@ -72,7 +75,7 @@ class Review:
 
     @property
     def may_lag(self) -> bool:
-        return not self.are_knobs_prompt and 0.0 not in (self.told.lags or ())
+        return 0.0 not in (self._known.lags or ())
 
     def allows(self, dynamics: Dynamics) -> bool:
         """Whether they are not too slow to tune, and agree with each zero that the user gave."""

@@ -117,7 +117,7 @@ class StepTest:
         if not found.has_shown or (is_faint and found.score < 2 * SHOWN):
             self.step = max(min(self.step * _GROWTH, longest_step), min(self.step, FIRST_STEP))
         elif found.size > _PLAIN * found.noise:
-            self.step = max(self.step / _GROWTH, FIRST_STEP / 4)
+            self.step = max(self.step / _GROWTH, min(self.step, FIRST_STEP / 4))
         if found.score > SHOWN / 2:
             self.has_shown = True
             self.length = min(max(self.length, self.next_look + FEWEST), LONGEST)

@@ -120,6 +120,8 @@ def test_resume_says_that_a_frozen_value_is_true():
     [
         ("Drift-Bump-Wave", {"noise": 0, "dimension": 2}, 1005),
         ("Drift-Bowl-Jumps", {"level_jumps": 1}, 0),
+        ("Drift-Bowl-Jumps", {"level_jumps": 1}, 2),
+        ("Drift-Bowl-Jumps", {"level_jumps": 1}, 4),
         ("Drift-Cone-Walk", {}, 0),
     ],
 )

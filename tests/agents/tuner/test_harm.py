@@ -87,6 +87,23 @@ def test_it_follows_a_peak_whose_reading_has_faults(effect, most, seed, study):
     assert record.losses.mean() < most  # Doing nothing loses about 0.4.
 
 
+@pytest.mark.parametrize("number", [104, 168])
+def test_an_output_that_is_quicker_than_the_reading_has_its_own_timing(number, study):
+    """On a slope, a slow sensor looks like slow knobs. Driving those would mislead the limit."""
+    kind, plain, effects = study("troubles").random_machine(number)
+    tuned, idle = (
+        study("machines").operate(kind(number, **plain, **effects), number, idle=idle)
+        for idle in (False, True)
+    )
+    assert tuned.tuner.status.lag == 0 and tuned.losses.mean() < idle.losses.mean()
+
+
+def test_spikes_do_not_spoil_the_fit_of_a_slow_reading(study):
+    machines = [study("troubles").Peak(k, speed=0.5, sensor_lag=4, spikes=0.1) for k in range(6)]
+    losses = [study("machines").operate(each, 0).losses.mean() for each in machines]
+    assert np.mean(losses) < 0.06
+
+
 @seeds
 def test_it_finds_the_top_from_three_tenths_away(seed, study):
     machine = study("troubles").Peak(1000 + seed, away=0.3, readings=100)
