@@ -148,6 +148,7 @@ class Supervisor:
         if self.has_stopped:
             return
         if self._guard.trips.is_outage:
+            pacer.drop_the_suspicion()  # Each new test of it might trip the machine again.
             self._enter(Phase.SEARCHING if self._scout.may_search else Phase.FAILING)
         elif phase == Phase.FAILING:
             self._go_on_from(place)

@@ -61,13 +61,15 @@ class Pacer:
         """Return whether the readings so far have been misread. It may become suspicious."""
         if self.least_settle > 1 or not (is_urgent or self.history.count >= self.review.due):
             return False
-        found = self.review.run(is_urgent)
-        if self.review.dynamics.is_prompt and not found.is_prompt:
+        found, present = self.review.run(is_urgent), self.review.dynamics
+        # To drive a knob for a lag that it does not have would throw it far beyond the leash.
+        drives_harder = max(found.lags) > 3 * max(present.lags) + 2
+        if drives_harder or (present.is_prompt and not found.is_prompt):
             self.suspect = found
             return False
         # A dither is too brief to show a slow response that a step test has shown.
         is_too_quick = self.timed > max(3 * found.duration, FEWEST) and not is_urgent
-        return not is_too_quick and found != self.review.dynamics and self._believe(found)
+        return not is_too_quick and found != present and self._believe(found)
 
     @property
     def beat(self) -> int:
@@ -110,6 +112,11 @@ class Pacer:
         elif not suspect.is_prompt and dynamics.is_prompt:
             self.review.refute()
         return dynamics != self.review.dynamics and self._believe(dynamics)
+
+    def drop_the_suspicion(self) -> None:
+        if self.is_suspicious:
+            self.suspect = Dynamics.prompt(len(self.suspect.lags))
+            self.review.refute()
 
     def slow_down(self) -> bool:
         """Return whether it could."""

@@ -93,8 +93,9 @@ class Review:
         settings, costs = history.latest(history.settings), history.latest(history.costs)
         heard = min(readings - suspect.delay, _STRETCH)
         stretch = Stretch(settings, costs, heard, jump=math.inf)  # The steps would pass for jumps.
-        if not rival.is_prompt:
-            return stretch.score(suspect) > stretch.score(rival) - _CONFIRMED
+        if not rival.is_prompt:  # A rival that was believed before has the benefit of the doubt.
+            lead = _CONFIRMED if rival == self.dynamics else -_CONFIRMED
+            return stretch.score(suspect) > stretch.score(rival) + lead
         best = max(0, *(stretch.score(rival, roughness) for roughness in ROUGHNESSES))
         return stretch.score(suspect) > best + _CONFIRMED
 

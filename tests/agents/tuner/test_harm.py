@@ -98,6 +98,18 @@ def test_an_output_that_is_quicker_than_the_reading_has_its_own_timing(number, s
     assert tuned.tuner.status.lag == 0 and tuned.losses.mean() < idle.losses.mean()
 
 
+def test_it_drives_no_knob_for_a_lag_that_no_step_test_has_shown(study):
+    kind, plain, effects = study("troubles").random_machine(1374)
+    record = study("machines").operate(kind(1374, **plain, **effects), 1374)
+    assert record.tuner.status.lag == 0 and record.losses.mean() < 0.05
+
+
+def test_a_step_test_that_trips_the_machine_is_not_repeated_for_ever(study):
+    machines = study("machines")
+    record = machines.operate(machines.Valley(1002, edge="trip", knob_lag=3), 1002)
+    assert record.losses.mean() < 0.15
+
+
 def test_spikes_do_not_spoil_the_fit_of_a_slow_reading(study):
     machines = [study("troubles").Peak(k, speed=0.5, sensor_lag=4, spikes=0.1) for k in range(6)]
     losses = [study("machines").operate(each, 0).losses.mean() for each in machines]
