@@ -7,6 +7,7 @@ import numpy as np
 from agents.drift_tracker.edge import Edge
 from agents.drift_tracker.follower import Follower
 from agents.drift_tracker.lag.pacer import Pacer
+from agents.drift_tracker.lag.step_response import KNOBS, READING, StepResponse
 from agents.drift_tracker.lag.step_test import StepTest
 from agents.drift_tracker.limits import Limits
 from agents.drift_tracker.read_back import ReadBack
@@ -50,19 +51,22 @@ class Guard:
             self.trips.suspect(self._follower.downhill, self._follower.reach)
         self.put_up_fences()
 
-    def learn_the_timing(self, test: StepTest) -> None:
-        """An output may have its own delay. If it has no lag, then neither have the knobs."""
+    def learn_the_timing(self, test: StepTest, reading: StepResponse) -> StepResponse:
+        """An output may have its own delay. If it has no lag, then neither have the knobs. And if
+        it has the reading's lag, then that is the knobs'. Return the reading's response."""
         if not self._has_limits:
-            return
+            return reading
         if self.limits.overrate_the_noise(test.margins[test.count // 2 : test.count]):
             self.forget_the_limits()
         found, review = test.response_of_outputs(), self._pacer.review
         if not (found.has_shown and found.is_clear) or any(review.dynamics.lags):
-            return
+            return reading
         review.are_knobs_prompt = not found.time_constant
         if not found.time_constant and found.delay != self.limits.delay:
             self.limits.delay = found.delay
             self.forget_the_limits()
+        is_shared = found.time_constant / 2 <= reading.time_constant <= 2 * found.time_constant
+        return reading._replace(kind=KNOBS) if is_shared and reading.kind == READING else reading
 
     def forget_the_limits(self) -> None:
         self.limits.forget()

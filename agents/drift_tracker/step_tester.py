@@ -8,7 +8,7 @@ from agents.drift_tracker.guard import Guard
 from agents.drift_tracker.home import BLOCK, HARM, LEASH, Home
 from agents.drift_tracker.lag.pacer import Pacer
 from agents.drift_tracker.lag.step_response import SHOWN, StepResponse
-from agents.drift_tracker.lag.step_test import FIRST_STEP, LONGEST, StepTest
+from agents.drift_tracker.lag.step_test import FIRST_STEP, LONGEST, THOROUGH, StepTest
 
 _DITHERS = 8.0  # A longer step could leave a narrow peak.
 # In readings:
@@ -54,7 +54,10 @@ class StepTester:
         # A faint response needs a long test, unless far worse readings suggest that it has died.
         is_faint = self.needed > _FAINT and not self._home.is_far_worse
         is_short = self.needed and not (is_faint or pacer.is_suspicious)
-        self.test.begin(pacer.beat, pacer.delay, fewest, length if is_short else LONGEST)
+        if not is_short:  # An edge cuts the steps, and leaves the knobs behind if it moves.
+            is_cut = self.needed and guard.is_active
+            length = max(length, 2 * self.needed, THOROUGH + pacer.delay) if is_cut else LONGEST
+        self.test.begin(pacer.beat, pacer.delay, fewest, length)
 
     def add(self, cost: float) -> StepResponse | None:
         """At the end of the test, return the response."""

@@ -237,7 +237,7 @@ class Supervisor:
         self.is_dead |= test.count - test.delay == _SILENT and not (test.has_shown or test.is_flat)
         if found is None:  # A signal that comes back would be drowned by the readings before it.
             return self._time_again() if self.is_dead and test.has_jumped else None
-        self._guard.learn_the_timing(test)
+        found = self._guard.learn_the_timing(test, found)
         is_timed = found.has_shown and (found.is_clear or test.count == LONGEST)
         if is_timed and self._careful and pacer.is_too_slow(found):
             return self._stop(Phase.TOO_SLOW)
@@ -247,13 +247,14 @@ class Supervisor:
         ):
             self._guard.forget_the_limits()
         is_hemmed_in = not test.has_moved or self._guard.limits.outside.max(initial=0) > BLOCK
+        is_hemmed_in |= found.has_shown and self._guard.is_active
         if not self._careful:
             self._enter(Phase.SEARCHING)
             if has_misread:
                 self._start_afresh()
         elif found.has_shown and (found.is_clear or (tester.needed and pacer.expects(found))):
             self._take_the_response(found, has_misread or not tester.needed)
-        elif tester.needed and is_hemmed_in:  # Then the test shows nothing.
+        elif tester.needed and is_hemmed_in:  # Then the test cannot time it.
             self._tune(test.levels(pacer.delay)[1])
         elif self._scout.may_search:
             self._enter(Phase.SEARCHING)

@@ -68,8 +68,11 @@ class Pacer:
             self.suspect = found
             return False
         # A dither is too brief to show a slow response that a step test has shown.
-        is_too_quick = self.timed > max(3 * found.duration, FEWEST) and not is_urgent
-        return not is_too_quick and found != present and self._believe(found)
+        is_too_quick = self.timed > max(3 * found.duration, 2)
+        # Only driven knobs show clearly whether they lag, or the reading does.
+        is_untried = any(present.lags) and self.history.count < self.review.changed_at + found.settle
+        is_kept = (is_too_quick or is_untried) and not is_urgent
+        return not is_kept and found != present and self._believe(found)
 
     @property
     def beat(self) -> int:
