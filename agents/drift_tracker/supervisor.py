@@ -84,6 +84,10 @@ class Supervisor:
     def target(self) -> Floats:
         follower, home, guard = self._follower, self.home, self._guard
         if self.phase == Phase.TIMING:
+            if self.tester.needed and guard.limits.outside.any():  # The limit may have moved.
+                self._follow_the_limits()
+                self.tester.test.origin[:] = home.place
+                follower.move_to(home.place)
             return guard.shortened(
                 self.tester.test.origin, self._frame.whole_steps(self.tester.test.offset)
             )

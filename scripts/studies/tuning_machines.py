@@ -12,7 +12,7 @@ from studies.machines import Valley, operate
 from studies.racing import remembered, shown_mean, shown_ratio
 from studies.reactor import Reactor
 
-SEEDS, SETTLED_SEEDS = range(16), range(32)
+SEEDS, SETTLED_SEEDS = range(16, 32), range(32)
 Options = dict[str, Any]
 
 

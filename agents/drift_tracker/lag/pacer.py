@@ -63,14 +63,16 @@ class Pacer:
             return False
         found, present = self.review.run(is_urgent), self.review.dynamics
         # To drive a knob for a lag that it does not have would throw it far beyond the leash.
-        drives_harder = max(found.lags) > 3 * max(present.lags) + 2
+        drives_harder = max(found.lags) > 3 * max(present.lags) + present.slowness + 2
         if drives_harder or (present.is_prompt and not found.is_prompt):
             self.suspect = found
             return False
         # A dither is too brief to show a slow response that a step test has shown.
         is_too_quick = self.timed > max(3 * found.duration, 2)
         # Only driven knobs show clearly whether they lag, or the reading does.
-        is_untried = any(present.lags) and self.history.count < self.review.changed_at + found.settle
+        is_untried = (
+            any(present.lags) and self.history.count < self.review.changed_at + found.settle
+        )
         is_kept = (is_too_quick or is_untried) and not is_urgent
         return not is_kept and found != present and self._believe(found)
 

@@ -110,6 +110,13 @@ def test_a_step_test_that_trips_the_machine_is_not_repeated_for_ever(study):
     assert record.losses.mean() < 0.15
 
 
+@pytest.mark.parametrize(("knobs", "seed"), [(8, 1000), (8, 1001), (4, 4)])
+def test_a_step_test_gives_way_to_a_limit_that_moves(knobs, seed, study):
+    machines = study("machines")
+    record = machines.operate(machines.Valley(seed, knobs, edge="limit", knob_lag=3), seed)
+    assert record.outside.mean() < 0.02 and record.tuner.status.state != "alarm"
+
+
 def test_spikes_do_not_spoil_the_fit_of_a_slow_reading(study):
     machines = [study("troubles").Peak(k, speed=0.5, sensor_lag=4, spikes=0.1) for k in range(6)]
     losses = [study("machines").operate(each, 0).losses.mean() for each in machines]
