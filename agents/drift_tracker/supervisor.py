@@ -84,13 +84,7 @@ class Supervisor:
     def target(self) -> Floats:
         follower, home, guard = self._follower, self.home, self._guard
         if self.phase == Phase.TIMING:
-            if self.tester.needed and guard.limits.outside.any():  # The limit may have moved.
-                self._follow_the_limits()
-                self.tester.test.origin[:] = home.place
-                follower.move_to(home.place)
-            return guard.shortened(
-                self.tester.test.origin, self._frame.whole_steps(self.tester.test.offset)
-            )
+            return self._step()
         is_free = self.phase in (Phase.SEARCHING, Phase.OUTSIDE) or self._scout.is_out
         if guard.is_active and (is_free or self.tester.needed):
             follower.return_inside()
@@ -109,6 +103,14 @@ class Supervisor:
             return follower.centre.copy()
         target = home.within(guard.near(follower.target))
         return self._frame.dithered(follower.centre, target, self._rng)
+
+    def _step(self) -> Floats:
+        test, guard = self.tester.test, self._guard
+        if self.tester.needed and guard.limits.outside.any():  # The limit may have moved.
+            self._follow_the_limits()
+            test.origin[:] = self.home.place
+            self._follower.move_to(self.home.place)
+        return guard.shortened(test.origin, self._frame.whole_steps(test.offset))
 
     def _follow_the_limits(self) -> None:
         """Home gives way to a limit, but no faster than the machine can show the result."""
@@ -236,19 +238,20 @@ class Supervisor:
         self.tester.begin(fewest)
 
     def _time(self, cost: float) -> None:
-        tester, test, pacer = self.tester, self.tester.test, self._pacer
-        found = tester.add(cost)
+        test, found = self.tester.test, self.tester.add(cost)
         self.is_dead |= test.count - test.delay == _SILENT and not (test.has_shown or test.is_flat)
         if found is None:  # A signal that comes back would be drowned by the readings before it.
             return self._time_again() if self.is_dead and test.has_jumped else None
-        found = self._guard.learn_the_timing(test, found)
+        self._end_the_test(self._guard.learn_the_timing(test, found))
+
+    def _end_the_test(self, found: StepResponse) -> None:
+        tester, test, pacer = self.tester, self.tester.test, self._pacer
         is_timed = found.has_shown and (found.is_clear or test.count == LONGEST)
         if is_timed and self._careful and pacer.is_too_slow(found):
             return self._stop(Phase.TOO_SLOW)
         delay, has_misread = pacer.delay, pacer.adopt(found, test.readings)
-        if abs(pacer.delay - delay) > _NEW_DELAY or (
-            not tester.needed and test.count > 2 * THOROUGH
-        ):
+        was_long = not tester.needed and test.count > 2 * THOROUGH
+        if was_long or abs(pacer.delay - delay) > _NEW_DELAY:
             self._guard.forget_the_limits()
         is_hemmed_in = not test.has_moved or self._guard.limits.outside.max(initial=0) > BLOCK
         is_hemmed_in |= found.has_shown and self._guard.is_active

@@ -70,9 +70,8 @@ class Pacer:
         # A dither is too brief to show a slow response that a step test has shown.
         is_too_quick = self.timed > max(3 * found.duration, 2)
         # Only driven knobs show clearly whether they lag, or the reading does.
-        is_untried = (
-            any(present.lags) and self.history.count < self.review.changed_at + found.settle
-        )
+        age = self.history.count - self.review.changed_at
+        is_untried = any(present.lags) and age < found.settle
         is_kept = (is_too_quick or is_untried) and not is_urgent
         return not is_kept and found != present and self._believe(found)
 
