@@ -1,5 +1,6 @@
 """Xopt's extremum seeking and RCDS at their defaults, and our generator under Xopt itself."""
 
+import itertools
 import time
 from typing import Any
 
@@ -90,8 +91,8 @@ def under_xopt() -> str:
 
 
 def _asks_and_tells(ask: Any, tell: Any, count: int = 300) -> Probe:
-    """Only the two calls are timed."""
-    rng = np.random.default_rng(0)
+    """Only the two calls are timed. The optimum drifts, since the tuner would rest otherwise."""
+    rng, steps = np.random.default_rng(0), itertools.count()
 
     def probe() -> float:
         seconds = 0.0
@@ -99,7 +100,8 @@ def _asks_and_tells(ask: Any, tell: Any, count: int = 300) -> Probe:
             start = time.perf_counter()
             setting = ask()
             seconds += time.perf_counter() - start
-            cost = 20 * sum((x - 0.55) ** 2 for x in setting.values()) + rng.normal(0, 0.01)
+            centre = 0.5 + 0.2 * np.sin(next(steps) / 300)
+            cost = 20 * sum((x - centre) ** 2 for x in setting.values()) + rng.normal(0, 0.01)
             start = time.perf_counter()
             tell(setting, cost)
             seconds += time.perf_counter() - start
