@@ -15,7 +15,7 @@ from dynopt_env.problems.protocol import Problem
 from dynopt_env.suites import benchmark_names
 from dynopt_env.testing import check_agent, check_problem
 
-__version__ = "0.3.0"
+__version__ = "0.4.0.dev0"
 __all__ = [
     "Batch",
     "Diagnosis",
