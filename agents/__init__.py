@@ -1,29 +1,29 @@
 """Ask/tell optimizers for landscapes that change, and the means to plug in others."""
 
 from agents import swarm, textbook
-from agents.acfpso import ACFPSO
+from agents.adapters.detecting import Detecting
+from agents.adapters.minimizer import from_minimizer
+from agents.adapters.program import Program
+from agents.adapters.reacting import Reacting
 from agents.algorithm import Algorithm, Steps, option
-from agents.amp import AMPDE, AMPPSO, GIAMPPSO
-from agents.amqso import AmQSO
-from agents.detection import Detecting
-from agents.drift_tracker import DriftTracker
-from agents.dynde import DynDE
-from agents.extremum_seeking import ExtremumSeeking
-from agents.ftmpso import FTmPSO
+from agents.baselines.acfpso import ACFPSO
+from agents.baselines.amp import AMPDE, AMPPSO, GIAMPPSO
+from agents.baselines.amqso import AmQSO
+from agents.baselines.dynde import DynDE
+from agents.baselines.extremum_seeking import ExtremumSeeking
+from agents.baselines.ftmpso import FTmPSO
+from agents.baselines.mcma_es import MCMAES
+from agents.baselines.mde import MDE
+from agents.baselines.mpso import MPSO
+from agents.baselines.mqso import MQSO
+from agents.baselines.random_search import RandomSearch
+from agents.baselines.spsa import SPSA
+from agents.baselines.spso_ap_ad import SPSOAPAD
 from agents.jde import JDE
-from agents.levy_jde import LevyJDE
-from agents.mcma_es import MCMAES
-from agents.mde import MDE
-from agents.minimizer import from_minimizer
-from agents.mpso import MPSO
-from agents.mqso import MQSO
+from agents.jde.levy import LevyJDE
 from agents.peak_tracker import PeakTracker
-from agents.program import Program
-from agents.random_search import RandomSearch
-from agents.reactions import Reacting
-from agents.spsa import SPSA
-from agents.spso_ap_ad import SPSOAPAD
-from agents.tuner import Tuner
+from agents.tuner.tracker.agent import DriftTracker
+from agents.tuner.tuner import Tuner
 
 __all__ = [
     "ACFPSO",

@@ -13,8 +13,8 @@ from dynopt_env._episode.clock import Clock
 from dynopt_env._episode.rendering import draw_frame
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.copying import OwnsItsState
 from dynopt_env._support.inspecting import attributes_in, users_methods
-from dynopt_env._support.ownership import OwnsItsState
 from dynopt_env.problems.protocol import Optimum, Problem
 
 # A reset without a seed starts the next episode of the last seed that was given. The seed of

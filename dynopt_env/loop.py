@@ -11,10 +11,10 @@ import gymnasium as gym
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 
 from dynopt_env._episode.compiled_loop import compiled_loop
-from dynopt_env._episode.diagnosis.findings import Diagnosis, diagnosis_of
 from dynopt_env._episode.diagnosis.metrics import MetricSamples
 from dynopt_env._episode.diagnosis.recorder import Recorder
-from dynopt_env._episode.diagnosis.tap import tapped
+from dynopt_env._episode.diagnosis.recording_scorer import tapped
+from dynopt_env._episode.diagnosis.result import Diagnosis, diagnosis_of
 from dynopt_env._episode.ledger import NO_RECOVERY, ErrorCurve, RecoveryCurve
 from dynopt_env._episode.measures import measures_of, with_every_measure
 from dynopt_env._support import checks, global_random

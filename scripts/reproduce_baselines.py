@@ -5,9 +5,9 @@ from statistics import geometric_mean
 
 from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
-from dynopt_env.reports.markup import Strong
 from dynopt_env.reports.numbers import figure, for_a_paper, mean_and_error, rounded
 from dynopt_env.reports.published import table
+from dynopt_env.reports.table import Strong
 
 # The measure, and each agent's published mean and standard error. The page names the sources.
 PUBLISHED = {

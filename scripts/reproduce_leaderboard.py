@@ -14,12 +14,12 @@ from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
 from dynopt_env._support.files import write_atomically
 from dynopt_env.experiments.code.revisions import revision
-from dynopt_env.experiments.competitions import CEC_2027, RUNS
-from dynopt_env.experiments.statistics import compare, friedman
-from dynopt_env.experiments.summaries import summarise
+from dynopt_env.experiments.statistics.significance import compare, friedman
+from dynopt_env.experiments.statistics.summaries import summarise
+from dynopt_env.experiments.store.competitions import CEC_2027, RUNS
 from dynopt_env.reports.leaderboard import FILE, Errors, shipped_errors
-from dynopt_env.reports.markup import Strong
 from dynopt_env.reports.numbers import figure, rounded
+from dynopt_env.reports.table import Strong
 
 SWEEP = tomllib.loads((SWEEPS / "leaderboard.toml").read_text(encoding="utf-8"))
 AGENTS = [entry["name"] for entry in SWEEP["agents"]]

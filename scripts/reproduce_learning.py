@@ -17,7 +17,7 @@ from studies import ROOT, grid, measured, write_blocks
 from studies.policies import Network, pool_of, train_by_ppo, train_constant, train_linear
 
 from dynopt_env.learning import ControlEnv, Steering
-from dynopt_env.reports.charts.canvas import SETTINGS, Style, panels, set_scale
+from dynopt_env.reports.charts.panels import SETTINGS, Style, panels, set_scale
 from dynopt_env.reports.numbers import mean_and_error
 
 FOLDER = ROOT / "runs/learning"

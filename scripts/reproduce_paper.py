@@ -9,8 +9,8 @@ from typing import Any
 
 from studies import ROOT, STORE, SWEEPS, measured, paper_figures, paper_tables, write_blocks
 
-from dynopt_env.experiments.results import Results
-from dynopt_env.experiments.sweep_file import read_toml
+from dynopt_env.experiments.planning.sweep_file import read_toml
+from dynopt_env.experiments.store.results import Results
 
 QUICK = {"runs": 6, "environment": {"periods": 4, "period_length": 10_000}}
 QUICK_REMARK = (

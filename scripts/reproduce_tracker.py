@@ -5,13 +5,13 @@ from typing import Any
 
 from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
-from dynopt_env.experiments.results import Cell
-from dynopt_env.experiments.statistics import compare
-from dynopt_env.experiments.summaries import summarise
+from dynopt_env.experiments.statistics.significance import compare
+from dynopt_env.experiments.statistics.summaries import summarise
+from dynopt_env.experiments.store.results import Cell
 from dynopt_env.reports.leaderboard import shipped_errors
-from dynopt_env.reports.markup import Strong
 from dynopt_env.reports.numbers import figure, mean_and_error
 from dynopt_env.reports.published import table
+from dynopt_env.reports.table import Strong
 
 TRACKER, CONTROL = "peak-tracker", "spso-ap-ad"
 # Settings that tuning never saw.

@@ -17,7 +17,8 @@ from support import DYNOPT, KNOBS, ROOT, alive, posix_only, start, stored, sweep
 
 from agents import Tuner
 from dynopt_env._support import files, processes, timeouts
-from dynopt_env.experiments import database, sweep
+from dynopt_env.experiments import sweep
+from dynopt_env.experiments.store import database
 
 
 @pytest.mark.smoke

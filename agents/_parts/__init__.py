@@ -1,14 +1,14 @@
 """What our algorithms share.
 
 arguments        checks of the box, the seed and the size of a population
-contract         ask and tell
+ask_tell         the checks of ask and tell
 matching         finds the asked points among those that `tell` got
 random           random streams for compiled code
 vectors          row operations for compiled code
 algebra          small matrices for compiled code
 exclusion        keeps populations on different peaks
-sentinel         tells a change from noise
-dithering        the frame of SPSA and extremum seeking
+change_test      tells a change from noise
+numbers          a number, as a program in another language prints it
 
 An `Algorithm` is made of generators, `costs = yield points`, and these support it:
 
@@ -23,7 +23,5 @@ The multi-population algorithms share these. `agents.swarm` exports the public o
 
 swarm            a population: creation, the PSO step, scattering and refreshing
 in_place         refuses to replace an array that compiled steps use
-differential     the trial of DE/best/2/bin
 shift            estimates how far peaks move
-free_population  the frame of mPSO, AmQSO, mDE and mCMA-ES
 """

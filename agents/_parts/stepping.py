@@ -18,15 +18,15 @@ from numpy import ndarray
 
 from agents._parts import mistakes
 from agents._parts.arguments import bounds_of
-from agents._parts.contract import CheckedAgent
+from agents._parts.ask_tell import CheckedAgent
 from agents._parts.controls import NewAgent, checked_controls
 from agents._parts.options import require_sound_options
 from agents._parts.vectors import all_finite, from_unit_cube
 from dynopt_env._compiled.jit import MATRIX, ROWS, VECTOR, Binder, Handle, kernel
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.copying import Snapshot
 from dynopt_env._support.discovery import checked_metrics, option_defaults
-from dynopt_env._support.ownership import Snapshot
 from dynopt_env._support.tracebacks import shorten
 
 _FLOAT64 = np.dtype(np.float64)
@@ -59,7 +59,7 @@ def _are_finite(handle: Handle, costs: Floats) -> bool:
     return all_finite(costs)
 
 
-class _Record(NamedTuple):
+class _Checkpoint(NamedTuple):
     algorithm: Snapshot  # Before "start" it is the seed and the options, from which one is built.
     phase: str  # The method that began then.
     history: list[bytes]  # The costs of each batch since.
@@ -88,7 +88,7 @@ class SteppedAgent(CheckedAgent):
         self._batches: dict[tuple[int, ...], Floats] = {}
         mistakes.require_no_idle_code(self.algorithm)
         seed = secrets.randbits(128) if seed is None else seed  # A replay needs the same one.
-        self._record = _Record(Snapshot((seed, options)), "start", [], set(), {})
+        self._record = _Checkpoint(Snapshot((seed, options)), "start", [], set(), {})
         self.changes_heard = 0  # Internal: the calls of `on_change`.
         self._changed = False
         self._unsaved = 0.0  # Evaluations since the record began.
@@ -253,7 +253,7 @@ class SteppedAgent(CheckedAgent):
 
     def _checkpoint(self, phase: str) -> None:
         try:
-            self._record = _Record(Snapshot(self._running), phase, [], set(), {})
+            self._record = _Checkpoint(Snapshot(self._running), phase, [], set(), {})
             self._unsaved = 0
         except Exception:  # For example, it holds an open file. A longer replay still works.
             self._unsaved = -math.inf

@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.tuner import Tuner, saved
 from agents.tuner.desk import Desk
 from agents.tuner.outputs import Outputs
+from agents.tuner.tuner import Tuner, file_format
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 
@@ -25,7 +25,7 @@ _OPTIONS = "max_step", "explore", "seed", "delay", "lag", "settle", "backlash", 
 
 def _tuner_as_text(generator: "TunerGenerator") -> str:
     """The tuner's whole state as JSON, which Xopt puts into its dump."""
-    return json.dumps(saved.document_of(generator.tuner.inner_desk))
+    return json.dumps(file_format.document_of(generator.tuner.inner_desk))
 
 
 @dataclasses.dataclass(init=False, repr=False, eq=False)  # Xopt's dump holds a dataclass's fields.
@@ -74,7 +74,7 @@ class TunerGenerator(_Generator):
         *_, maximize, limits = self._as_built
         first = defaults if start is None else start
         self.tuner = Tuner(_ranges(vocs), first, maximize=maximize, limits=limits, **options)
-        self.tuner.inner_desk.rig.awaits_start = start is None
+        self.tuner.inner_desk.machine.awaits_start = start is None
 
     @classmethod
     def model_validate(cls, fields: Mapping[str, Any]) -> Self:
@@ -113,8 +113,8 @@ class TunerGenerator(_Generator):
 
     def _require_a_tuner_that_fits(self) -> None:
         """It may have been loaded, or come from a dump that was then edited."""
-        rig, (names, _, maximize, limits) = self.tuner.inner_desk.rig, self._as_built
-        own = set(rig.knobs.names or ()), rig.maximize, rig.outputs.limits
+        machine, (names, _, maximize, limits) = self.tuner.inner_desk.machine, self._as_built
+        own = set(machine.knobs.names or ()), machine.maximize, machine.outputs.limits
         if own != (names, maximize, Outputs(limits).limits):
             raise InputError(
                 "The tuner and the VOCS differ in their variables, their direction or their "
@@ -208,8 +208,12 @@ def _restored(saved_tuner: str, **others: Any) -> Tuner:
             f"{option} cannot be given together with saved_tuner. To start a new tuner, delete "
             "saved_tuner."
         )
-    document = saved.parsed(saved_tuner, "saved_tuner")
-    return Tuner(Desk(saved.rig_from(document, "saved_tuner"), saved.log_of(document, Path())))
+    document = file_format.parsed(saved_tuner, "saved_tuner")
+    return Tuner(
+        Desk(
+            file_format.machine_from(document, "saved_tuner"), file_format.log_of(document, Path())
+        )
+    )
 
 
 def _is_one_real_number(dtype: Any) -> bool:

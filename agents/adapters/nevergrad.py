@@ -12,10 +12,10 @@ from gymnasium.spaces import Box
 
 from agents._parts.arguments import bounds_of
 from agents.adapters._common import Algorithm, find_algorithm, library_seed
-from agents.reactions import Reacting, Reaction
+from agents.adapters.reacting import Reacting, Reaction
 from dynopt_env._support import checks, global_random
 from dynopt_env._support.checks import Floats
-from dynopt_env._support.ownership import CannotCopy
+from dynopt_env._support.copying import CannotCopy
 
 
 def nevergrad(
@@ -43,7 +43,7 @@ def nevergrad(
     budget = checks.integer("budget", budget, 1, checks.MAX_PERIOD_LENGTH)
     low, high = bounds_of(action_space)
 
-    def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
+    def start(space: Box, seed: int | None, x0: Floats | None = None) -> _NevergradRun:
         first = np.random.default_rng(seed).uniform(low, high) if x0 is None else x0
         with global_random.restored():
             parametrization = library.p.Array(init=first, lower=low, upper=high)
@@ -51,7 +51,7 @@ def nevergrad(
             optimizer = build(parametrization, budget=budget)
             if x0 is not None:
                 optimizer.suggest(x0)
-        return _Run(optimizer, budget)
+        return _NevergradRun(optimizer, budget)
 
     return Reacting(action_space, seed, agent=start, reaction=reaction)
 
@@ -80,7 +80,7 @@ def _without_pycmas_warning() -> Iterator[None]:
         yield
 
 
-class _Run:
+class _NevergradRun:
     def __init__(self, optimizer: Any, budget: int) -> None:
         self._optimizer, self._left = optimizer, budget
         # Nevergrad runs the methods of SciPy and others in threads, which wait for their next cost.

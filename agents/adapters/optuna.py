@@ -15,7 +15,7 @@ from agents.adapters._common import (
     find_algorithm,
     library_seed,
 )
-from agents.reactions import Reacting, Reaction
+from agents.adapters.reacting import Reacting, Reaction
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 
@@ -57,7 +57,7 @@ def optuna(
     }
     check_populations(given, len(axes))
 
-    def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
+    def start(space: Box, seed: int | None, x0: Floats | None = None) -> _OptunaRun:
         with blaming(given):
             sampler = build(seed=library_seed(seed), **given)
         verbosity = library.logging.get_verbosity()
@@ -68,12 +68,12 @@ def optuna(
             library.logging.set_verbosity(verbosity)
         if x0 is not None:
             study.enqueue_trial(dict(zip(axes, x0.tolist(), strict=True)))
-        return _Run(study, axes, budget)
+        return _OptunaRun(study, axes, budget)
 
     return Reacting(action_space, seed, agent=start, reaction=reaction)
 
 
-class _Run:
+class _OptunaRun:
     def __init__(self, study: Any, axes: dict[str, Any], budget: int) -> None:
         self._study, self._axes, self._budget = study, axes, budget
         self.stopped = False

@@ -16,7 +16,7 @@ from agents.adapters._common import (
     find_algorithm,
 )
 from agents.adapters._pycma_units import in_unit_cube
-from agents.reactions import Reacting, Reaction
+from agents.adapters.reacting import Reacting, Reaction
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 
@@ -82,7 +82,7 @@ def cma(
         _check_size(library.CMAOptions, given, len(low))
         scaled, fixed = in_unit_cube(given, low, high)
 
-    def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
+    def start(space: Box, seed: int | None, x0: Floats | None = None) -> _CMARun:
         # pycma's default cap on the step, a third of the box, fails in one dimension.
         cap = {"maxstd": math.inf} if len(low) == 1 else {}
         options = isolated_options(seed) | cap | scaled
@@ -94,7 +94,7 @@ def cma(
             least, most = np.array(scaled["bounds"])
             mean = least + mean * (most - least) if x0 is None else np.clip(mean, least, most)
         with blaming(given):
-            return _Run(build(mean, step, options), low, high, fixed)
+            return _CMARun(build(mean, step, options), low, high, fixed)
 
     return Reacting(action_space, seed, agent=start, reaction=reaction)
 
@@ -108,7 +108,7 @@ def _check_size(options: Any, given: dict[str, Any], dimension: int) -> None:
     check_populations(given | {"popsize": size}, dimension)
 
 
-class _Run:
+class _CMARun:
     def __init__(self, strategy: Any, low: Floats, high: Floats, fixed: dict[int, float]) -> None:
         self._strategy, self._low, self._high, self._width = strategy, low, high, high - low
         self._fixed = fixed

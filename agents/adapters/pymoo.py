@@ -18,10 +18,10 @@ from agents.adapters._common import (
     library_seed,
 )
 from agents.adapters.pycma import isolated_options
-from agents.reactions import Reacting, Reaction
+from agents.adapters.reacting import Reacting, Reaction
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
-from dynopt_env._support.ownership import CannotCopy
+from dynopt_env._support.copying import CannotCopy
 
 # PatternSearch is left out because it ignores its seed.
 _MODULES = {
@@ -78,19 +78,19 @@ def pymoo(
         first["x0"] = checks.point(given.pop("x0"), len(low), "x0")
     problem = _module("core.problem").Problem(n_var=len(low), n_obj=1, xl=low, xu=high)
 
-    def start(space: Box, seed: int | None, x0: Floats | None = None) -> _Run:
+    def start(space: Box, seed: int | None, x0: Floats | None = None) -> _PymooRun:
         with blaming(given):
             built = build(**given)
             if type(built).__name__ == "CMAES":  # It runs on pycma.
                 built.options |= isolated_options(seed)
             if x0 is not None and hasattr(built, "x0"):
                 built.x0, x0 = x0, None
-            return _Run(built.setup(problem, seed=library_seed(seed), verbose=False), x0)
+            return _PymooRun(built.setup(problem, seed=library_seed(seed), verbose=False), x0)
 
     return Reacting(action_space, seed, agent=start, reaction=reaction, **first)
 
 
-class _Run:
+class _PymooRun:
     def __init__(self, algorithm: Any, x0: Floats | None) -> None:
         self._algorithm = algorithm
         self._problem = algorithm.problem

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from agents.adapters._common import check_populations, checked_settings, find_algorithm
-from agents.minimizer import from_minimizer
+from agents.adapters.minimizer import from_minimizer
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 

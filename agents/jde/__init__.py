@@ -8,7 +8,7 @@ from typing import Literal
 
 from gymnasium.spaces import Box
 
-from agents._parts.contract import CompiledAgent
+from agents._parts.ask_tell import CompiledAgent
 from agents.jde.generation import learn, propose
 from agents.jde.state import new_state
 

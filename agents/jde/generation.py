@@ -6,11 +6,11 @@ at the head of the next batch of trials, which halves the calls and keeps the or
 
 import math
 
-from agents._parts.contract import hand_out, take_back
+from agents._parts.ask_tell import hand_out, take_back
 from agents._parts.random import restock
 from agents._parts.vectors import copy, distance_squared
 from agents.jde.restarts import archive_best, choose_restarts, place_anew
-from agents.jde.state import State
+from agents.jde.state import JDEState
 from agents.jde.trials import cost_range, differential_trial, levy_trial
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel
 from dynopt_env._support.checks import Floats
@@ -53,7 +53,7 @@ def propose(handle: Handle) -> int:
 
 
 @inlined
-def _refresh(state: State, costs: Floats) -> None:
+def _refresh(state: JDEState, costs: Floats) -> None:
     """Take the population's own costs. One that differs reveals a change that nobody announced."""
     status = state.status[0]
     differs = False
@@ -68,7 +68,7 @@ def _refresh(state: State, costs: Floats) -> None:
 
 
 @inlined
-def _select(state: State, i: int, trial: Floats, cost: float) -> None:
+def _select(state: JDEState, i: int, trial: Floats, cost: float) -> None:
     member = state.members[i]
     member.age += 1
     wins = cost < state.cost[i]

@@ -4,7 +4,7 @@ import math
 
 from agents._parts.random import below, fill_unit_cube, normal, uniform
 from agents._parts.vectors import clamp, copy, distance_squared, from_unit_cube, lowest
-from agents.jde.state import FIRST_CR, FIRST_F, State
+from agents.jde.state import FIRST_CR, FIRST_F, JDEState
 from dynopt_env._compiled.jit import inlined
 
 LEADER_AGE, MEMBER_AGE, AGING_CHANCE = 30, 25, 0.1
@@ -13,7 +13,7 @@ RECALL_CHANCE = 0.5
 
 
 @inlined
-def archive_best(state: State) -> None:
+def archive_best(state: JDEState) -> None:
     status = state.status[0]
     best = lowest(state.cost, 0, len(state.cost))
     copy(state.position[best], state.archive[status.archived % len(state.archive)])
@@ -21,7 +21,7 @@ def archive_best(state: State) -> None:
 
 
 @inlined
-def place_anew(state: State, i: int) -> None:
+def place_anew(state: JDEState, i: int) -> None:
     """Give a restarted individual its new position, age, F and CR."""
     stream, member, point = state.stream, state.members[i], state.position[i]
     member.age, member.f, member.cr = 0, FIRST_F, FIRST_CR
@@ -38,19 +38,19 @@ def place_anew(state: State, i: int) -> None:
 
 
 @inlined
-def _restart_subpopulation(state: State, group: int) -> None:
+def _restart_subpopulation(state: JDEState, group: int) -> None:
     for i in range(group * state.size, (group + 1) * state.size):
         state.cost[i] = math.inf
     state.leaders[group] = -1
 
 
 @inlined
-def _ages_out(state: State, i: int, age_limit: int) -> bool:
+def _ages_out(state: JDEState, i: int, age_limit: int) -> bool:
     return state.members[i].age > age_limit and uniform(state.stream) < AGING_CHANCE
 
 
 @inlined
-def _apply_aging(state: State, group: int, global_best: int) -> None:
+def _apply_aging(state: JDEState, group: int, global_best: int) -> None:
     leader = state.leaders[group]
     if leader != global_best and _ages_out(state, leader, LEADER_AGE):
         _restart_subpopulation(state, group)
@@ -64,7 +64,7 @@ def _apply_aging(state: State, group: int, global_best: int) -> None:
 
 
 @inlined
-def _separate(state: State) -> None:
+def _separate(state: JDEState) -> None:
     """In a tie the later subpopulation restarts, so the global best's never does."""
     for group in range(len(state.leaders)):
         for other in range(group + 1, len(state.leaders)):
@@ -76,7 +76,7 @@ def _separate(state: State) -> None:
 
 
 @inlined
-def choose_restarts(state: State) -> None:
+def choose_restarts(state: JDEState) -> None:
     """Mark with an infinite cost each individual that must start again."""
     global_best = 0
     for group in range(len(state.leaders)):

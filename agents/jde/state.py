@@ -24,7 +24,7 @@ class Levy(NamedTuple):
     always_moves: bool
 
 
-class State(NamedTuple):
+class JDEState(NamedTuple):
     size: int  # The size of a subpopulation.
     reevaluates_always: bool
     levy: Levy
@@ -43,7 +43,7 @@ class State(NamedTuple):
 
 def new_state(
     space: Box, seed: int | None, subpopulations: int, size: int, reevaluate: str
-) -> State:
+) -> JDEState:
     low, high = bounds_of(space)
     subpopulations = checks.integer("subpopulations", subpopulations, 1, 1000)
     size = checks.integer("subpopulation_size", size, 4, 10_000)
@@ -62,7 +62,7 @@ def new_state(
         restarted=np.uint32,  # Rows of the batch before the trials.
     )
     members = records(count, f=float, cr=float, trial_f=float, trial_cr=float, age=int, levy=bool)
-    return State(
+    return JDEState(
         size,
         always,
         Levy(2.0, np.zeros(n), False),

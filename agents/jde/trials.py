@@ -7,7 +7,7 @@ from numba import uint32
 
 from agents._parts.random import fill_ball, stable
 from agents._parts.vectors import clamp
-from agents.jde.state import AXIS_DRAWS, CERTAIN_DRAW, CR_DRAW, DONOR_DRAWS, F_DRAW, State
+from agents.jde.state import AXIS_DRAWS, CERTAIN_DRAW, CR_DRAW, DONOR_DRAWS, F_DRAW, JDEState
 from dynopt_env._compiled.jit import inlined
 from dynopt_env._support.checks import Floats
 
@@ -38,7 +38,7 @@ def _donors(draws: Floats, size: int, target: int) -> tuple[int, int, int]:
 
 
 @inlined
-def differential_trial(state: State, first: int, place: int, trial: Floats) -> None:
+def differential_trial(state: JDEState, first: int, place: int, trial: Floats) -> None:
     """DE/rand/1/bin, within the subpopulation that begins at `first`."""
     i, x = uint32(first + place), state.position  # An unsigned index needs no check for wrapping.
     member, draws = state.members[i], state.draws[i]
@@ -57,7 +57,7 @@ def differential_trial(state: State, first: int, place: int, trial: Floats) -> N
 
 
 @inlined
-def cost_range(state: State) -> tuple[float, float]:
+def cost_range(state: JDEState) -> tuple[float, float]:
     """The best and the worst cost among the individuals that have one."""
     best, worst = math.inf, -math.inf
     for i in range(len(state.cost)):
@@ -69,7 +69,7 @@ def cost_range(state: State) -> tuple[float, float]:
 
 
 @inlined
-def levy_trial(state: State, i: int, best: float, worst: float, trial: Floats) -> None:
+def levy_trial(state: JDEState, i: int, best: float, worst: float, trial: Floats) -> None:
     member = state.members[i]
     member.trial_f, member.trial_cr = member.f, member.cr
     quality = (worst - state.cost[i]) / (worst - best) if state.cost[i] < worst else 0.0  # eq. 3

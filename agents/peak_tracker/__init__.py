@@ -1,17 +1,17 @@
 """A tracker of moving peaks. docs/peak-tracker.md explains the method and measures it.
 
-local_search   the search that each peak, explorer and probe runs, made of these three:
-  bowl           the slope and curvature that one generation shows
-  shape          the covariance of its samples
-  outlook        how good it is, and how much better it may get
-memory         which peaks are known, and what a change does to them
-learning       how far peaks move and how much their costs change
-exploration    scouts and explorers, which find new peaks
-probes         local restarts, which free a peak from a local optimum
-scheduling     which search gets the next evaluations
-watch          the noise, and changes that are not announced
-anticipation   when the next change is due
-cycle          ask and tell
+local_search      the search that each peak, explorer and probe runs, made of these three:
+  quadratic_fit     the slope and curvature that one generation shows
+  shape             the covariance of its samples
+  expected_gain     how good it is, and how much better it may get
+memory            which peaks are known, and what a change does to them
+learning          how far peaks move and how much their costs change
+exploration       scouts and explorers, which find new peaks
+probes            local restarts, which free a peak from a local optimum
+scheduling        which search gets the next evaluations
+change_detection  the noise, and changes that are not announced
+anticipation      when the next change is due
+ask_tell          the two kernels that Python calls
 
 A comment such as "More finds ..." says what a larger value of a constant gains and loses. Those
 constants were tuned on seeds from 1000 up. All are pure numbers: lengths and costs enter only as
@@ -24,8 +24,8 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from agents._parts.arguments import bounds_of, starting_point
-from agents._parts.contract import CompiledAgent
-from agents.peak_tracker.cycle import learn, propose
+from agents._parts.ask_tell import CompiledAgent
+from agents.peak_tracker.ask_tell import learn, propose
 from agents.peak_tracker.state import Parts, new_state
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats

@@ -8,7 +8,7 @@ length. Changes that fit the bounds earn trust, and the others lose it.
 import math
 
 from agents.peak_tracker.local_search import pairs_for
-from agents.peak_tracker.state import NONE, State
+from agents.peak_tracker.state import NONE, TrackerState
 from dynopt_env._compiled.jit import inlined, outlined
 
 _TRUSTED, _MOST_TRUST = 3, 5
@@ -22,7 +22,7 @@ def _bounds(earliest: int, latest: int, period: float) -> tuple[int, int]:
 
 
 @outlined
-def note_change(state: State, earliest: int, latest: int) -> None:
+def note_change(state: TrackerState, earliest: int, latest: int) -> None:
     """A change came after at least `earliest` evaluations, and at most `latest`."""
     clock = state.clock[0]
     shortest, longest = _bounds(earliest, latest, 0.5 * (clock.shortest + clock.longest))
@@ -40,17 +40,17 @@ def note_change(state: State, earliest: int, latest: int) -> None:
 
 
 @inlined
-def is_trusted(state: State) -> bool:
+def is_trusted(state: TrackerState) -> bool:
     return state.parts.anticipation and state.clock[0].trust >= _TRUSTED
 
 
 @inlined
-def _changes_so_far(state: State) -> int:
+def _changes_so_far(state: TrackerState) -> int:
     return int(state.clock[0].last_change / state.clock[0].longest + 0.5)
 
 
 @inlined
-def rows_before_change(state: State) -> float:
+def rows_before_change(state: TrackerState) -> float:
     """How many more rows the present landscape is sure to score; infinite if that is not known."""
     clock, status = state.clock[0], state.status[0]
     if clock.trust == 0 or not state.parts.anticipation or status.leader == NONE:
@@ -66,7 +66,7 @@ def rows_before_change(state: State) -> float:
 
 
 @inlined
-def assume_change(state: State) -> bool:
+def assume_change(state: TrackerState) -> bool:
     """Whether a trusted change has fallen due, which noise may hide. Each guess costs trust."""
     clock, shown = state.clock[0], state.status[0].evaluations - 1
     if not is_trusted(state) or shown < clock.longest * (_changes_so_far(state) + 1):

@@ -13,7 +13,7 @@ from agents.peak_tracker.state import (
     NONE,
     PEAK,
     SCOUT_SLOT,
-    State,
+    TrackerState,
 )
 from dynopt_env._compiled.jit import inlined, outlined
 from dynopt_env._support.checks import Floats
@@ -36,7 +36,7 @@ SETTLED = 0.29  # Of its first sigma. More moves on sooner, and remembers more f
 
 
 @inlined
-def _clearance(state: State, point: Floats) -> float:
+def _clearance(state: TrackerState, point: Floats) -> float:
     nearest = len(point) / 6  # Between two random points.
     for k in range(state.status[0].slots):
         if state.searches[k].kind == PEAK:
@@ -45,7 +45,7 @@ def _clearance(state: State, point: Floats) -> float:
 
 
 @inlined
-def _explained(state: State, point: Floats, cost: float) -> float:
+def _explained(state: TrackerState, point: Floats, cost: float) -> float:
     """Near 1 if a known peak's usual slope accounts for this cost; lower if it is too good."""
     most, explainer = -math.inf, NONE
     for k in range(state.status[0].slots):
@@ -67,7 +67,7 @@ def _explained(state: State, point: Floats, cost: float) -> float:
 
 
 @outlined
-def review_scouts(state: State, first: int) -> None:
+def review_scouts(state: TrackerState, first: int) -> None:
     """Keep the scout whose cost the known peaks explain least."""
     scouts, status, learned = state.searches[SCOUT_SLOT], state.status[0], state.learned[0]
     for row in range(first, first + scouts.rows):
@@ -82,7 +82,7 @@ def review_scouts(state: State, first: int) -> None:
 
 
 @inlined
-def _is_startling(state: State) -> bool:
+def _is_startling(state: TrackerState) -> bool:
     """Where known peaks explain nearly all, the exception is in a basin that may be small."""
     learned, surprise = state.learned[0], 1 - state.searches[SCOUT_SLOT].cost
     if not state.parts.scouts or not abs(surprise) < math.inf:
@@ -94,7 +94,7 @@ def _is_startling(state: State) -> bool:
 
 
 @outlined
-def _start_explorer(state: State, point: Floats, sigma: float) -> int:
+def _start_explorer(state: TrackerState, point: Floats, sigma: float) -> int:
     k = free_slot(state)
     copy(point, state.mean[k])
     restart(state, k, sigma, EXPLORER_EFFORT)
@@ -103,13 +103,13 @@ def _start_explorer(state: State, point: Floats, sigma: float) -> int:
 
 
 @inlined
-def start_first_explorer(state: State) -> None:
+def start_first_explorer(state: TrackerState) -> None:
     """It needs no scouts: it begins at the user's point, or else in the middle."""
     _start_explorer(state, state.lookout, _GUIDED_SIGMA if state.status[0].guided else FIRST_SIGMA)
 
 
 @outlined
-def next_exploration(state: State) -> int:
+def next_exploration(state: TrackerState) -> int:
     """More scouts, or a new explorer once there have been enough; NONE if scouts are out."""
     scouts, status, learned = state.searches[SCOUT_SLOT], state.status[0], state.learned[0]
     wanted = learned.scouting if state.parts.scouts else FEWEST_SCOUTS
@@ -129,7 +129,7 @@ def next_exploration(state: State) -> int:
 
 
 @outlined
-def review_explorer(state: State, k: int) -> None:
+def review_explorer(state: TrackerState, k: int) -> None:
     """Drop an explorer that has entered a known basin; remember one that leads or has settled."""
     explorer, learned = state.searches[k], state.learned[0]
     leads, scouted = explorer.cost < leading_cost(state), explorer.parent == NONE

@@ -4,7 +4,7 @@ import math
 
 from agents._parts.vectors import clamp, distance_squared
 from agents.peak_tracker.local_search import step_length
-from agents.peak_tracker.state import NONE, State
+from agents.peak_tracker.state import NONE, TrackerState
 from dynopt_env._compiled.jit import inlined
 
 STEP_IN_SHIFTS = 1.11  # More steps over ripples after a change, and closes in later.
@@ -13,19 +13,19 @@ _LEAST_SHIFT = 1e-6
 
 
 @inlined
-def shift_sigma(state: State) -> float:
+def shift_sigma(state: TrackerState) -> float:
     """The sigma that finds a peak again after one change."""
     return STEP_IN_SHIFTS * state.learned[0].shift / math.sqrt(len(state.low))
 
 
 @inlined
-def cost_scale(state: State) -> float:
+def cost_scale(state: TrackerState) -> float:
     learned = state.learned[0]
     return learned.drop + learned.severity if learned.drops_seen else learned.first_scale
 
 
 @inlined
-def leading_cost(state: State) -> float:
+def leading_cost(state: TrackerState) -> float:
     leader = state.status[0].leader
     return math.inf if leader == NONE else state.searches[leader].cost
 
@@ -38,7 +38,7 @@ def _running_mean(old: float, new: float, seen: int) -> float:
 
 
 @inlined
-def _learn_shift(state: State, moved: float) -> None:
+def _learn_shift(state: TrackerState, moved: float) -> None:
     """Steps of bounded ratio follow the median, which a jump to another peak cannot drag away."""
     learned = state.learned[0]
     learned.shifts_seen += 1
@@ -48,7 +48,7 @@ def _learn_shift(state: State, moved: float) -> None:
 
 
 @inlined
-def learn_from_peak(state: State, k: int, height: float) -> None:
+def learn_from_peak(state: TrackerState, k: int, height: float) -> None:
     """Learn from a peak that was refined both before and after the last change."""
     peak, learned = state.searches[k], state.learned[0]
     behind = peak.cost - leading_cost(state) > SEVERITIES_BEHIND * learned.severity

@@ -8,10 +8,10 @@ import math
 
 from agents._parts.random import normal, uniform
 from agents._parts.vectors import clamp, copy, dot
-from agents.peak_tracker.bowl import fit, measure
-from agents.peak_tracker.outlook import estimate_gap, note_costs
+from agents.peak_tracker.expected_gain import estimate_gap, note_costs
+from agents.peak_tracker.quadratic_fit import fit, measure
 from agents.peak_tracker.shape import adapt_shape
-from agents.peak_tracker.state import EXPLORER, MAX_PAIRS, PROBE, WIDE_PROBE, State, noise
+from agents.peak_tracker.state import EXPLORER, MAX_PAIRS, PROBE, WIDE_PROBE, TrackerState, noise
 from dynopt_env._compiled.jit import inlined, outlined
 
 MIN_SIGMA, _MAX_SIGMA = 1e-15, 0.3
@@ -30,22 +30,22 @@ _TINY = 1e-12
 
 
 @inlined
-def step_length(state: State, k: int) -> float:
+def step_length(state: TrackerState, k: int) -> float:
     return state.searches[k].sigma * math.sqrt(len(state.low))
 
 
 @inlined
-def overstays(state: State, k: int) -> bool:
+def overstays(state: TrackerState, k: int) -> bool:
     return state.searches[k].generations > 100 + 20 * len(state.low)
 
 
 @inlined
-def pairs_for(state: State, effort: float) -> int:
+def pairs_for(state: TrackerState, effort: float) -> int:
     return int(clamp(effort * PAIRS * (len(state.low) / 5) ** PAIRS_GROWTH + 0.5, 1.0, MAX_PAIRS))
 
 
 @outlined
-def restart(state: State, k: int, sigma: float, effort: float) -> None:
+def restart(state: TrackerState, k: int, sigma: float, effort: float) -> None:
     """Begin again from the mean, with round samples and `effort` times the usual number."""
     search, matrix = state.searches[k], state.matrix[k]
     search.sigma = search.first_sigma = clamp(sigma, MIN_SIGMA, _MAX_SIGMA)
@@ -59,7 +59,7 @@ def restart(state: State, k: int, sigma: float, effort: float) -> None:
 
 
 @outlined
-def continue_from(state: State, source: int, k: int) -> None:
+def continue_from(state: TrackerState, source: int, k: int) -> None:
     """Make search `k` go on exactly as `source` would."""
     old, new = state.searches[source], state.searches[k]
     new.pairs, new.generations, new.fullness = old.pairs, old.generations, old.fullness
@@ -75,7 +75,7 @@ def continue_from(state: State, source: int, k: int) -> None:
 
 
 @inlined
-def _draw_direction(state: State, row: int, earlier: int) -> None:
+def _draw_direction(state: TrackerState, row: int, earlier: int) -> None:
     """Of unit length, and at right angles to the `earlier` directions before it."""
     z = state.draws[row]
     for axis in range(len(z)):
@@ -90,7 +90,7 @@ def _draw_direction(state: State, row: int, earlier: int) -> None:
 
 
 @outlined
-def sample(state: State, k: int, first: int) -> None:
+def sample(state: TrackerState, k: int, first: int) -> None:
     """Write a generation from row `first`: the mean unless its cost is known, then the pairs."""
     search, n = state.searches[k], len(state.low)
     if search.mean_cost == math.inf:
@@ -109,7 +109,7 @@ def sample(state: State, k: int, first: int) -> None:
 
 
 @inlined
-def _advance(state: State, k: int) -> None:
+def _advance(state: TrackerState, k: int) -> None:
     move, path, radius = state.move, state.path[k], step_length(state, k)
     size = math.sqrt(dot(move, move)) + _TINY
     if size == _TINY and noise(state) == 0.0:
@@ -137,7 +137,7 @@ def _pace(kind: int) -> float:
 
 
 @inlined
-def _adapt_sigma(state: State, k: int, bowl: float) -> None:
+def _adapt_sigma(state: TrackerState, k: int, bowl: float) -> None:
     search = state.searches[k]
     fullness = bowl - _balance(search.kind)
     memory = SIGMA_MEMORY if search.generations > 1 else 0.0
@@ -147,7 +147,7 @@ def _adapt_sigma(state: State, k: int, bowl: float) -> None:
 
 
 @outlined
-def update(state: State, k: int, first: int) -> None:
+def update(state: TrackerState, k: int, first: int) -> None:
     """Learn from the costs of the generation that `sample` wrote."""
     search = state.searches[k]
     search.generations += 1

@@ -3,11 +3,11 @@
 import math
 
 from agents._parts.vectors import copy, distance_squared
+from agents.peak_tracker.expected_gain import unlucky
 from agents.peak_tracker.learning import leading_cost, learn_from_peak, shift_sigma
 from agents.peak_tracker.local_search import restart, step_length
-from agents.peak_tracker.outlook import unlucky
 from agents.peak_tracker.shape import note_shape, recall_shape
-from agents.peak_tracker.state import EXPLORER, FREE, NONE, PEAK, SCOUT_SLOT, State
+from agents.peak_tracker.state import EXPLORER, FREE, NONE, PEAK, SCOUT_SLOT, TrackerState
 from dynopt_env._compiled.jit import inlined, outlined
 
 # Wider merging wastes less on a known peak, and loses more of its neighbours.
@@ -20,13 +20,13 @@ TRAVEL = 0.15  # Of a move beyond two shifts. More speeds along a valley, and bl
 
 
 @inlined
-def known_cost(state: State, k: int) -> float:
+def known_cost(state: TrackerState, k: int) -> float:
     peak = state.searches[k]
     return peak.cost if peak.cost < math.inf else peak.height
 
 
 @inlined
-def free_slot(state: State) -> int:
+def free_slot(state: TrackerState) -> int:
     status = state.status[0]
     for k in range(status.slots):
         if state.searches[k].kind == FREE:
@@ -36,14 +36,14 @@ def free_slot(state: State) -> int:
 
 
 @inlined
-def forget(state: State, k: int) -> None:
+def forget(state: TrackerState, k: int) -> None:
     state.searches[k].kind = FREE
     if state.status[0].leader == k:
         state.status[0].leader = NONE
 
 
 @outlined
-def remember(state: State, k: int) -> None:
+def remember(state: TrackerState, k: int) -> None:
     """Make a trial a peak. If the memory is then over full, its worst goes."""
     peak = state.searches[k]
     peak.kind, peak.sharp, peak.doubtful, peak.probes = PEAK, False, True, 0
@@ -58,7 +58,7 @@ def remember(state: State, k: int) -> None:
 
 
 @outlined
-def is_captured(state: State, k: int) -> bool:
+def is_captured(state: TrackerState, k: int) -> bool:
     """Whether a search is within a step of a peak that is both better and known more exactly."""
     search, learned = state.searches[k], state.learned[0]
     reach = min(CAPTURE_IN_STEPS * step_length(state, k), CAPTURE_IN_CLEARANCES * learned.clearance)
@@ -73,7 +73,7 @@ def is_captured(state: State, k: int) -> bool:
 
 
 @outlined
-def take_reevaluation(state: State, k: int, cost: float) -> None:
+def take_reevaluation(state: TrackerState, k: int, cost: float) -> None:
     """A peak's first cost after a change says what to hope for, and whether it is still there."""
     peak, learned = state.searches[k], state.learned[0]
     peak.first_cost = peak.mean_cost = cost
@@ -93,7 +93,7 @@ def take_reevaluation(state: State, k: int, cost: float) -> None:
 
 
 @inlined
-def _take_stock(state: State, k: int) -> None:
+def _take_stock(state: TrackerState, k: int) -> None:
     peak = state.searches[k]
     height = peak.cost - GAP_EXPECTED * peak.gap
     refined = peak.generations > 0 and (peak.blurred or peak.sigma < REFINED * shift_sigma(state))
@@ -106,7 +106,7 @@ def _take_stock(state: State, k: int) -> None:
 
 
 @inlined
-def _seek_again(state: State, k: int) -> None:
+def _seek_again(state: TrackerState, k: int) -> None:
     """Moves add up like a random walk, so a neglected peak is sought more widely."""
     peak, travel = state.searches[k], 0.0
     peak.unseen, peak.probes = peak.unseen + 1, 0
@@ -123,7 +123,7 @@ def _seek_again(state: State, k: int) -> None:
 
 
 @outlined
-def begin_period(state: State) -> None:
+def begin_period(state: TrackerState) -> None:
     status = state.status[0]
     for k in range(status.slots):
         if state.searches[k].kind == PEAK:

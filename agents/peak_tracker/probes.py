@@ -17,7 +17,7 @@ from agents.peak_tracker.local_search import (
     step_length,
 )
 from agents.peak_tracker.memory import forget, free_slot, is_captured, remember
-from agents.peak_tracker.state import EXPLORER, PEAK, PROBE, WIDE_PROBE, State, noise
+from agents.peak_tracker.state import EXPLORER, PEAK, PROBE, WIDE_PROBE, TrackerState, noise
 from dynopt_env._compiled.jit import inlined, outlined
 
 HEAD_START = 0.62  # In cost scales. More spreads the probes; less keeps them on the leader.
@@ -39,7 +39,7 @@ PAID_OFF, FADING, MOST_RUGGEDNESS = 2.5, 0.012, 28.0
 
 
 @inlined
-def _choose_peak(state: State) -> int:
+def _choose_peak(state: TrackerState) -> int:
     """The best peaks most often, and each less the more it has been probed."""
     chosen, lowest = state.status[0].leader, math.inf
     for k in range(state.status[0].slots):
@@ -52,7 +52,7 @@ def _choose_peak(state: State) -> int:
 
 
 @outlined
-def start_probe(state: State) -> int:
+def start_probe(state: TrackerState) -> int:
     parent, k, learned = _choose_peak(state), free_slot(state), state.learned[0]
     peak, probe = state.searches[parent], state.searches[k]
     peak.probes += 1
@@ -76,7 +76,7 @@ def start_probe(state: State) -> int:
 
 
 @outlined
-def review_probe(state: State, k: int) -> None:
+def review_probe(state: TrackerState, k: int) -> None:
     probe = state.searches[k]
     peak = state.searches[probe.parent]
     away = math.sqrt(distance_squared(state.mean[k], state.best[probe.parent]))
@@ -94,7 +94,7 @@ def review_probe(state: State, k: int) -> None:
 
 
 @outlined
-def review_wide_probe(state: State, k: int) -> None:
+def review_wide_probe(state: TrackerState, k: int) -> None:
     probe, learned = state.searches[k], state.learned[0]
     if probe.sigma > WIDE_SETTLED * probe.first_sigma and not overstays(state, k):
         return

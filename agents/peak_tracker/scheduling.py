@@ -10,7 +10,7 @@ from agents.peak_tracker.exploration import next_exploration
 from agents.peak_tracker.learning import cost_scale, leading_cost, shift_sigma
 from agents.peak_tracker.local_search import MIN_SIGMA
 from agents.peak_tracker.probes import start_probe
-from agents.peak_tracker.state import EXPLORER, MAX_TRIALS, NONE, PEAK, State, noise
+from agents.peak_tracker.state import EXPLORER, MAX_TRIALS, NONE, PEAK, TrackerState, noise
 from dynopt_env._compiled.jit import inlined, outlined
 
 # A gain below this many cost scales and noises is not urgent. Less polishes; more explores.
@@ -30,7 +30,7 @@ YOUTH = 4.0  # In periods. More surveys the box sooner, and frees stuck peaks la
 
 
 @inlined
-def _tolerance(state: State) -> float:
+def _tolerance(state: TrackerState) -> float:
     """It falls as the period lasts, so that a long one ends with the optimum found exactly."""
     early = EARLY * len(state.low)
     lateness = max(state.status[0].elapsed, early) / early
@@ -38,7 +38,7 @@ def _tolerance(state: State) -> float:
 
 
 @inlined
-def _leader_may_travel(state: State) -> bool:
+def _leader_may_travel(state: TrackerState) -> bool:
     """In a narrow valley short steps show a small gap, however far off the bottom is."""
     status = state.status[0]
     if status.leader == NONE or status.elapsed < EARLY * len(state.low):
@@ -49,7 +49,7 @@ def _leader_may_travel(state: State) -> bool:
 
 
 @inlined
-def _peaks_in_need(state: State) -> tuple[int, int]:
+def _peaks_in_need(state: TrackerState) -> tuple[int, int]:
     """The peak with the best optimistic bound if it could lead, and the one most worth tracking."""
     lead, scale, learned = leading_cost(state), cost_scale(state), state.learned[0]
     to_beat, loose = lead - _tolerance(state), LOOSE * shift_sigma(state)
@@ -79,7 +79,7 @@ def _peaks_in_need(state: State) -> tuple[int, int]:
 
 
 @inlined
-def _idle_trials(state: State) -> tuple[int, int, bool]:
+def _idle_trials(state: TrackerState) -> tuple[int, int, bool]:
     """An explorer and a probe that are not in the batch, and whether another may start."""
     explorer = probe = NONE
     trials = 0
@@ -95,7 +95,7 @@ def _idle_trials(state: State) -> tuple[int, int, bool]:
 
 
 @inlined
-def rows_needed(state: State, k: int) -> int:
+def rows_needed(state: TrackerState, k: int) -> int:
     """A peak's first turn in a period is one evaluation of its old place."""
     search = state.searches[k]
     if search.kind == PEAK and search.cost == math.inf:
@@ -104,7 +104,7 @@ def rows_needed(state: State, k: int) -> int:
 
 
 @outlined
-def choose(state: State) -> int:
+def choose(state: TrackerState) -> int:
     """A slot that is not yet in the batch. It can be NONE only if the batch is not empty."""
     status = state.status[0]
     urgent, lagging = _peaks_in_need(state)

@@ -9,8 +9,8 @@ import math
 
 from agents._parts.algebra import cholesky
 from agents._parts.vectors import dot
-from agents.peak_tracker.bowl import pair_weight
-from agents.peak_tracker.state import State
+from agents.peak_tracker.quadratic_fit import pair_weight
+from agents.peak_tracker.state import TrackerState
 from dynopt_env._compiled.jit import inlined, outlined
 from dynopt_env._support.checks import Floats
 
@@ -35,7 +35,7 @@ def _deform(matrix: Floats, direction: Floats, change: float) -> None:
 
 
 @inlined
-def _even_out_bends(state: State, k: int, first: int, rate: float) -> None:
+def _even_out_bends(state: TrackerState, k: int, first: int, rate: float) -> None:
     n, pairs, bends = len(state.low), state.searches[k].pairs, state.bends
     mean = size = 0.0
     for pair in range(pairs):
@@ -55,7 +55,7 @@ def _even_out_bends(state: State, k: int, first: int, rate: float) -> None:
 
 
 @inlined
-def _dilate(state: State, k: int, rate: float) -> None:
+def _dilate(state: TrackerState, k: int, rate: float) -> None:
     uphill, scale = state.uphill[k], 1 / math.sqrt(dot(state.gradient, state.gradient) + _TINY)
     for axis in range(len(uphill)):
         uphill[axis] -= scale * state.gradient[axis]
@@ -65,7 +65,7 @@ def _dilate(state: State, k: int, rate: float) -> None:
 
 
 @outlined
-def adapt_shape(state: State, k: int, first: int, pace: float) -> None:
+def adapt_shape(state: TrackerState, k: int, first: int, pace: float) -> None:
     search, matrix, path = state.searches[k], state.matrix[k], state.path[k]
     _even_out_bends(state, k, first, pace * BEND_RATE * pair_weight(state, k))
     pace = pace if search.generations > 1 else 0.0  # The other two compare generations.
@@ -85,7 +85,7 @@ def adapt_shape(state: State, k: int, first: int, pace: float) -> None:
 
 
 @outlined
-def note_shape(state: State, k: int) -> None:
+def note_shape(state: TrackerState, k: int) -> None:
     """Shapes that differ from period to period average out to a round one."""
     peak, matrix, usual = state.searches[k], state.matrix[k], state.usual_shape[k]
     for row in range(len(matrix)):
@@ -96,7 +96,7 @@ def note_shape(state: State, k: int) -> None:
 
 
 @outlined
-def recall_shape(state: State, k: int) -> None:
+def recall_shape(state: TrackerState, k: int) -> None:
     """Give a restarted peak its usual shape."""
     peak, matrix, n = state.searches[k], state.matrix[k], len(state.low)
     for row in range(n):

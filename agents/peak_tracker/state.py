@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents._parts.change_test import new_sentinels
 from agents._parts.random import Stream, new_stream
-from agents._parts.sentinel import new_sentinels
 from dynopt_env._compiled.jit import inlined, records
 from dynopt_env._support.checks import Floats
 
@@ -29,7 +29,7 @@ class Parts(NamedTuple):
     anticipation: bool
 
 
-class State(NamedTuple):
+class TrackerState(NamedTuple):
     parts: Parts
     capacity: int
     low: Floats
@@ -160,10 +160,10 @@ def _new_searches(slots: int) -> Any:
 
 def new_state(
     low: Floats, high: Floats, start: Floats, seed: int | None, capacity: int, parts: Parts
-) -> State:
+) -> TrackerState:
     n, slots, generation = len(low), 1 + capacity + MAX_TRIALS, 2 * MAX_PAIRS + 1
     rows = BATCH_ROWS + generation + 1
-    return State(
+    return TrackerState(
         parts,
         capacity,
         low,
@@ -199,6 +199,6 @@ def new_state(
 
 
 @inlined
-def noise(state: State) -> float:
+def noise(state: TrackerState) -> float:
     """The standard deviation of a reading; zero if costs are exact."""
     return state.sentinel[0].noise

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.drift_tracker.lag.rivals import MOST_LAG
+from agents.tuner.tracker.lag.alternatives import MOST_LAG
 from dynopt_env._support import checks
 from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 from dynopt_env.problems.protocol import as_number

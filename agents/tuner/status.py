@@ -6,11 +6,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from agents.drift_tracker.supervisor import Phase
-from agents.tuner.keeper import Keeper
-from agents.tuner.rig import Rig
+from agents.tuner.hold import HoldControl
+from agents.tuner.machine import Machine
+from agents.tuner.tracker.supervisor.phases import Phase
 
-State = Literal["learning", "tracking", "searching", "holding", "alarm"]
+StateName = Literal["learning", "tracking", "searching", "holding", "alarm"]
 
 LEARNING = 20  # Settled readings after a fresh start.
 
@@ -29,7 +29,7 @@ class Status:
         settle: For how many readings each setting is held.
     """
 
-    state: State
+    state: StateName
     reason: str
     noise: float | None = None
     delay: int = 0
@@ -37,28 +37,28 @@ class Status:
     settle: int = 1
 
 
-class Finding(NamedTuple):
+class Activity(NamedTuple):
     """Two are equal as long as the tuner does the same for the same cause."""
 
-    state: State
+    state: StateName
     reason: str
 
 
-_ALL_HELD = Finding("holding", "Every knob is held, since its range is a single value.")
-_HELD = Finding("holding", "The tuner holds one setting until it is resumed.")
-_LEARNING = Finding("learning", "The tuner is learning how the reading responds to the knobs.")
-_TRACKING = Finding("tracking", "The tuner is following the optimum.")
-_SPARING = Finding(
+_ALL_HELD = Activity("holding", "Every knob is held, since its range is a single value.")
+_HELD = Activity("holding", "The tuner holds one setting until it is resumed.")
+_LEARNING = Activity("learning", "The tuner is learning how the reading responds to the knobs.")
+_TRACKING = Activity("tracking", "The tuner is following the optimum.")
+_SPARING = Activity(
     "tracking",
     "Tuning does not pay now: the test moves cost more than they gain, so they are rare.",
 )
 _OF_PHASES = {
-    Phase.TIMING: Finding("learning", "The tuner makes small steps to time the machine."),
-    Phase.OUTSIDE: Finding("learning", "The tuner is bringing an output inside its limit."),
+    Phase.TIMING: Activity("learning", "The tuner makes small steps to time the machine."),
+    Phase.OUTSIDE: Activity("learning", "The tuner is bringing an output inside its limit."),
     Phase.RESTING: _SPARING,
-    Phase.PARKED: Finding("holding", "The reading is the same at all settings nearby."),
-    Phase.FAILING: Finding("holding", "Readings fail, so the tuner stays at a good setting."),
-    Phase.SEARCHING: Finding(
+    Phase.PARKED: Activity("holding", "The reading is the same at all settings nearby."),
+    Phase.FAILING: Activity("holding", "Readings fail, so the tuner stays at a good setting."),
+    Phase.SEARCHING: Activity(
         "searching", "The reading does not respond to the knobs, so the tuner looks further."
     ),
 }
@@ -74,55 +74,55 @@ _STOPS = {
 }
 
 
-def status_of(rig: Rig) -> Status:
-    if not rig.keeper:
+def status_of(machine: Machine) -> Status:
+    if not machine.control:
         return Status(*_ALL_HELD)
-    pilot = rig.keeper.pilot
-    lags, lag = np.zeros(len(rig.start)), pilot.lags
-    lags[rig.knobs.free] = lag
-    each = rig.knobs.setting(lags) if rig.knobs.names else lags.tolist()
+    tracker = machine.control.tracker
+    lags, lag = np.zeros(len(machine.start)), tracker.lags
+    lags[machine.knobs.free] = lag
+    each = machine.knobs.setting(lags) if machine.knobs.names else lags.tolist()
     return Status(
-        *finding_of(rig),
-        rig.keeper.noise,
-        pilot.pacer.delay,
+        *activity_of(machine),
+        machine.control.noise,
+        tracker.pacer.delay,
         lag[0].item() if (lag == lag[0]).all() else each,
-        pilot.pacer.settle,
+        tracker.pacer.settle,
     )
 
 
-def finding_of(rig: Rig) -> Finding:
-    if not (keeper := rig.keeper):
+def activity_of(machine: Machine) -> Activity:
+    if not (control := machine.control):
         return _ALL_HELD
-    if alarms := " ".join(_alarms(rig, keeper)):
-        return Finding("alarm", alarms)
-    if keeper.is_still:
-        return _HELD if keeper.is_held else _ALL_HELD
-    supervisor = keeper.pilot.supervisor
+    if alarms := " ".join(_alarms(machine, control)):
+        return Activity("alarm", alarms)
+    if control.is_still:
+        return _HELD if control.is_held else _ALL_HELD
+    supervisor = control.tracker.supervisor
     if supervisor.phase in _OF_PHASES:
         return _OF_PHASES[supervisor.phase]
     is_in_doubt = supervisor.judge.may_be_dead and supervisor.home.is_worse
-    if is_in_doubt or keeper.pilot.follower.age < LEARNING:
+    if is_in_doubt or control.tracker.local.age < LEARNING:
         return _LEARNING
     return _SPARING if supervisor.judge.payoff.rest else _TRACKING
 
 
-def _alarms(rig: Rig, keeper: Keeper) -> Iterator[str]:
-    watch, names = keeper.watch, rig.outputs.names
-    if watch.failing.is_raised:
+def _alarms(machine: Machine, control: HoldControl) -> Iterator[str]:
+    alarms, names = control.alarms, machine.outputs.names
+    if alarms.failing.is_raised:
         yield "The readings keep failing."
-    for k, sensor in enumerate(watch.sensors):
+    for k, sensor in enumerate(alarms.sensors):
         if sensor.is_frozen:
             what = f"the output {names[k - 1]!r}" if k else "the reading"
-            value = -sensor.value if rig.maximize and not k else sensor.value
+            value = -sensor.value if machine.maximize and not k else sensor.value
             yield f"The sensor of {what} seems frozen at {value:g}."
-    for name, tally in zip(names, watch.outside, strict=True):
+    for name, tally in zip(names, alarms.outside, strict=True):
         if tally.is_raised:
             yield f"The output {name!r} stays outside its limit."
-    for axis in keeper.unmoved:
-        label = rig.knobs.labels[np.flatnonzero(rig.knobs.free)[axis]]
+    for axis in control.unmoved:
+        label = machine.knobs.labels[np.flatnonzero(machine.knobs.free)[axis]]
         yield f"The {label} does not follow its setting, and seems stuck."
-    supervisor = keeper.pilot.supervisor
+    supervisor = control.tracker.supervisor
     if supervisor.has_stopped:
         yield _STOPS[supervisor.phase]
-    elif supervisor.is_dead and not (keeper.is_still or watch.failing.is_raised):
+    elif supervisor.is_dead and not (control.is_still or alarms.failing.is_raised):
         yield _DEAD

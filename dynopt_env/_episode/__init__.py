@@ -1,7 +1,7 @@
 """The inside of an env. Nothing here imports the env itself.
 
 clock          scores batches, and changes the problem when a period ends
-holding        the env's own copy of its problem
+problem_copy   the env's own copy of its problem
 leftovers      undoes what a run left in a user's problem
 noise          the random numbers of the noise
 ledger         the running account from which the measures come

@@ -13,9 +13,9 @@ from gymnasium.spaces import Box, Space
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike
 
-from dynopt_env._episode.holding import HeldProblem
 from dynopt_env._episode.ledger import Ledger
 from dynopt_env._episode.noise import Noise
+from dynopt_env._episode.problem_copy import ProblemCopy
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 from dynopt_env.problems.base import NO_CHANGES, ChangesAhead
@@ -47,7 +47,7 @@ class Clock:
         self.render_mode: str | None = None
         self.evaluations = self.clipped = 0
         self.latest_points: deque[Floats] = deque(maxlen=_POINTS_KEPT)
-        self._held = HeldProblem(problem)
+        self._held = ProblemCopy(problem)
         self.scorer, self.leftovers = self._held.scorer, self._held.leftovers
         self.maximize = self.scorer.maximize
         self._box = Box(self.scorer.low, self.scorer.high, dtype=np.float64)
@@ -81,7 +81,7 @@ class Clock:
         setattr(self, name, value)
         self._quiet_until = 0
 
-    def held(self) -> HeldProblem:
+    def held(self) -> ProblemCopy:
         """The problem, back in this period if a batch that failed had taken it further."""
         if self._running:
             by_hand = self.scorer.changes != self._changes

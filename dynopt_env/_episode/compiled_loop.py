@@ -47,7 +47,7 @@ class AgentKernels(NamedTuple):
     keep_asked: Callable[[int], None]  # Makes those rows the answer to the next `ask`.
 
 
-class _State(NamedTuple):
+class _LoopState(NamedTuple):
     propose: linking.Link
     score: linking.Link
     learn: linking.Link
@@ -106,7 +106,7 @@ class CompiledLoop:
         self._drifts = clock.changes_ahead() is not NO_CHANGES
         # Only a drifting problem needs this kernel, so no other run waits for it to compile.
         self._next_period = clock.ledger.bind_next_period() if self._drifts else None
-        state = _State(
+        state = _LoopState(
             linking.link(agent.propose, _propose),
             linking.link(clock.scorer.kernel, _score),
             linking.link(agent.learn, _take),

@@ -59,7 +59,7 @@ class RecoveryCurve(NamedTuple):
 NO_RECOVERY = RecoveryCurve(np.zeros(0, np.int64), np.zeros(0))
 
 
-class _State(NamedTuple):
+class _LedgerState(NamedTuple):
     tally: Any
     sums: Floats  # Over the period under way, and over the finished ones.
     optimal_cost: Floats  # One number. Python writes an array faster than a record.
@@ -70,7 +70,7 @@ class _State(NamedTuple):
 
 
 @inlined
-def _add(state: _State, costs: Floats, first: int, last: int) -> None:
+def _add(state: _LedgerState, costs: Floats, first: int, last: int) -> None:
     tally, sums = state.tally[0], state.sums[_OPEN]
     best, optimum = tally.best_cost, state.optimal_cost[0]
     best_errors, errors = sums[_BEST_ERROR], sums[_ERROR]
@@ -119,7 +119,7 @@ def _record(handle: Handle, costs: Floats) -> bool:
 
 
 @inlined
-def _end_period(state: _State) -> tuple[float, float]:
+def _end_period(state: _LedgerState) -> tuple[float, float]:
     """Returns the sum of the period's errors, and the last of them."""
     tally, sums = state.tally[0], state.sums
     error_sum = sums[_OPEN, _BEST_ERROR]
@@ -161,7 +161,9 @@ class Ledger:
         self._sums = np.zeros((2, _RECOVERY + len(delays)))
         due = np.array([*(k * budget // samples for k in range(1, samples + 1)), _NEVER], np.int64)
         self._curve = ErrorCurve(due, np.zeros(samples), np.zeros(samples))
-        self._state = _State(self._tally, self._sums, self._optimum, self._delays, *self._curve)
+        self._state = _LedgerState(
+            self._tally, self._sums, self._optimum, self._delays, *self._curve
+        )
         self.record, self._close = map(Binder(self._state), (_record, _close))
         self.clear()
 

@@ -11,7 +11,7 @@ import cloudpickle
 import numpy as np
 from numpy import ndarray
 
-from dynopt_env._support.views import sharing_memory
+from dynopt_env._support.array_views import sharing_memory
 
 
 class Leftovers:

@@ -5,8 +5,6 @@ libraries      imports the large libraries quickly
 values         walks and copies the values of options
 files          reading and writing text safely
 outputs        writes results without replacing anyone else's files
-spreadsheets   CSV that a spreadsheet may open, or may have saved
-tuner_log      the columns of a tuner's log
 progress       the progress bar
 processes      starts and ends worker processes
 child_process  an object in another process, whose methods can be called
@@ -17,7 +15,8 @@ importing      imports the code that a name stands for
 inspecting     looks inside classes and functions
 tracebacks     shortens the traceback of a mistake in a user's algorithm
 release        tells one release from another
-ownership      makes copies and pickles independent
+copying        makes copies and pickles independent
+array_views    keeps a NumPy view a view in a copy
 global_random  the global random states of NumPy and Python
 overriding     the one way in which we change another library
 old_names      keeps the names of modules that have moved

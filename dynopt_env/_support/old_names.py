@@ -7,7 +7,7 @@ import sys
 
 _MOVED = {
     "_checks": "_support.checks",
-    "_ownership": "_support.ownership",
+    "_ownership": "_support.copying",
     "agent_checker": "testing.agent_checker",
     "clock": "_episode.clock",
     "discovery": "_support.discovery",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dynopt_env._support.ownership import independent_copy
+from dynopt_env._support.copying import independent_copy
 
 
 def replace_leaves(value: Any, replace: Callable[[Any], Any]) -> Any:

@@ -19,7 +19,7 @@ def entry(
     set_: AgentOptions = None,
 ) -> None:
     """Write an agent as a folder for the platform of the CEC 2027 competition."""
-    from dynopt_env.experiments.submission import write_entry
+    from dynopt_env.experiments.entry import write_entry
 
     with file_errors(), prints_to_stderr():
         folder = write_entry(agent, keywords("--set", set_), name, out)

@@ -40,8 +40,8 @@ def run_sweep(
 ) -> None:
     """Run every benchmark, agent configuration and seed of a sweep file."""
     from dynopt_env.experiments import Store, load_sweep, sweep
-    from dynopt_env.experiments.forecast import forecast_at
-    from dynopt_env.experiments.plan import warn_of_too_few_runs
+    from dynopt_env.experiments.planning.plan import warn_of_too_few_runs
+    from dynopt_env.experiments.running.forecast import forecast_at
     from dynopt_env.experiments.running.runner import checked_jobs
 
     if out is None and not dry_run:

@@ -17,8 +17,9 @@ from dynopt_env._episode.measures import ERRORS, MEASURES, PERFORMANCES
 from dynopt_env._support import checks, global_random
 from dynopt_env._support.commands import split_words
 from dynopt_env._support.discovery import agent_name, installed_agents
-from dynopt_env._support.importing import is_ours
+from dynopt_env._support.importing import is_ours, load_entry
 from dynopt_env._support.progress import Update, progress_bar
+from dynopt_env.cli.installed import our_entries
 from dynopt_env.cli.terminal import file_errors, keywords, prints_to_stderr
 from dynopt_env.env import base_env
 from dynopt_env.loop import Result, env_of, run
@@ -46,7 +47,7 @@ def _subject(benchmark: str, environment: dict) -> tuple[Any, dict]:
     """A benchmark's name and its keywords, or the env that a user's function makes from them."""
     if not is_own_benchmark(benchmark):
         return benchmark, environment
-    from dynopt_env.experiments.factors import try_benchmark
+    from dynopt_env.experiments.planning.factors import try_benchmark
 
     return try_benchmark(benchmark, benchmark, environment, None)[0], {}
 
@@ -117,7 +118,7 @@ def _telling_measures(rows: list[dict], clock: Clock) -> tuple[str, ...]:
 
 
 def _print_summary(rows: list[dict], measures: tuple[str, ...]) -> None:
-    from dynopt_env.experiments.summaries import digits_for, summarise
+    from dynopt_env.experiments.statistics.summaries import digits_for, summarise
 
     if len(rows) > 1:
         print(f"mean ± standard error of {len(rows)} runs")
@@ -189,7 +190,6 @@ def plot(
 ) -> None:
     """Draw a benchmark, an agent that follows its changes, or a tuner's log."""
     from dynopt_env.reports import animate, plot_landscape
-    from dynopt_env.reports.charts.night import plot_log
 
     options, environment = keywords("--set", set_), keywords("--env", env)
     is_log = Path(benchmark).suffix.lower() in (".csv", ".tsv", ".txt", ".log")
@@ -203,7 +203,7 @@ def plot(
     with file_errors(), prints_to_stderr(), global_random.seeded(seed):
         subject, environment = (benchmark, {}) if is_log else _subject(benchmark, environment)
         if is_log:
-            plot_log(Path(benchmark), out)
+            load_entry(our_entries("dynopt.plots")["log"], "plot")(Path(benchmark), out)
         elif agent is None:
             plot_landscape(subject, out, surface=surface, seed=seed, env_options=environment)
         else:

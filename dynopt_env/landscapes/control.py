@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.ownership import independent_copy
+from dynopt_env._support.copying import independent_copy
 from dynopt_env.landscapes.formulae import FIRST_WIDTH
+from dynopt_env.landscapes.reflection import gaussian_step, reflect
 from dynopt_env.landscapes.rules import Change, Gaussian, Rule
-from dynopt_env.landscapes.walls import gaussian_step, reflect
 
 
 @dataclass(slots=True)

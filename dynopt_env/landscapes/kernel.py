@@ -13,12 +13,12 @@ from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, inlined, kernel
 from dynopt_env._compiled.lanes import WIDTH, Lanes
 from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes import formulae
-from dynopt_env.landscapes.table import BLEND, Table
+from dynopt_env.landscapes.table import BLEND, ComponentTable
 from dynopt_env.problems.costs import REFUSED
 
 
 @inlined
-def squared_distance(table: Table, k: int, keep: bool) -> Lanes:
+def squared_distance(table: ComponentTable, k: int, keep: bool) -> Lanes:
     """With `keep`, also leaves x − centre in `shifted`."""
     total = lanes.spread(0.0)
     for axis in range(len(table.x)):
@@ -30,7 +30,7 @@ def squared_distance(table: Table, k: int, keep: bool) -> Lanes:
 
 
 @inlined
-def transform(table: Table, k: int, out: Floats) -> None:
+def transform(table: ComponentTable, k: int, out: Floats) -> None:
     """Write z, from `shifted`, by eq. 4."""
     n = len(table.x)
     if table.parts[k].paired:
@@ -47,7 +47,7 @@ def transform(table: Table, k: int, out: Floats) -> None:
 
 
 @inlined
-def _squared_length(table: Table, k: int, distance_squared: Lanes) -> Lanes:
+def _squared_length(table: ComponentTable, k: int, distance_squared: Lanes) -> Lanes:
     """Σz², once z is held within the shape's limit."""
     part, n = table.parts[k], len(table.x)
     if part.isotropic:
@@ -61,7 +61,7 @@ def _squared_length(table: Table, k: int, distance_squared: Lanes) -> Lanes:
 
 
 @inlined
-def _component(table: Table, k: int, best: Lanes, shape: Callable) -> Lanes:
+def _component(table: ComponentTable, k: int, best: Lanes, shape: Callable) -> Lanes:
     """A component's value, or `best` if a bound shows that it cannot be lower in any lane."""
     part = table.parts[k]
     if part.radial:
@@ -80,12 +80,12 @@ def _component(table: Table, k: int, best: Lanes, shape: Callable) -> Lanes:
 
 
 @inlined
-def _radial_shape(table: Table, k: int, q: Lanes) -> Lanes:
+def _radial_shape(table: ComponentTable, k: int, q: Lanes) -> Lanes:
     return formulae.radial(table.parts[k].shape, q)
 
 
 @inlined
-def _any_shape(table: Table, k: int, q: Lanes) -> Lanes:
+def _any_shape(table: ComponentTable, k: int, q: Lanes) -> Lanes:
     shape = table.parts[k].shape
     if shape != formulae.RIPPLED:
         return formulae.general(shape, table.z, q)
@@ -95,7 +95,7 @@ def _any_shape(table: Table, k: int, q: Lanes) -> Lanes:
 
 
 @inlined
-def _where_covered(table: Table, k: int, value: Lanes, otherwise: float) -> Lanes:
+def _where_covered(table: ComponentTable, k: int, value: Lanes, otherwise: float) -> Lanes:
     if not table.plain:
         for axis in range(len(table.x)):
             x = lanes.load(table.x, axis)
@@ -105,7 +105,7 @@ def _where_covered(table: Table, k: int, value: Lanes, otherwise: float) -> Lane
 
 
 @inlined
-def _lowest(table: Table, shape: Callable) -> Lanes:
+def _lowest(table: ComponentTable, shape: Callable) -> Lanes:
     """The minimum over the components. It skips those that cannot be the lowest in any lane."""
     best = lanes.spread(table.start)
     for k in range(len(table.parts)):
@@ -117,7 +117,7 @@ def _lowest(table: Table, shape: Callable) -> Lanes:
 
 
 @inlined
-def _blend_weights(table: Table) -> None:
+def _blend_weights(table: ComponentTable) -> None:
     """GDBG's weights. At a component's own centre, that component has all the weight."""
     largest = lanes.spread(0.0)
     for k in range(len(table.parts)):
@@ -137,7 +137,7 @@ def _blend_weights(table: Table) -> None:
 
 
 @inlined
-def _sum(table: Table, shape: Callable) -> Lanes:
+def _sum(table: ComponentTable, shape: Callable) -> Lanes:
     blended = table.combination == BLEND
     # Measured from the lowest value, a blend cannot round to below it.
     base = table.parts[0].lowest if blended and table.parts[0].lowest > -math.inf else 0.0
@@ -153,7 +153,7 @@ def _sum(table: Table, shape: Callable) -> Lanes:
 
 
 @inlined
-def _take_points(table: Table, points: Floats, first: int, count: int) -> int:
+def _take_points(table: ComponentTable, points: Floats, first: int, count: int) -> int:
     """Fill x with clipped points. Return how many lay outside the box, or REFUSED."""
     excess = lanes.spread(0.0)
     poison = lanes.spread(0.0)
@@ -175,7 +175,9 @@ def _take_points(table: Table, points: Floats, first: int, count: int) -> int:
 
 
 @inlined
-def score(table: Table, points: Floats, costs: Floats, combine: Callable, shape: Callable) -> int:
+def score(
+    table: ComponentTable, points: Floats, costs: Floats, combine: Callable, shape: Callable
+) -> int:
     """Write each point's cost. Return how many points were clipped, or REFUSED for bad points."""
     if points.shape[1] != len(table.x):
         return REFUSED

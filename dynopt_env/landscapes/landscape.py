@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.ownership import OwnsItsState, independent_copy
+from dynopt_env._support.copying import OwnsItsState, independent_copy
 from dynopt_env.landscapes.control import Controller, Group, new_group
 from dynopt_env.landscapes.merging import Merger
 from dynopt_env.landscapes.shapes import CompiledShape, Shape

@@ -7,9 +7,9 @@ import numpy as np
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.control import Group, Parameter, apply_rule, checked_rule
+from dynopt_env.landscapes.reflection import reflect
 from dynopt_env.landscapes.rotations import all_planes, identities, random_pairings, rotate
 from dynopt_env.landscapes.rules import Change, Rule
-from dynopt_env.landscapes.walls import reflect
 
 
 def with_length(vectors: Floats, length: float) -> Floats:

@@ -15,7 +15,7 @@ from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes import formulae
 from dynopt_env.landscapes.formulae import FIRST_ETA, FIRST_WIDTH, TAU
 from dynopt_env.landscapes.kernel import score, squared_distance, transform
-from dynopt_env.landscapes.table import Table
+from dynopt_env.landscapes.table import ComponentTable
 
 _LN2 = math.log(2)
 
@@ -39,7 +39,7 @@ def _rough_depth(z: Floats, parameters: Floats) -> tuple[Lanes, float]:
 
 
 @inlined
-def _screen(table: Table) -> int:
+def _screen(table: ComponentTable) -> int:
     """Fill `bounds` and `all_z`. Return how many components, from the first, could win."""
     ceiling = lanes.spread(table.start)
     for k in range(len(table.parts)):
@@ -61,7 +61,7 @@ def _screen(table: Table) -> int:
 
 
 @inlined
-def _take_leaders(table: Table, leaders: Lanes) -> None:
+def _take_leaders(table: ComponentTable, leaders: Lanes) -> None:
     """Give each lane the z and the ripples of its own leader, which then leaves the contest."""
     lanes.store(table.result, 0, leaders)
     for lane in range(WIDTH):
@@ -74,7 +74,7 @@ def _take_leaders(table: Table, leaders: Lanes) -> None:
 
 
 @inlined
-def _lowest(table: Table, shape: Callable) -> Lanes:
+def _lowest(table: ComponentTable, shape: Callable) -> Lanes:
     contenders, best = _screen(table), lanes.spread(table.start)
     while True:
         least, leaders = best, lanes.spread(0.0)

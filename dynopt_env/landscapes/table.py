@@ -15,7 +15,7 @@ from dynopt_env.landscapes import formulae
 LOWEST, SUM, BLEND = range(3)
 
 
-class Table(NamedTuple):
+class ComponentTable(NamedTuple):
     combination: int
     start: float  # What the lowest starts from: infinity, or the signed floor.
     sign: float  # Turns the combined value into a cost.
@@ -45,7 +45,7 @@ class Table(NamedTuple):
 
 def new_table(
     count: int, low: Floats, high: Floats, combination: int, start: float, sign: float, plain: bool
-) -> Table:
+) -> ComponentTable:
     n = len(low)
     parts = records(
         count,
@@ -61,7 +61,7 @@ def new_table(
         offset=float,
         lowest=float,
     )
-    return Table(
+    return ComponentTable(
         combination,
         start,
         sign,

@@ -8,17 +8,17 @@ from numpy.typing import NDArray
 from dynopt_env._compiled.jit import Kernel
 from dynopt_env._compiled.lanes import WIDTH
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.ownership import OwnsItsState
+from dynopt_env._support.copying import OwnsItsState
 from dynopt_env.landscapes import formulae, kernel, screening, tabulation
 from dynopt_env.landscapes.shapes import RIPPLED_CONE, CompiledShape, Shape
-from dynopt_env.landscapes.table import BLEND, LOWEST, SUM, Table, new_table
+from dynopt_env.landscapes.table import BLEND, LOWEST, SUM, ComponentTable, new_table
 from dynopt_env.problems.costs import Scorer
 from dynopt_env.problems.peaks import FLOOR, Indices, Peaks, first_to_give
 
 COMBINATIONS = {"max": LOWEST, "min": LOWEST, "sum": SUM, "blend": BLEND}
 
 
-def _kernel_for(shapes: list[Shape | CompiledShape], table: Table) -> Kernel:
+def _kernel_for(shapes: list[Shape | CompiledShape], table: ComponentTable) -> Kernel:
     if table.combination != LOWEST:
         return kernel.sum_of_any
     if table.plain and set(shapes) == {RIPPLED_CONE}:

@@ -9,7 +9,7 @@ from dynopt_env._compiled.jit import MATRICES, MATRIX, VECTOR, Handle, inlined, 
 from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes import formulae
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
-from dynopt_env.landscapes.table import Table
+from dynopt_env.landscapes.table import ComponentTable
 
 _BOUND_MARGIN = 1 - 1e-6  # Far above rounding error and the tolerance on rotations.
 
@@ -17,7 +17,7 @@ _BOUND_MARGIN = 1 - 1e-6  # Far above rounding error and the tolerance on rotati
 class Sources(NamedTuple):
     """What never changes about the components, in their own order."""
 
-    table: Table
+    table: ComponentTable
     sign: float  # Of their values in the table.
     shapes: Any
     regions: Floats
@@ -25,7 +25,7 @@ class Sources(NamedTuple):
 
 
 def new_sources(
-    table: Table, shapes: list[Shape | CompiledShape], regions: Floats, negated: bool
+    table: ComponentTable, shapes: list[Shape | CompiledShape], regions: Floats, negated: bool
 ) -> Sources:
     # `rise` is the sign of the slope from the origin, and `limit` bounds z.
     described = records(len(shapes), code=int, limit=float, origin_value=float, rise=float)
@@ -58,7 +58,7 @@ def _sort(keys: Floats, order: Any) -> None:
 
 
 @inlined
-def _fill_matrix(table: Table, row: int, rotation: Floats, stretch: Floats) -> None:
+def _fill_matrix(table: ComponentTable, row: int, rotation: Floats, stretch: Floats) -> None:
     part = table.parts[row]
     part.paired = True
     for i in range(len(stretch)):

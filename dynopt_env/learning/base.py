@@ -1,4 +1,4 @@
-"""What the envs for policies share. An env and its `as_agent` run the same `Pilot`."""
+"""What the envs for policies share. An env and its `as_agent` run the same `PolicyAgent`."""
 
 import dataclasses
 from collections.abc import Callable
@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from dynopt_env._episode.measures import measures_of
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.copying import OwnsItsState, Snapshot
 from dynopt_env._support.discovery import Factory, notify_agent
-from dynopt_env._support.ownership import OwnsItsState, Snapshot
 from dynopt_env.batch import stepper
 from dynopt_env.env import base_env, cannot_be_assigned
 
@@ -23,7 +23,7 @@ Policy = Callable[[Observation], ArrayLike]
 Info = dict[str, Any]
 
 
-class Pilot(OwnsItsState):
+class PolicyAgent(OwnsItsState):
     """An ask/tell agent that needs an action now and then, from its policy or from an env."""
 
     needs_action: bool

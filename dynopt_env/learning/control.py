@@ -14,12 +14,12 @@ from dynopt_env._episode.clock import padded
 from dynopt_env._support import checks, discovery
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.env import base_env
-from dynopt_env.learning.base import Observation, Pilot, PolicyEnv, checked_action
+from dynopt_env.learning.base import Observation, PolicyAgent, PolicyEnv, checked_action
 from dynopt_env.learning.observer import FEATURES, Observer, of_metric
 from dynopt_env.loop import env_of
 
 
-class _Plan(NamedTuple):
+class _Controls(NamedTuple):
     algorithm: discovery.Factory
     options: dict[str, Any]
     controls: list[Any]  # Each has a `name`, and gives a `value` for an action.
@@ -27,8 +27,8 @@ class _Plan(NamedTuple):
     metrics: list[str]
 
 
-class Controlled(Pilot):
-    def __init__(self, plan: _Plan, policy: Any, space: Box, seed: int | None = None) -> None:
+class Controlled(PolicyAgent):
+    def __init__(self, plan: _Controls, policy: Any, space: Box, seed: int | None = None) -> None:
         self._plan, self.policy, self._space, self._seed = plan, policy, space, seed
         self._agent: Any = None  # It is built with the first action, which its `start` may need.
         self._observer = Observer(plan.step_length)
@@ -131,7 +131,7 @@ class ControlEnv(PolicyEnv):
         ranges, metrics = agent.checked_controls(dict(controls), new_agent)
         of_metrics = [each for name in metrics for each in (name, f"log {name}")]
         self.observation_names = [*FEATURES, *of_metrics]
-        plan = _Plan(factory, options, ranges, self._length, metrics)
+        plan = _Controls(factory, options, ranges, self._length, metrics)
         sizes = len(self.observation_names), len(ranges)
         super().__init__(envs, functools.partial(Controlled, plan), sizes, arguments)
 

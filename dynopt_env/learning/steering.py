@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.env import base_env
-from dynopt_env.learning.base import Observation, Pilot, PolicyEnv, checked_action
+from dynopt_env.learning.base import Observation, PolicyAgent, PolicyEnv, checked_action
 from dynopt_env.loop import env_of
 
 
-class Steered(Pilot):
+class Steered(PolicyAgent):
     """Works in the unit cube. Rows 2i and 2i + 1 of a batch lie above and below on axis i."""
 
     def __init__(

@@ -9,8 +9,8 @@ import gymnasium as gym
 from numpy.typing import ArrayLike
 
 from dynopt_env._support.checks import InputError
+from dynopt_env._support.copying import Snapshot
 from dynopt_env._support.discovery import Factory
-from dynopt_env._support.ownership import Snapshot
 from dynopt_env.learning.base import Observation, Policy, PolicyEnv, require_policy
 
 # These change neither observations nor actions. `Monitor` is of Stable-Baselines3.

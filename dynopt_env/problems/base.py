@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dynopt_env._support.checks import Floats
-from dynopt_env._support.ownership import OwnsItsState
+from dynopt_env._support.copying import OwnsItsState
 from dynopt_env.problems.costs import Scorer
 from dynopt_env.problems.fixed import Fixed
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dynopt_env._compiled.jit import Kernel, inlined
 from dynopt_env._support.checks import Floats
-from dynopt_env._support.ownership import OwnsItsState
+from dynopt_env._support.copying import OwnsItsState
 from dynopt_env.problems.costs import REFUSED, Scorer
 
 Table = TypeVar("Table", bound=tuple[Any, ...])

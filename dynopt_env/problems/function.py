@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
-from dynopt_env._support.ownership import OwnsItsState
+from dynopt_env._support.copying import OwnsItsState
 from dynopt_env.problems.base import ScoredProblem
 from dynopt_env.problems.bounds import checked_box, low_and_high
 from dynopt_env.problems.costs import EvaluationError, Scorer, checked_fitness, checked_value

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 
-from dynopt_env.experiments.results import Cell
-from dynopt_env.experiments.summaries import digits_for
+from dynopt_env.experiments.statistics.summaries import digits_for
+from dynopt_env.experiments.store.results import Cell
 
 NOTHING = "–"
 _MOST_WHOLE_DIGITS = 6

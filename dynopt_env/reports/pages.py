@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from dynopt_env.reports.charts.gallery import Chart
+from dynopt_env.reports.charts.selection import Chart
 from dynopt_env.reports.latex import figure_float, to_floats, to_longtable
-from dynopt_env.reports.markup import Table, markdown_text, to_html, to_markdown
 from dynopt_env.reports.paper_tables import TOO_FEW
 from dynopt_env.reports.study import Study
+from dynopt_env.reports.table import Table, markdown_text, to_html, to_markdown
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; max-width: 84rem; margin: 2rem auto;

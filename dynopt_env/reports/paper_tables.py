@@ -8,15 +8,15 @@ from statistics import fmean
 
 import numpy as np
 
-from dynopt_env.experiments.competitions import RUNS
-from dynopt_env.experiments.results import Cell
-from dynopt_env.experiments.summaries import summarise
+from dynopt_env.experiments.statistics.summaries import summarise
+from dynopt_env.experiments.store.competitions import RUNS
+from dynopt_env.experiments.store.results import Cell
 from dynopt_env.reports.leaderboard import with_leaderboard
-from dynopt_env.reports.markup import Strong, Table
 from dynopt_env.reports.numbers import NOTHING, for_a_paper, listed, rounded
 from dynopt_env.reports.published import published_for
 from dynopt_env.reports.settings import shown_keyword, shown_value
 from dynopt_env.reports.study import MOST_COMPARED, Study, best_of
+from dynopt_env.reports.table import Strong, Table
 
 # A test gives the other agent's result. A mark gives the result of the agent under study.
 _MARKS = {"loss": "+", "tie": "≈", "win": "−", "too few runs": "?"}

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.outputs import output_folder
-from dynopt_env.experiments.results import Results, read_results
-from dynopt_env.experiments.store import Store
-from dynopt_env.reports import pages, paper_tables, recipe, tables
-from dynopt_env.reports.charts.gallery import charts_of, drawing_processes, save_all
+from dynopt_env.experiments.store.reader import Store
+from dynopt_env.experiments.store.results import Results, read_results
+from dynopt_env.reports import detail_tables, pages, paper_tables, repeat_tables
+from dynopt_env.reports.charts.selection import charts_of, drawing_processes, save_all
 from dynopt_env.reports.leaderboard import MEASURE, with_leaderboard
-from dynopt_env.reports.markup import Table
 from dynopt_env.reports.study import Study
+from dynopt_env.reports.table import Table
 
 _ALWAYS_WRITTEN = ("index.html", "report.md", "report.tex", "paper.tex", "paper/main.tex")
 
@@ -84,17 +84,21 @@ def tables_of(study: Study) -> tuple[list[Table], list[Table]]:
     """The tables for a paper, and the further ones for the web page and `report.tex`."""
     for_a_paper = [
         paper_tables.main_table(study),
-        tables.failures(study),
+        detail_tables.failures(study),
         *paper_tables.leaderboard_table(study),
         *paper_tables.factor_tables(study),
-        *tables.ranks(study),
+        *detail_tables.ranks(study),
         paper_tables.pairs_table(study),
-        tables.published(study),
+        detail_tables.published(study),
         paper_tables.time_table(study),
     ]
-    appendix = [tables.overview(study), tables.wins(study), tables.details(study)]
+    appendix = [
+        detail_tables.overview(study),
+        detail_tables.wins(study),
+        detail_tables.details(study),
+    ]
     for table in (*for_a_paper, *appendix):
         caveats = study.failure_note if table.name in ("failures", "time") else study.caveats
         table.notes += [note for note in caveats if note not in table.notes]
-    appendix += recipe.tables(study)
+    appendix += repeat_tables.tables(study)
     return [t for t in for_a_paper if t.rows], [t for t in appendix if t.rows]

@@ -7,7 +7,7 @@ from collections.abc import Container, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from dynopt_env.experiments.configuration import Configuration, canonical, show
-from dynopt_env.experiments.results import Results
+from dynopt_env.experiments.store.results import Results
 from dynopt_env.reports.numbers import listed
 from dynopt_env.suites.catalogue import PRESETS, benchmark_settings, is_own_benchmark
 
@@ -63,7 +63,7 @@ def _phrase(keyword: str, key: str) -> str:
     return _equation(keyword, key)
 
 
-class Series(NamedTuple):
+class FactorSeries(NamedTuple):
     """Settings that differ in one keyword alone."""
 
     context: str  # What sets it apart from that keyword's other series.
@@ -133,7 +133,7 @@ class Settings:
             name if short == _STANDARD else short if short.startswith(name) else f"{name}, {short}"
         )
 
-    def factors(self) -> Iterator[tuple[str, list[Series], str]]:
+    def factors(self) -> Iterator[tuple[str, list[FactorSeries], str]]:
         """Each keyword that is varied on its own, with its series and the text that they share."""
         for keyword in self._given:
             series = self._series(keyword, list(self._keys), {keyword})
@@ -149,7 +149,7 @@ class Settings:
                 if following:
                     shared += f" {_FOLLOWS}"
                 values = ([value_of(self._keys[row][keyword]) for row in rows] for rows in every)
-                yield keyword, list(map(Series, contexts, every, values)), shared
+                yield keyword, list(map(FactorSeries, contexts, every, values)), shared
 
     def _series(self, keyword: str, rows: list[str], free: set[str]) -> list[list[str]]:
         """Group the rows that differ only in the `free` keywords. Each is sorted by `keyword`."""

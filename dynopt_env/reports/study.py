@@ -14,8 +14,7 @@ import numpy as np
 from dynopt_env._episode.measures import PERFORMANCES
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
-from dynopt_env.experiments.results import Cell, Results
-from dynopt_env.experiments.statistics import (
+from dynopt_env.experiments.statistics.significance import (
     LEVEL,
     Comparison,
     compare,
@@ -23,6 +22,7 @@ from dynopt_env.experiments.statistics import (
     exact_friedman,
     friedman,
 )
+from dynopt_env.experiments.store.results import Cell, Results
 from dynopt_env.reports.numbers import listed
 from dynopt_env.reports.settings import Settings
 
@@ -71,7 +71,7 @@ def _places(cells: Iterable[Cell]) -> list[int]:
     return list(map(functools.partial(bisect.bisect_left, sorted(order)), order))
 
 
-class Block(NamedTuple):
+class Ranking(NamedTuple):
     """Some agents, ranked on every setting that has runs of them all."""
 
     name: str
@@ -195,10 +195,10 @@ class Study:
         return sorted(standing, key=lambda a: (a != self.subject, a not in own, standing[a]))
 
     @cached_property
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[Ranking]:
         return list(self._blocks())
 
-    def _blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Ranking]:
         """The rankings. The one with the most settings comes first."""
         rows = self.results.rows
         groups = defaultdict(list)
@@ -214,7 +214,7 @@ class Study:
             ranks, p_value = friedman(costs)
             exact = exact_friedman(costs) if len(costs) > 1 else None
             name, is_exact = "ranks" if number == 1 else f"ranks-{number}", exact is not None
-            yield Block(
+            yield Ranking(
                 name, agents, scopes[agents], ranks, p_value if exact is None else exact, is_exact
             )
 

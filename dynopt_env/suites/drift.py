@@ -10,7 +10,7 @@ import numpy as np
 from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, kernel
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
-from dynopt_env.landscapes.walls import reflect
+from dynopt_env.landscapes.reflection import reflect
 from dynopt_env.problems.base import ChangesAhead, ScoredProblem
 from dynopt_env.problems.compiled import KernelScorer, take_point
 from dynopt_env.problems.costs import REFUSED
@@ -25,7 +25,7 @@ _BLOCK = 256  # Periods are drawn this many at a time. It is part of what a seed
 Motion = Callable[[np.random.Generator, int, float], Callable[[Floats], Floats]]
 
 
-class _Walk:
+class _RandomDrift:
     def __init__(self, rng: np.random.Generator, dimension: int, speed: float) -> None:
         self._rng, self._dimension, self._step = rng, dimension, 0.006 * speed / dimension
 
@@ -45,7 +45,7 @@ class _Wave:
 
 class _Jumps:
     def __init__(self, rng: np.random.Generator, dimension: int, speed: float) -> None:
-        self._rng, self._walk = rng, _Walk(rng, dimension, speed / 10)
+        self._rng, self._walk = rng, _RandomDrift(rng, dimension, speed / 10)
         self._chance, self._size = speed / 600, 0.12 / math.sqrt(dimension)
 
     def __call__(self, periods: Floats) -> Floats:
@@ -88,7 +88,7 @@ class _ValleyScorer(KernelScorer[_Valley]):
         return Peaks(place[None, :-1], place[-1:], lambda _, costs: np.zeros(len(costs), np.intp))
 
 
-class Drift(ScoredProblem):
+class DriftingValley(ScoredProblem):
     """docs/benchmarks.md gives the formulae."""
 
     scorer: _ValleyScorer
@@ -152,13 +152,13 @@ class Drift(ScoredProblem):
         return np.column_stack([reflect(path, 0.0, 1.0)[0], levels])
 
 
-_MOTIONS: dict[str, Motion] = {"Walk": _Walk, "Wave": _Wave, "Jumps": _Jumps}
+_MOTIONS: dict[str, Motion] = {"Walk": _RandomDrift, "Wave": _Wave, "Jumps": _Jumps}
 for _name, _shape in {"Bump": _BUMP, "Bowl": _BOWL, "Cone": _CONE}.items():
     for _motion_name, _motion in _MOTIONS.items():
         register(
             f"Drift-{_name}-{_motion_name}",
             Preset(
-                partial(Drift, _shape, _motion),
+                partial(DriftingValley, _shape, _motion),
                 dimension=5,
                 components=None,
                 periods=3000,

@@ -26,7 +26,7 @@ _HIGHEST, _HEIGHT_SEVERITY = 100.0, 7.0
 _SHAPES = 8
 
 
-class _Peaks(NamedTuple):
+class _Cells(NamedTuple):
     low: Floats  # The corners of each cell.
     high: Floats
     centres: Floats
@@ -48,7 +48,7 @@ def _cells(count: int, low: Floats, high: Floats, depth: int = 0) -> Iterator[li
 
 
 @inlined
-def _cell_of(peaks: _Peaks, x: Floats) -> int:
+def _cell_of(peaks: _Cells, x: Floats) -> int:
     """Follows the cuts of `_cells`. The first cell of an upper part begins at its cut."""
     first, count, axis = 0, len(peaks.heights), 0
     while count > 1:
@@ -108,7 +108,7 @@ def _find_cells(handle: Handle, points: Floats, cells: Floats) -> None:
         cells[row] = _cell_of(handle.state, points[row])
 
 
-class _CellScorer(KernelScorer[_Peaks]):
+class _CellScorer(KernelScorer[_Cells]):
     def peaks(self) -> Peaks:
         return Peaks(self.table.centres.copy(), -self.table.heights, self._owners)
 
@@ -124,7 +124,7 @@ class FreePeaks(ScoredProblem):
         self._shift = checks.number("shift", shift, 0, 1e6)
         corner = np.full(dimension, _BOUND)
         low, high = np.stack(list(_cells(components, -corner, corner)), axis=1)
-        peaks = _Peaks(
+        peaks = _Cells(
             low,
             high,
             np.zeros_like(low),

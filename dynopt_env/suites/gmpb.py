@@ -17,10 +17,10 @@ from dynopt_env.landscapes.control import Group, Parameter
 from dynopt_env.landscapes.formulae import FIRST_ETA, FIRST_WIDTH, TAU
 from dynopt_env.landscapes.landscape import Component, Landscape
 from dynopt_env.landscapes.motion import with_length
+from dynopt_env.landscapes.reflection import bounced
 from dynopt_env.landscapes.rotations import Planes, all_planes, turn
 from dynopt_env.landscapes.rules import Gaussian
 from dynopt_env.landscapes.shapes import RIPPLED_CONE
-from dynopt_env.landscapes.walls import bounced
 from dynopt_env.suites.catalogue import Preset, register
 
 # Components, period length, dimension and shift of F1 to F12.
@@ -40,7 +40,7 @@ INSTANCES = [
 ]
 
 
-class _Walk(NamedTuple):
+class _RippleWalk(NamedTuple):
     """A parameter that takes Gaussian steps, with a row for each component."""
 
     values: Floats
@@ -50,12 +50,12 @@ class _Walk(NamedTuple):
     high: float
 
 
-class _State(NamedTuple):
-    angle: _Walk
-    height: _Walk
-    tau: _Walk
-    eta: _Walk
-    width: _Walk
+class _RippleState(NamedTuple):
+    angle: _RippleWalk
+    height: _RippleWalk
+    tau: _RippleWalk
+    eta: _RippleWalk
+    width: _RippleWalk
     moves: Floats
     low: Floats
     high: Floats
@@ -70,7 +70,7 @@ class _State(NamedTuple):
 
 
 @outlined
-def _step(walk: _Walk, k: int, out: Floats, first: int) -> None:
+def _step(walk: _RippleWalk, k: int, out: Floats, first: int) -> None:
     for column in range(walk.values.shape[1]):
         proposed = walk.values[k, column] + walk.steps[k, column] * walk.severity
         out[first + column] = walk.values[k, column] = bounced(proposed, walk.low, walk.high)[0]
@@ -121,17 +121,19 @@ class RippleController:
         group.offset, group.shape_parameters = s.offset, s.shape_parameters
 
     def _begin(self, group: Group) -> None:
-        def walk(name: str) -> _Walk:
+        def walk(name: str) -> _RippleWalk:
             parameter: Any = self.parameters[name]
             values, severity = parameter(group), float(parameter.rule.severity)
-            return _Walk(values, np.zeros_like(values), severity, parameter.low, parameter.high)
+            return _RippleWalk(
+                values, np.zeros_like(values), severity, parameter.low, parameter.high
+            )
 
         angle, shape = walk("angle"), (group.count, group.dimension)
         rotation = np.linalg.qr(group.rng.random((*shape, group.dimension))).Q.copy()
         height, tau, eta, width = map(walk, ("height", "tau", "eta", "width"))
         planes = all_planes(group.dimension)
         self._in_order = np.tile(np.arange(len(planes)), (group.count, 1))
-        self._state = _State(
+        self._state = _RippleState(
             angle,
             height,
             tau,

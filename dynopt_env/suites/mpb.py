@@ -12,9 +12,9 @@ from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.control import Controller, Group, Parameter
 from dynopt_env.landscapes.landscape import Component, Landscape
 from dynopt_env.landscapes.motion import with_length
+from dynopt_env.landscapes.reflection import reflect
 from dynopt_env.landscapes.rules import Gaussian
 from dynopt_env.landscapes.shapes import CONE, PEAK
-from dynopt_env.landscapes.walls import reflect
 from dynopt_env.suites.catalogue import Preset, register
 from dynopt_env.suites.conversions import cone_offset, peak_stretch
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dynopt_env._episode.holding import copy_of
+from dynopt_env._episode.problem_copy import copy_of
 from dynopt_env._support import global_random
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.problems.costs import rounding
@@ -18,8 +18,8 @@ from dynopt_env.testing.trial import (
     OPTIMUM,
     SEED,
     BrokenInvariant,
+    ProblemState,
     Shortfall,
-    State,
     Trial,
     are_float32,
     described,
@@ -30,7 +30,7 @@ USES_OF_A_PROBE = 15  # In one period, by all the checks together.
 _CROWD, _EDGES, _BESIDE, _SEARCH = 0.08, 0.08, 0.04, 0.55  # Shares of a period's allowance.
 MOST_FOR_PROBES = 1 - _CROWD - _EDGES - _BESIDE - _SEARCH
 
-Record = dict[int, State]
+Record = dict[int, ProblemState]
 
 
 def record(trial: Trial) -> Record:
@@ -83,7 +83,7 @@ def _leaving_the_state_alone(trial: Trial, hint: str) -> Iterator[None]:
     before = trial.state()
 
     def check() -> None:
-        after = State(before.points, trial.values(before.points), trial.optimum())
+        after = ProblemState(before.points, trial.values(before.points), trial.optimum())
         trial.require_same(EVALUATING, before, after, "After other evaluations", hint)
 
     try:

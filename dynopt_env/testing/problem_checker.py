@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynopt_env._episode.holding import copy_of, displace_holder
+from dynopt_env._episode.problem_copy import copy_of, displace_holder
 from dynopt_env._support import checks, global_random
 from dynopt_env.env import base_env
 from dynopt_env.problems.bounds import checked_box

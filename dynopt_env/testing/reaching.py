@@ -29,7 +29,7 @@ def optimum_is_reached(trials: Iterable[Trial], evaluations: int) -> None:
             break
         share = max(_NEAR, (10 * len(trial.low) / for_one) ** 2)  # Less is asked of a short search.
         near = share * shortfall.usual_gap
-        search = _Search(trial, shortfall, _EXACT * near + shortfall.rounding)
+        search = _ValueSearch(trial, shortfall, _EXACT * near + shortfall.rounding)
         evaluations -= search.run(for_one)
         best = shortfall.optimum + trial.sign * search.gap
         if search.gap < -shortfall.rounding:
@@ -44,7 +44,7 @@ def optimum_is_reached(trials: Iterable[Trial], evaluations: int) -> None:
             )
 
 
-class _Search:
+class _ValueSearch:
     def __init__(self, trial: Trial, shortfall: Shortfall, goal: float) -> None:
         self._trial, self._shortfall, self.goal = trial, shortfall, goal
         self.point, self.gap = shortfall.point, shortfall.gap

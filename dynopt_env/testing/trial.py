@@ -27,7 +27,7 @@ class BrokenInvariant(InputError):
     """A fault that was found in a problem."""
 
 
-class State(NamedTuple):
+class ProblemState(NamedTuple):
     """All that we can see of a period."""
 
     points: Floats
@@ -138,11 +138,11 @@ class Trial:
         except Exception as error:
             raise self.fault(OPTIMUM, f"the optimum is unusable: {error}") from error
 
-    def state(self) -> State:
+    def state(self) -> ProblemState:
         optimum = self.optimum()  # First, in case evaluating changes it.
         landmarks = self.landmarks.get(self.period, self.probes[:0])[: len(self.probes) // 2]
         points = np.vstack([self.probes[len(landmarks) :], landmarks])
-        return State(points, self.values(points), optimum)
+        return ProblemState(points, self.values(points), optimum)
 
     def first_difference(self, one: Floats, other: Floats) -> int | None:
         """The first place at which two arrays differ by more than rounding."""
@@ -158,7 +158,9 @@ class Trial:
         differs = np.abs(one - other) > tolerance * np.maximum(sizes, usual)
         return int(differs.argmax()) if differs.any() else None
 
-    def require_same(self, invariant: str, first: State, then: State, how: str, hint: str) -> None:
+    def require_same(
+        self, invariant: str, first: ProblemState, then: ProblemState, how: str, hint: str
+    ) -> None:
         """`how` says what lies between the two states."""
         row = self.first_difference(first.values, then.values)
         if row is not None:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from dynopt_env.experiments import Store, load_sweep, sweep
-from dynopt_env.experiments.plan import Source
-from dynopt_env.experiments.results import Results, read_results
+from dynopt_env.experiments.planning.plan import Source
+from dynopt_env.experiments.store.results import Results, read_results
 from dynopt_env.reports import write_report
-from dynopt_env.reports.markup import Table, markdown_grid
+from dynopt_env.reports.table import Table, markdown_grid
 
 ROOT = Path(__file__).resolve().parents[2]
 SWEEPS = ROOT / "scripts/sweeps"

@@ -10,7 +10,7 @@ import numpy as np
 
 from agents import Tuner
 from dynopt_env._support.checks import Floats
-from dynopt_env.landscapes.walls import reflect
+from dynopt_env.landscapes.reflection import reflect
 
 logging.getLogger("agents.tuner").addHandler(logging.NullHandler())  # Alarms are expected here.
 

@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from dynopt_env.experiments.results import Cell, Results
+from dynopt_env.experiments.store.results import Cell, Results
 from dynopt_env.reports.landscapes import draw_surface
 from dynopt_env.suites import make_benchmark
 from studies.paper_tables import setting, short

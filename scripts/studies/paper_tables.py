@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from dynopt_env.experiments.results import Cell, Results
-from dynopt_env.experiments.statistics import compare
-from dynopt_env.reports.markup import Strong
+from dynopt_env.experiments.statistics.significance import compare
+from dynopt_env.experiments.store.results import Cell, Results
 from dynopt_env.reports.numbers import figure, mean_and_error
 from dynopt_env.reports.published import table
 from dynopt_env.reports.study import finished
+from dynopt_env.reports.table import Strong
 from dynopt_env.suites.syringa import SHAPES, default_f_max
 from studies import grid
 

@@ -12,7 +12,7 @@ import psutil
 from matplotlib.figure import Figure
 
 from agents import Tuner
-from dynopt_env.reports.charts.night import plot_log
+from agents.tuner.log.plot import plot_log
 from studies import ROOT, grid
 from studies.racing import shown_mean
 

@@ -15,7 +15,7 @@ from studies import grid
 
 from dynopt_env import __version__, run
 from dynopt_env.experiments import load_sweep
-from dynopt_env.experiments.writer import StoreWriter, Success
+from dynopt_env.experiments.store.writer import StoreWriter, Success
 
 RUN = ["run", "Syringa-MPB2-10", "--agent", "levy-jde", "--json"]
 # A child's peak memory starts at its parent's, so a small process goes between.

@@ -9,7 +9,7 @@ from studies import grid
 
 from dynopt_env import __version__, run
 from dynopt_env.experiments import load_sweep
-from dynopt_env.experiments.writer import StoreWriter, Success
+from dynopt_env.experiments.store.writer import StoreWriter, Success
 from timing.processes import dynopt
 
 RUNS = 31

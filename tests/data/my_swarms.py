@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 from agents._parts.algorithm import count
 from agents._parts.stepping import SteppedAgent
-from agents.mpso import MultiSwarm
+from agents.baselines.mpso import MultiSwarm
 
 
 @dataclass

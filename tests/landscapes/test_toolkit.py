@@ -9,8 +9,8 @@ from scipy import stats
 from dynopt_env import DynamicEnv, OfflineError, step_batch
 from dynopt_env import landscapes as kit
 from dynopt_env.landscapes.landscape import shape_value
+from dynopt_env.landscapes.reflection import reflect
 from dynopt_env.landscapes.rotations import all_planes, identities, rotate
-from dynopt_env.landscapes.walls import reflect
 
 
 def env_of(*components, period_length=5, **options):

@@ -11,9 +11,9 @@ from support import ROOT, sweep_of
 
 from dynopt_env import run
 from dynopt_env.experiments import Store, export_cec2027, export_gmpb, load_sweep
-from dynopt_env.experiments.competitions import CEC_2027
-from dynopt_env.experiments.results import read_results
-from dynopt_env.experiments.writer import StoreWriter, Success
+from dynopt_env.experiments.store.competitions import CEC_2027
+from dynopt_env.experiments.store.results import read_results
+from dynopt_env.experiments.store.writer import StoreWriter, Success
 from dynopt_env.reports import leaderboard
 from dynopt_env.reports.leaderboard import shipped_errors, with_leaderboard
 from dynopt_env.reports.report import tables_of

@@ -12,17 +12,17 @@ from support import make, sweep_of
 
 from dynopt_env import run
 from dynopt_env.experiments import Store, export_gmpb, load_sweep
-from dynopt_env.experiments.results import Cell, read_results
-from dynopt_env.experiments.statistics import compare
-from dynopt_env.experiments.store import Failure
-from dynopt_env.experiments.writer import StoreWriter, Success
+from dynopt_env.experiments.statistics.significance import compare
+from dynopt_env.experiments.store.reader import Failure
+from dynopt_env.experiments.store.results import Cell, read_results
+from dynopt_env.experiments.store.writer import StoreWriter, Success
 from dynopt_env.reports import plot_landscape, write_report
-from dynopt_env.reports.charts.gallery import charts_of
+from dynopt_env.reports.charts.selection import charts_of
 from dynopt_env.reports.leaderboard import with_leaderboard
-from dynopt_env.reports.markup import Strong
 from dynopt_env.reports.numbers import figure, mean_and_error
 from dynopt_env.reports.report import tables_of
 from dynopt_env.reports.study import Study
+from dynopt_env.reports.table import Strong
 
 
 def filled(path, form, error):

@@ -15,12 +15,12 @@ from support import BOUNDS, bowl, exported, sweep_of
 
 from dynopt_env import DynamicEnv, FunctionProblem, run
 from dynopt_env.experiments import Store, load_sweep
-from dynopt_env.experiments.results import read_results
-from dynopt_env.experiments.statistics import critical_difference
-from dynopt_env.experiments.writer import StoreWriter, Success
+from dynopt_env.experiments.statistics.significance import critical_difference
+from dynopt_env.experiments.store.results import read_results
+from dynopt_env.experiments.store.writer import StoreWriter, Success
 from dynopt_env.reports import write_report
-from dynopt_env.reports.charts.gallery import charts_of
 from dynopt_env.reports.charts.ranks import cliques
+from dynopt_env.reports.charts.selection import charts_of
 from dynopt_env.reports.numbers import rounded
 from dynopt_env.reports.report import tables_of
 from dynopt_env.reports.study import Study

@@ -14,17 +14,17 @@ from support import BOUNDS, bowl, exported, sweep_of
 
 from dynopt_env import DynamicEnv, FunctionProblem, run
 from dynopt_env.experiments import Store, load_sweep, sweep
-from dynopt_env.experiments.results import Cell, Results, read_results
-from dynopt_env.experiments.writer import StoreWriter, Success
+from dynopt_env.experiments.store.results import Cell, Results, read_results
+from dynopt_env.experiments.store.writer import StoreWriter, Success
 from dynopt_env.reports import animate, plot_landscape, write_report
-from dynopt_env.reports.charts import gallery, grids, runs
-from dynopt_env.reports.charts.canvas import SETTINGS, Style, panels, set_scale
+from dynopt_env.reports.charts import grids, runs, selection
 from dynopt_env.reports.charts.lettering import draw_quickly
+from dynopt_env.reports.charts.panels import SETTINGS, Style, panels, set_scale
 from dynopt_env.reports.latex import latex_text
-from dynopt_env.reports.markup import Strong
 from dynopt_env.reports.published import published_for
 from dynopt_env.reports.report import tables_of
 from dynopt_env.reports.study import Study
+from dynopt_env.reports.table import Strong
 
 HOSTILE = "=<script>alert(1)</script> a_b 5% ../x | $^$ \\input{y}"
 
@@ -252,7 +252,7 @@ def test_a_chart_with_outlines_needs_no_font_and_looks_the_same(folder):
 
     inks = []
     for name, in_haste in ("text", False), ("shapes", True):
-        gallery._save(folder, name, draw, in_haste)
+        selection._save(folder, name, draw, in_haste)
         assert (b"/FontFile" in (folder / f"{name}.pdf").read_bytes()) != in_haste
         inks.append(np.array(Image.open(f"{name}.png").convert("L")) < 160)
     for one, other in inks, inks[::-1]:

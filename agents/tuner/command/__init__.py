@@ -1,9 +1,9 @@
 """`dynopt tune`: the tuner for a program in any language. docs/overnight.md is the guide.
 
-rig_file  the TOML file
-lines     what is read and printed
-journal   the readings since the last save
-dialogue  the tuner and its files
+machine_file  the TOML file
+lines         what is read and printed
+journal       the readings since the last save
+dialogue      the tuner and its files
 """
 
 from pathlib import Path

@@ -10,13 +10,13 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from agents.tuner import saved
+from agents.tuner import file_format
 from agents.tuner.command.journal import Journal
 from agents.tuner.command.lines import lines_of, numbers_in
-from agents.tuner.command.rig_file import RigFile
+from agents.tuner.command.machine_file import MachineFile
 from agents.tuner.desk import Desk
-from agents.tuner.log import MESSAGES
-from agents.tuner.rig import Rig
+from agents.tuner.log.writer import MESSAGES
+from agents.tuner.machine import Machine
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.files import clear_drafts
 from dynopt_env.cli.terminal import file_errors, handled_by
@@ -25,7 +25,7 @@ _SAVE_EVERY = 100  # Readings.
 
 
 def serve(path: Path) -> None:
-    file, to_stderr = RigFile(path), logging.StreamHandler()
+    file, to_stderr = MachineFile(path), logging.StreamHandler()
     to_stderr.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     with file_errors(), _alone_with(file.state), handled_by(to_stderr, MESSAGES):
         clear_drafts(file.state)
@@ -43,13 +43,13 @@ def _print(line: str) -> None:
 
 
 class Dialogue:
-    def __init__(self, file: RigFile) -> None:
+    def __init__(self, file: MachineFile) -> None:
         self._state, self._journal = file.state, Journal(file.state)
-        self._knobs, self._outputs = file.rig.knobs.names or [], file.rig.outputs.names
-        self._desk = Desk(self._resumed(file) if file.state.exists() else file.rig, file.log)
+        self._knobs, self._outputs = file.machine.knobs.names or [], file.machine.outputs.names
+        self._desk = Desk(self._resumed(file) if file.state.exists() else file.machine, file.log)
         if self._desk.log:
             self._desk.log.write()
-        if self._desk.rig.awaits_start:
+        if self._desk.machine.awaits_start:
             MESSAGES.warning(
                 "%s has no `start`, so each knob starts in the middle of its range.", file.path
             )
@@ -65,9 +65,9 @@ class Dialogue:
     def answer(self, line: bytes, number: int) -> str:
         desk, word = self._desk, line.removeprefix(codecs.BOM_UTF8).strip().lower()
         if word == b"status":
-            return " ".join("{}: {}".format(*desk.finding).split())
+            return " ".join("{}: {}".format(*desk.activity).split())
         if word == b"best":
-            return self._line(desk.rig.knobs.setting(desk.rig.best))
+            return self._line(desk.machine.knobs.setting(desk.machine.best))
         if word in (b"hold", b"resume"):
             getattr(desk, word.decode())()
             self._record(word.decode())
@@ -106,20 +106,22 @@ class Dialogue:
             self._desk.log.write()
 
     def _save(self) -> None:
-        self._journal.begin(saved.write(self._state, self._desk))
+        self._journal.begin(file_format.write(self._state, self._desk))
         self._cannot_save = False
 
-    def _resumed(self, file: RigFile) -> Rig:
-        document = saved.read(file.state)
-        rig = saved.rig_from(document, file.state)
+    def _resumed(self, file: MachineFile) -> Machine:
+        document = file_format.read(file.state)
+        machine = file_format.machine_from(document, file.state)
         for entry in self._journal.entries_after(document["sha256"]):
             if entry in ("hold", "resume"):
-                getattr(rig, entry)()
+                getattr(machine, entry)()
                 continue
             setting, reading, outputs = entry
-            values = rig.outputs.values(outputs, has_failed=False)
-            rig.tell(rig.knobs.applied(setting), reading, rig.timing.elapsed(None), values)
-        return file.applied_to(rig)
+            values = machine.outputs.values(outputs, has_failed=False)
+            machine.tell(
+                machine.knobs.applied(setting), reading, machine.timing.elapsed(None), values
+            )
+        return file.applied_to(machine)
 
     @contextlib.contextmanager
     def _riding_out_the_disk(self) -> Iterator[None]:

@@ -26,7 +26,7 @@ _MOST_CELLS = 50_000_000  # Periods times peaks.
 _MOST_ROWS, _MOST_NUMBERS = 4096, 2**19  # The most that are processed at a time.
 
 
-class _State(NamedTuple):
+class _RecorderState(NamedTuple):
     length: int
     target_error: float
     low: Floats
@@ -69,7 +69,7 @@ def _take_peaks(
 
 
 @inlined
-def _add_position(state: _State, points: Floats, row: int, period: int, count: int) -> None:
+def _add_position(state: _RecorderState, points: Floats, row: int, period: int, count: int) -> None:
     """Add to the spread, by Welford's method, and note the peaks that this point is near."""
     x, squares = state.x, 0.0
     for axis in range(len(x)):
@@ -144,7 +144,7 @@ class Recorder:
         self.found = np.zeros((periods, count), bool)
         self.held = np.zeros((periods, count), np.float32)
         self._owners, self._at_centres = np.zeros(self.most_rows, np.int64), np.zeros(count)
-        state = _State(
+        state = _RecorderState(
             self._length,
             target_error,
             scorer.low.copy(),

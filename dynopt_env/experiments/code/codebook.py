@@ -16,7 +16,7 @@ from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.code.imports import ImportGraph
 from dynopt_env.experiments.code.naming import name_in_memory
 from dynopt_env.experiments.code.objects import ObjectReading
-from dynopt_env.experiments.code.packing import current, importable_name, pickled
+from dynopt_env.experiments.code.pickling import current, importable_name, pickled
 from dynopt_env.experiments.code.revisions import DIGITS, FIRST, REVISIONS, revised_among, revision
 from dynopt_env.experiments.code.syntax import Reference
 from dynopt_env.suites.catalogue import benchmark_names

@@ -18,7 +18,7 @@ import numpy as np
 from dynopt_env._support import global_random
 from dynopt_env._support.inspecting import with_nested
 from dynopt_env._support.release import PACKAGES
-from dynopt_env.experiments.code.packing import CACHED, importable_name
+from dynopt_env.experiments.code.pickling import CACHED, importable_name
 from dynopt_env.experiments.code.syntax import Reference
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis), type(NotImplemented))

@@ -9,11 +9,11 @@ from dynopt_env._episode.measures import ERRORS, MEASURES
 from dynopt_env._support.checks import InputError
 from dynopt_env.experiments.inputs import UNKNOWN
 from dynopt_env.experiments.job import Job, Outcome
-from dynopt_env.experiments.plan import Plan
-from dynopt_env.experiments.provenance import Match
+from dynopt_env.experiments.planning.plan import Plan
 from dynopt_env.experiments.running.workers import Workers
-from dynopt_env.experiments.store import Failure, Run
-from dynopt_env.experiments.writer import StoreInspector
+from dynopt_env.experiments.store.provenance import Match
+from dynopt_env.experiments.store.reader import Failure, Run
+from dynopt_env.experiments.store.writer import StoreInspector
 
 _ROUNDING = 1e-9
 _SLOWER = 3  # How much longer than the timeout a run may take that has once finished.

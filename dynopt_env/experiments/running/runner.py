@@ -14,12 +14,12 @@ from dynopt_env._support.checks import InputError
 from dynopt_env._support.progress import in_notebook, progress_bar
 from dynopt_env.experiments.inputs import DataFiles
 from dynopt_env.experiments.job import Job, Outcome
-from dynopt_env.experiments.plan import Plan, Source, load_sweep, warn_of_too_few_runs
+from dynopt_env.experiments.planning.plan import Plan, Source, load_sweep, warn_of_too_few_runs
 from dynopt_env.experiments.running.cluster import ClusterError, DaskWorkers
 from dynopt_env.experiments.running.replay import chosen_for_replay, replay
 from dynopt_env.experiments.running.workers import LocalWorkers, Workers
-from dynopt_env.experiments.store import Failure
-from dynopt_env.experiments.writer import StoreWriter, Success
+from dynopt_env.experiments.store.reader import Failure
+from dynopt_env.experiments.store.writer import StoreWriter, Success
 
 MAX_JOBS = 1024
 

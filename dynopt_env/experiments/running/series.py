@@ -16,8 +16,8 @@ from dynopt_env.experiments.code.assignments import checked_and_in_use
 from dynopt_env.experiments.code.codebook import Codebook
 from dynopt_env.experiments.code.modules import searching
 from dynopt_env.experiments.configuration import names_within
-from dynopt_env.experiments.factors import try_benchmark
 from dynopt_env.experiments.job import Job
+from dynopt_env.experiments.planning.factors import try_benchmark
 from dynopt_env.experiments.running.workers import LocalWorkers
 from dynopt_env.loop import Benchmark, env_of
 

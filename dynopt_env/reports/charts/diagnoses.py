@@ -13,9 +13,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from dynopt_env._support.checks import Floats
-from dynopt_env.experiments.summaries import summarise
+from dynopt_env.experiments.statistics.summaries import summarise
 from dynopt_env.loop import Diagnosis
-from dynopt_env.reports.charts.canvas import PAGE, Style, extent, literal, panels, set_scale
+from dynopt_env.reports.charts.panels import PAGE, Style, extent, literal, panels, set_scale
 
 Runs = Mapping[str, Sequence[Diagnosis]]  # By each agent's label.
 
@@ -24,7 +24,7 @@ _SPLIT = {"wrong_peak": ("On the wrong peak", _ORANGE), "climbing": ("Still clim
 _MOST_PEAKS, _MOST_PERIODS, _MOST_POINTS, _MOST_METRICS = 25, 200, 100, 7
 
 
-class Drawn(NamedTuple):
+class CaptionedFigure(NamedTuple):
     figure: Figure
     caption: str
 
@@ -43,7 +43,7 @@ def _add_key(figure: Figure, handles: list[Any]) -> None:
         figure.legend(handles=handles, ncols=len(handles), frameon=False, **place)
 
 
-def split_bars(runs: Runs) -> Drawn | None:
+def split_bars(runs: Runs) -> CaptionedFigure | None:
     if not (layers := _layers(runs, "offline_error")):
         return None
     labels = [literal(label, 36) for label in runs]
@@ -67,10 +67,10 @@ def split_bars(runs: Runs) -> Drawn | None:
             "the optimum to the top of that peak is the loss from being on the wrong peak. The "
             "gap from that top to the point is the loss from still climbing."
         )
-    return Drawn(figure, caption)
+    return CaptionedFigure(figure, caption)
 
 
-def through_a_period(runs: Runs) -> Drawn | None:
+def through_a_period(runs: Runs) -> CaptionedFigure | None:
     edges = np.append(0, next(iter(runs.values()))[0].profile.evaluations)
     if not (layers := _layers(runs, "error")) or len(edges) < 3:
         return None
@@ -95,10 +95,10 @@ def through_a_period(runs: Runs) -> Drawn | None:
     caption = "The same error at each time in a period, as a mean over all periods and runs."
     if top < highest:
         caption += f" The top of the chart is cut off: the error reaches {highest:.3g}."
-    return Drawn(figure, caption)
+    return CaptionedFigure(figure, caption)
 
 
-def peaks_held(runs: Runs) -> Drawn | None:
+def peaks_held(runs: Runs) -> CaptionedFigure | None:
     histories = [its[0].peaks for its in runs.values() if its[0].peaks]
     if len(histories) < len(runs) or histories[0].found.shape[1] < 2:
         return None
@@ -129,7 +129,7 @@ def peaks_held(runs: Runs) -> Drawn | None:
         caption += f" Of the {count} peaks, only those that were most often best or held are shown."
     if periods < len(histories[0].best):
         caption += f" Only the first {periods} periods are shown."
-    return Drawn(figure, caption)
+    return CaptionedFigure(figure, caption)
 
 
 def _draw_history(axes: Axes, found: Any, held: Floats) -> None:
@@ -140,7 +140,7 @@ def _draw_history(axes: Axes, found: Any, held: Floats) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def through_the_run(runs: Runs) -> Drawn | None:
+def through_the_run(runs: Runs) -> CaptionedFigure | None:
     every = [run for its in runs.values() for run in its]
     periods = min(len(run.period_spreads) for run in every)
     metrics = list(dict.fromkeys(name for run in every for name in run.metrics))
@@ -167,7 +167,7 @@ def through_the_run(runs: Runs) -> Drawn | None:
         set_scale(axes.yaxis, np.array(its_lines))
     caption = "Means over the runs" + ", and over neighbouring periods" * (len(starts) < periods)
     more = f" The table has all {len(metrics)} metrics." * (len(metrics) > _MOST_METRICS)
-    return Drawn(figure, f"{caption}.{more}")
+    return CaptionedFigure(figure, f"{caption}.{more}")
 
 
 def _means(runs: list[Floats | None], periods: int, starts: Any) -> Floats:

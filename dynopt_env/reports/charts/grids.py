@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dynopt_env.experiments.configuration import default_label, describe
-from dynopt_env.experiments.results import Cell
-from dynopt_env.reports.charts.canvas import PAGE, literal
+from dynopt_env.experiments.store.results import Cell
+from dynopt_env.reports.charts.panels import PAGE, literal
 from dynopt_env.reports.numbers import figure as format_figure
 from dynopt_env.reports.settings import in_order, key_of, shown_value
 

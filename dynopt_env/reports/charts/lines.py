@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
-from dynopt_env.experiments.results import Cell
-from dynopt_env.reports.charts.canvas import CHARACTER, Style, literal, panels, set_scale
+from dynopt_env.experiments.store.results import Cell
 from dynopt_env.reports.charts.lettering import draw_quickly
+from dynopt_env.reports.charts.panels import CHARACTER, Style, literal, panels, set_scale
 from dynopt_env.reports.settings import is_number, shown_value
 
 _MOST_TICKS = 8

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dynopt_env._support.checks import Floats
-from dynopt_env.reports.charts.canvas import COLUMN, LINE, PAGE, extent, literal
+from dynopt_env.reports.charts.panels import COLUMN, LINE, PAGE, extent, literal
 
 _STEP = 0.07  # Between two bars, in inches.
 

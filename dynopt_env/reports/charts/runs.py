@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from dynopt_env._support.checks import Floats
-from dynopt_env.experiments.results import Cell
-from dynopt_env.experiments.store import Store
-from dynopt_env.reports.charts.canvas import PAGE, Style, extent, literal, panels, set_scale
+from dynopt_env.experiments.store.reader import Store
+from dynopt_env.experiments.store.results import Cell
 from dynopt_env.reports.charts.lettering import draw_quickly
+from dynopt_env.reports.charts.panels import PAGE, Style, extent, literal, panels, set_scale
 
 _DEEPEST_DIP, _ROUNDING = 20, 1e-16
 Drawn = list[tuple[Cell, Style]]

@@ -1,6 +1,6 @@
 """One page that sets the diagnoses of several agents side by side.
 
-contenders  the agents, their labels and their runs
+agent_runs  the agents, their labels and their runs
 sentences   what differs most, in words
 page        the table and the HTML
 
@@ -20,7 +20,7 @@ from dynopt_env._support.progress import progress_bar
 from dynopt_env.env import base_env
 from dynopt_env.experiments.running.series import Series
 from dynopt_env.loop import Benchmark, diagnose
-from dynopt_env.reports.explanation.contenders import Entry, contenders_of
+from dynopt_env.reports.explanation.agent_runs import Entry, contenders_of
 from dynopt_env.reports.explanation.page import write_page
 from dynopt_env.suites.catalogue import benchmark_name, is_own_benchmark
 

@@ -11,14 +11,14 @@ import matplotlib.style
 from dynopt_env._episode.diagnosis.recorder import NEAR
 from dynopt_env._support.release import release
 from dynopt_env.experiments.configuration import default_label
-from dynopt_env.experiments.summaries import summarise
+from dynopt_env.experiments.statistics.summaries import summarise
 from dynopt_env.reports.charts import diagnoses
-from dynopt_env.reports.charts.canvas import SETTINGS
-from dynopt_env.reports.explanation.contenders import Contender
+from dynopt_env.reports.charts.panels import SETTINGS
+from dynopt_env.reports.explanation.agent_runs import AgentRuns
 from dynopt_env.reports.explanation.sentences import sentences
-from dynopt_env.reports.markup import Table, to_html
 from dynopt_env.reports.numbers import NOTHING, rounded
 from dynopt_env.reports.pages import html_head
+from dynopt_env.reports.table import Table, to_html
 
 _CHARTS = {
     "split": ("Where the error comes from", diagnoses.split_bars),
@@ -33,7 +33,7 @@ def write_page(
     title: str,
     env_options: Mapping[str, Any],
     seeds: range,
-    contenders: list[Contender],
+    contenders: list[AgentRuns],
 ) -> None:
     setting = default_label(title, dict(env_options))
     which = f"{len(seeds)} runs, with the seeds {seeds[0]} to {seeds[-1]}"
@@ -52,7 +52,7 @@ def write_page(
     (folder / "index.html").write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
-def _figures(folder: Path, contenders: list[Contender]) -> Iterator[str]:
+def _figures(folder: Path, contenders: list[AgentRuns]) -> Iterator[str]:
     runs = {each.label: each.runs for each in contenders}
     for name, (heading, draw) in _CHARTS.items():
         file = folder / f"explain-{name}.png"
@@ -67,7 +67,7 @@ def _figures(folder: Path, contenders: list[Contender]) -> Iterator[str]:
         )
 
 
-def _table(contenders: list[Contender]) -> Table:
+def _table(contenders: list[AgentRuns]) -> Table:
     target = f"{contenders[0].runs[0].target_error:g}"
     measures = {
         "Offline error": ("offline_error", 1),

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dynopt_env.experiments.statistics import LEVEL, Comparison, compare, runs_needed
-from dynopt_env.reports.explanation.contenders import Contender
+from dynopt_env.experiments.statistics.significance import LEVEL, Comparison, compare, runs_needed
+from dynopt_env.reports.explanation.agent_runs import AgentRuns
 from dynopt_env.reports.numbers import figure
 
 _PARTS = {"wrong_peak": "being on the wrong peak", "climbing": "still climbing"}
 _NOTABLE_SHARE = 0.05  # A smaller difference between two shares gets no sentence.
 
 
-def sentences(contenders: list[Contender]) -> Iterator[str]:
+def sentences(contenders: list[AgentRuns]) -> Iterator[str]:
     """The findings, each as a short paragraph."""
     if np.isnan([each.mean("offline_error") for each in contenders]).any():
         yield "The optimum of this problem is not known, so its errors cannot be measured."
@@ -41,12 +41,12 @@ def sentences(contenders: list[Contender]) -> Iterator[str]:
         )
 
 
-def _own_split(agent: Contender) -> str:
+def _own_split(agent: AgentRuns) -> str:
     wrong_peak, climbing = (f"{_short(agent.mean(k))} from {words}" for k, words in _PARTS.items())
     return f" This error has two parts: {wrong_peak}, and {climbing}."
 
 
-def _tests(contenders: list[Contender]) -> dict[frozenset[str], Comparison]:
+def _tests(contenders: list[AgentRuns]) -> dict[frozenset[str], Comparison]:
     """All pairs are corrected for, since the best agent is picked after the runs."""
     errors = {each.label: dict(enumerate(each.values("offline_error"))) for each in contenders}
     pairs = list(itertools.combinations(errors, 2))
@@ -54,7 +54,7 @@ def _tests(contenders: list[Contender]) -> dict[frozenset[str], Comparison]:
     return dict(zip(map(frozenset, pairs), results, strict=True))
 
 
-def _against(agent: Contender, best: Contender, has_split: bool, test: Comparison) -> str:
+def _against(agent: AgentRuns, best: AgentRuns, has_split: bool, test: Comparison) -> str:
     excess = agent.values("offline_error") - best.values("offline_error")
     if not excess.any():
         return f"{agent.label} has the same offline error as {best.label} in every run."
@@ -73,7 +73,7 @@ def _against(agent: Contender, best: Contender, has_split: bool, test: Compariso
     return text
 
 
-def _shares(contenders: list[Contender]) -> Iterator[str]:
+def _shares(contenders: list[AgentRuns]) -> Iterator[str]:
     target = contenders[0].runs[0].target_error
     for measure, claim in (
         ("peaks_found", "finds {} of the visible peaks in a period"),

@@ -13,7 +13,7 @@ from importlib.resources import files
 from dynopt_env._support.discovery import find_agent, installed_agents, option_defaults
 from dynopt_env.experiments.code.revisions import revision
 from dynopt_env.experiments.configuration import Configuration, canonical
-from dynopt_env.experiments.results import Cell, Results
+from dynopt_env.experiments.store.results import Cell, Results
 from dynopt_env.suites.catalogue import has_standard_settings
 
 FILE = files(__name__).joinpath("offline-errors.csv")

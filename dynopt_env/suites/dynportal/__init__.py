@@ -24,7 +24,7 @@ _PLACINGS = 1000
 _COVER_TOLERANCE = 1e-6
 
 
-class _PortalScorer(KernelScorer[kernel.Table]):
+class _PortalScorer(KernelScorer[kernel.PortalTable]):
     def peaks(self) -> Peaks:
         rows = self.table.order.argsort()
         return Peaks(self.table.centres[rows], -kernel.heights_of(self.table)[rows], self._owners)

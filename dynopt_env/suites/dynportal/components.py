@@ -7,8 +7,8 @@ import numpy as np
 
 from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.motion import with_length
+from dynopt_env.landscapes.reflection import reflect
 from dynopt_env.landscapes.rotations import identities, rotate
-from dynopt_env.landscapes.walls import reflect
 
 BOUND = 50.0
 PERIODIC, WAVELET, TENSOR, RADIAL = EXTRAS = range(4)

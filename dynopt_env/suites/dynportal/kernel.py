@@ -39,7 +39,7 @@ _TENSOR_SIZE, _TENSOR_FREQUENCY = range(10, 12)
 _HEIGHT, _EXPONENT_B, _EXTENT, _RADIAL_SIZE, _GROWTH, _CHIRP, _RADIAL_FREQUENCY = range(7)
 
 
-class Table(NamedTuple):
+class PortalTable(NamedTuple):
     """The components by falling height."""
 
     tensor_factor: float
@@ -62,10 +62,10 @@ class Table(NamedTuple):
     totals: Floats  # and this one for each point.
 
 
-def new_table(count: int, dimension: int) -> Table:
+def new_table(count: int, dimension: int) -> PortalTable:
     padded = -(-dimension // WIDTH) * WIDTH
     places = _GROUP * dimension + WIDTH
-    return Table(
+    return PortalTable(
         2 ** ((dimension - 1) / 2),
         records(count, has_form_b=bool, extra_count=int, extras=(int, MOST_EXTRAS)),
         order=np.zeros(count, np.int64),
@@ -85,12 +85,12 @@ def new_table(count: int, dimension: int) -> Table:
     )
 
 
-def heights_of(table: Table) -> Floats:
+def heights_of(table: PortalTable) -> Floats:
     """A view. The kernel stops at the first component that is too low to win."""
     return table.scalars[:, _HEIGHT]
 
 
-def fill(table: Table, components: Components, scaled: bool) -> None:
+def fill(table: PortalTable, components: Components, scaled: bool) -> None:
     order = table.order[:] = np.argsort(-components.heights, kind="stable")
     dimension = table.centres.shape[1]
     sided = (components.scaled_sided() if scaled else components.sided)[order]
@@ -108,7 +108,7 @@ def fill(table: Table, components: Components, scaled: bool) -> None:
 
 
 @inlined
-def _side(table: Table, k: int, parameter: int, row: int, a: Lanes) -> Lanes:
+def _side(table: PortalTable, k: int, parameter: int, row: int, a: Lanes) -> Lanes:
     """A sided parameter, by the axis and the sign of each coordinate."""
     minus = lanes.load_at(table.sided[k, parameter, 0], table.first_axis[row])
     plus = lanes.load_at(table.sided[k, parameter, 1], table.first_axis[row])
@@ -126,7 +126,7 @@ def _rows(numbers: int) -> int:
 
 
 @inlined
-def _total_terms(table: Table, count: int, multiply: bool) -> None:
+def _total_terms(table: PortalTable, count: int, multiply: bool) -> None:
     """Fill `totals` with the sum or the product of each point's terms."""
     n, neutral = table.x.shape[1], 1.0 if multiply else 0.0
     for i in range(count):
@@ -140,7 +140,7 @@ def _total_terms(table: Table, count: int, multiply: bool) -> None:
 
 
 @inlined
-def _spread_totals(table: Table, count: int, out: Floats) -> None:
+def _spread_totals(table: PortalTable, count: int, out: Floats) -> None:
     """Give each coordinate its point's total. What spills over, the next point overwrites."""
     n = table.x.shape[1]
     for i in range(count):
@@ -149,7 +149,7 @@ def _spread_totals(table: Table, count: int, out: Floats) -> None:
 
 
 @inlined
-def _rotate(table: Table, k: int, count: int) -> None:
+def _rotate(table: PortalTable, k: int, count: int) -> None:
     n = table.x.shape[1]
     for i in range(count):
         x = table.x[table.contenders[i]]
@@ -162,7 +162,7 @@ def _rotate(table: Table, k: int, count: int) -> None:
 
 
 @inlined
-def _log_sinusoidal(table: Table, k: int, rows: int) -> None:
+def _log_sinusoidal(table: PortalTable, k: int, rows: int) -> None:
     """In three short loops, since the processor cannot overlap the turns of one long one."""
     for row in range(rows):
         lanes.store(table.terms, row, log(lanes.absolute(lanes.load(table.a, row)) + _EPSILON))
@@ -182,7 +182,7 @@ def _log_sinusoidal(table: Table, k: int, rows: int) -> None:
 
 
 @inlined
-def _additive_periodic(table: Table, k: int, rows: int) -> None:
+def _additive_periodic(table: PortalTable, k: int, rows: int) -> None:
     for row in range(rows):
         a = lanes.load(table.a, row)
         t = lanes.absolute(a)
@@ -193,7 +193,7 @@ def _additive_periodic(table: Table, k: int, rows: int) -> None:
 
 
 @inlined
-def _wavelet(table: Table, k: int, rows: int) -> None:
+def _wavelet(table: PortalTable, k: int, rows: int) -> None:
     for row in range(rows):
         a = lanes.load(table.a, row)
         t = lanes.absolute(a)
@@ -205,7 +205,7 @@ def _wavelet(table: Table, k: int, rows: int) -> None:
 
 
 @inlined
-def _tensor_interference(table: Table, k: int, rows: int, count: int) -> None:
+def _tensor_interference(table: PortalTable, k: int, rows: int, count: int) -> None:
     for row in range(rows):
         a = lanes.load(table.a, row)
         w = _sin(_side(table, k, _TENSOR_FREQUENCY, row, a) * a)
@@ -222,7 +222,7 @@ def _tensor_interference(table: Table, k: int, rows: int, count: int) -> None:
 
 
 @inlined
-def _radial(table: Table, k: int, rows: int, count: int) -> None:
+def _radial(table: PortalTable, k: int, rows: int, count: int) -> None:
     scalars = table.scalars[k]
     for row in range(rows):
         a = lanes.load(table.a, row)
@@ -241,7 +241,7 @@ def _radial(table: Table, k: int, rows: int, count: int) -> None:
 
 
 @inlined
-def _losses(table: Table, k: int, rows: int, count: int) -> None:
+def _losses(table: PortalTable, k: int, rows: int, count: int) -> None:
     """Leave each point's loss in `totals`."""
     has_form_b = table.parts[k].has_form_b
     for row in range(rows):
@@ -261,7 +261,7 @@ def _losses(table: Table, k: int, rows: int, count: int) -> None:
 
 
 @inlined
-def _challenge(table: Table, k: int, count: int) -> None:
+def _challenge(table: PortalTable, k: int, count: int) -> None:
     """Offer the value of component k to each of the contenders."""
     part, rows = table.parts[k], _rows(count * table.x.shape[1])
     _rotate(table, k, count)

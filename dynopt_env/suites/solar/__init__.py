@@ -7,7 +7,7 @@ weather.csv   NREL's measurements; weather-licence.txt has their source and term
 import numpy as np
 
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.ownership import OwnsItsState
+from dynopt_env._support.copying import OwnsItsState
 from dynopt_env.problems.base import ScoredProblem
 from dynopt_env.problems.costs import Scorer
 from dynopt_env.problems.protocol import Optimum

@@ -26,7 +26,7 @@ class Obstacle(NamedTuple):
     width: float
 
 
-class _Record(NamedTuple):
+class _Weather(NamedTuple):
     azimuth: float
     direct: float  # On the plane of the modules, in W/m².
     diffuse: float
@@ -39,7 +39,7 @@ def _pvlib() -> Any:
 
 
 @functools.cache
-def _records() -> list[_Record]:
+def _records() -> list[_Weather]:
     pvlib, pandas = _pvlib(), checks.optional_module("pandas", extra="solar")
     with as_file(files(__package__) / "weather.csv") as path:
         weather = pandas.read_csv(path, index_col="time", parse_dates=True)
@@ -48,7 +48,7 @@ def _records() -> list[_Record]:
         _TILT, _SOUTH, sun.apparent_zenith, sun.azimuth, weather.dni, weather.ghi, weather.dhi
     )
     columns = sun.azimuth, light.poa_direct, light.poa_diffuse, weather.temp_air, weather.wind_speed
-    return [_Record(*row) for row in zip(*columns, strict=True)]
+    return [_Weather(*row) for row in zip(*columns, strict=True)]
 
 
 @functools.cache

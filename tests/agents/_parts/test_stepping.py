@@ -317,7 +317,7 @@ if __name__ == "__main__":
     agent = FTmPSO(Box(0, 1, (2,)), 0)
     assert (pickle.loads(pickle.dumps(agent)).ask() == agent.ask()).all()
 """
-    source = (ROOT / "agents/ftmpso.py").read_text("utf-8")
+    source = (ROOT / "agents/baselines/ftmpso.py").read_text("utf-8")
     assert "@kernel" in source
     (tmp_path / "mine.py").write_text(source + ending, "utf-8")
     subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, check=True)

@@ -15,7 +15,7 @@ import pytest
 from support import DYNOPT, ROOT, posix_only
 
 from agents import Tuner
-from dynopt_env.reports.logs import read_log
+from agents.tuner.log.reader import read_log
 
 RIG = """
 state = "rig.json"

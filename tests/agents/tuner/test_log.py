@@ -9,9 +9,9 @@ import pytest
 from PIL import Image
 
 from agents import Tuner
-from agents.tuner.log import MESSAGES, Log
-from dynopt_env.reports.charts.night import night_chart
-from dynopt_env.reports.logs import STATES, read_log
+from agents.tuner.log.plot import log_chart
+from agents.tuner.log.reader import STATES, read_log
+from agents.tuner.log.writer import MESSAGES, LogWriter
 
 NAMES = ["=1+1", 'φ, "$x$"\n;', "007", "time", "Time", "a", "a (low)"]
 
@@ -117,8 +117,8 @@ def test_a_row_that_was_cut_inside_quotes_hides_no_later_one(is_mended, tmp_path
 def test_on_a_full_disk_a_tell_formats_one_row_and_none_is_lost(tmp_path, monkeypatch):
     resource, formatted = pytest.importorskip("resource"), []
     tuner = Tuner([(0, 1)], log=(path := tmp_path / "rig.csv"))
-    cells = Log._cells
-    monkeypatch.setattr(Log, "_cells", lambda *row: formatted.append(row) or cells(*row))
+    cells = LogWriter._cells
+    monkeypatch.setattr(LogWriter, "_cells", lambda *row: formatted.append(row) or cells(*row))
     monkeypatch.setattr(MESSAGES, "disabled", True)  # pytest writes them to a file.
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 9, before[1]))
@@ -135,7 +135,7 @@ def test_on_a_full_disk_a_tell_formats_one_row_and_none_is_lost(tmp_path, monkey
 @pytest.mark.parametrize("limit", ["_MOST_BYTES", "_MOST_ROWS", "_MOST_NUMBERS"])
 def test_a_log_that_is_too_large_for_a_picture_is_refused(limit, tmp_path, monkeypatch):
     write_a_log(path := tmp_path / "rig.csv")
-    monkeypatch.setattr(f"dynopt_env.reports.logs.{limit}", 11)
+    monkeypatch.setattr(f"agents.tuner.log.reader.{limit}", 11)
     with pytest.raises(ValueError, match="over the limit"):
         read_log(path)
 
@@ -178,7 +178,7 @@ def test_the_log_moves_with_the_saved_tuner_unless_another_is_given(tmp_path):
 
 def test_the_picture_has_the_reading_the_ranges_the_limits_and_the_states(tmp_path, dynopt):
     told = write_a_log(path := tmp_path / "RIG.CSV")
-    *panels, states = night_chart(read_log(path), "rig").axes
+    *panels, states = log_chart(read_log(path), "rig").axes
     assert [axes.get_ylabel() for axes in panels] == ["reading", "tilt", "focus", "heat"]
     for axes, column in zip(panels, (2, 0, 1, 3), strict=True):
         np.testing.assert_array_equal(axes.lines[0].get_ydata(), told[:, column])

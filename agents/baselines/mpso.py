@@ -1,0 +1,49 @@
+"""mPSO: AmQSO with a smaller first radius, and other tests of exclusion and convergence.
+
+Yazdani, Omidvar, Branke, Nguyen and Yao, "Scaling Up Dynamic Optimization Problems: A
+Divide-and-Conquer Approach", IEEE Transactions on Evolutionary Computation 24(1), 2020, without
+its decomposition. Its steps are in `free_population.py`.
+"""
+
+from dataclasses import dataclass
+
+from agents._parts.stepping import SteppedAgent
+from agents.algorithm import option
+from agents.baselines.amqso import AdaptiveSwarms
+from agents.swarm import Swarm
+
+
+@dataclass
+class MultiSwarm(AdaptiveSwarms):
+    """The algorithm of `mpso`. Its `populations` are swarms, and the last is the free one.
+
+    Its `exclude` handles only the first close pair in each iteration. It inherits its other options
+    from `agents.baselines.amqso.AdaptiveSwarms`.
+
+    Args:
+        first_peaks: The number of populations that the radius of exclusion assumes at the start.
+    """
+
+    first_peaks: int = option(10, low=1, high=10_000)
+
+    settles_one_pair = True
+
+    def has_converged(self, population: Swarm) -> bool:
+        """Return whether no two particles are further apart than `radius`.
+
+        Args:
+            population: The free swarm.
+        """
+        return population.width() <= self.radius
+
+
+class MPSO(SteppedAgent):
+    """One free swarm and a tracker for each peak found (Yazdani et al. 2020).
+
+    Args:
+        action_space: The box to search.
+        seed: The seed of the random numbers. With None, each run is different.
+        **options: The options of `MultiSwarm`, the algorithm that it runs.
+    """
+
+    algorithm = MultiSwarm

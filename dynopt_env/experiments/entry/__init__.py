@@ -1,0 +1,103 @@
+"""Writes an agent as a folder for the platform of the CEC 2027 competition.
+
+bridge        runs an agent on the platform; its text is copied into the folder
+texts         the rest of the folder's code, and its page from page.md
+requirements  the installed packages that an agent needs
+"""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.discovery import agent_name, installed_agents
+from dynopt_env._support.importing import split_reference
+from dynopt_env._support.outputs import output_folder
+from dynopt_env.experiments.code.codebook import Codebook
+from dynopt_env.experiments.code.modules import searching
+from dynopt_env.experiments.configuration import require_storable
+from dynopt_env.experiments.entry import texts
+from dynopt_env.experiments.entry.bridge import MODULES
+from dynopt_env.experiments.entry.requirements import needs_of, requirements
+from dynopt_env.experiments.planning import agent_entries
+from dynopt_env.loop import run
+from dynopt_env.suites import make_benchmark
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
+_PLATFORMS_PACKAGES = ("core", "CEC2027_Competition")
+
+
+def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Path:
+    """Try the agent, and then write its folder, which this returns."""
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"The name {name!r} must begin with a letter, and have at most 64 letters, digits, "
+            "hyphens and underscores. The platform uses it in commands and in the names of files."
+        )
+    agent, folder = agent_name(agent), _folder_for(out.absolute(), name)
+    book = Codebook([os.getcwd()])
+    with searching([os.getcwd()]):
+        variant = agent_entries.Variant(book.name_of(agent), book.with_names(options), None, {})
+        require_storable("the options", variant.options)
+    with book.bundle.in_use():
+        (variant,) = agent_entries.with_defaults([variant], book)
+        if variant.command.versions:
+            raise InputError("An entry must be Python source, so it cannot run another program")
+        agent_entries.try_agent(variant, book, make_benchmark("GMPB-F2", {}).action_space, 0, None)
+        _require_repeatable(agent, options)
+    modules = book.bundle.modules
+    for clash in modules.keys() & _PLATFORMS_PACKAGES:
+        raise InputError(f"Rename your module {clash}: the platform has a package of that name")
+
+    entry = installed_agents().get(agent)
+    reference = (entry.module, entry.attr) if entry else split_reference(agent)
+    assert reference
+    needs = needs_of(agent, options, modules)
+    files = {
+        "__init__.py": texts.package(name),
+        "algorithm.py": texts.algorithm(name, *reference, options),
+        "requirements.txt": requirements(needs, modules),
+        "README.md": texts.page(name, variant, needs, modules),
+    }
+    with output_folder(folder, f"entry-{name}") as drafts:
+        book.bundle.write_modules(drafts / MODULES)
+        for file, text in files.items():
+            (drafts / file).write_text(text, encoding="utf-8", errors="backslashreplace")
+    return folder
+
+
+def _folder_for(out: Path, name: str) -> Path:
+    """`out`, or a subfolder if `out` holds other things. Other files are never replaced."""
+    folder = out / name if out.name == "algorithms" or not _is_free(out) else out
+    if not _is_free(folder):
+        raise InputError(f"{folder} has other files, and is not an entry. Choose another --out.")
+    if folder.name.startswith("_") or "." in folder.name:
+        raise InputError(
+            f"The platform cannot import a folder called {folder.name!r}. Its name must have no "
+            "dot, and must not begin with an underscore."
+        )
+    return folder
+
+
+def _is_free(folder: Path) -> bool:
+    if not folder.exists() or not any(folder.iterdir()):
+        return True
+    marked = folder / "__init__.py"
+    return marked.is_file() and texts.MARK.encode() in marked.read_bytes()
+
+
+def _require_repeatable(agent: str, options: dict[str, Any]) -> None:
+    """The organizers run an entry again. Like `run`, the bridge clips, and seeds `np.random`."""
+    short = {"periods": 3, "period_length": 200}
+    for seed in (0, 1):
+        first, second = (
+            run("GMPB-F2", agent, seed=seed, agent_options=options, env_options=short).online_error
+            for _ in range(2)
+        )
+        if first != second:
+            raise InputError(
+                f"An entry must repeat, but two runs of {agent} with seed={seed} differ. Draw all "
+                "random numbers from np.random.default_rng(seed), or in an Algorithm from "
+                "self.rng. Keep no state outside the agent."
+            )

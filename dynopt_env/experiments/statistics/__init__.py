@@ -1,0 +1,1 @@
+"""Summaries of runs, and tests of significance. Only the tests need SciPy."""

@@ -1,0 +1,99 @@
+"""One agent's offline errors, in the forms that the CEC competitions ask for."""
+
+import csv
+import os
+import statistics
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import TextIO
+
+from dynopt_env._support import checks
+from dynopt_env._support.checks import InputError
+from dynopt_env._support.outputs import output_folder
+from dynopt_env.experiments.store.reader import Store
+from dynopt_env.experiments.store.results import read_results
+from dynopt_env.suites.catalogue import has_standard_settings
+
+RUNS = 31
+GMPB = tuple(f"GMPB-F{number}" for number in range(1, 13))
+CEC_2027 = (*GMPB, *(f"DynPORTAL-P{number}" for number in range(1, 13)))
+
+
+def export_gmpb(
+    path: str | os.PathLike[str], folder: str | os.PathLike[str], *, agent: str | None = None
+) -> list[Path]:
+    """Write the files `F1.dat` to `F12.dat` of the GMPB competition, and return their paths.
+
+    Each file has the offline errors of the 31 lowest seeds, one on each line. Only runs of the
+    latest code, with the benchmark's default keywords, are used. An instance that is not in the
+    store gets no file. It is an error if an instance has fewer than 31 runs, or if one of those
+    seeds failed.
+
+    Args:
+        path: The store that a sweep wrote.
+        folder: Where the files are written. The files of an earlier export in it are replaced.
+        agent: The label or the name of the agent. It is needed only if the store has several
+            agents, or several sets of options, on these benchmarks.
+    """
+    found = _offline_errors(path, GMPB, "GMPB", agent)
+    files = {name: f"{name.removeprefix('GMPB-')}.dat" for name in GMPB}
+    with output_folder(Path(folder), "gmpb", files.values()) as drafts:
+        for name, errors in found.items():
+            (drafts / files[name]).write_text("".join(f"{error!r}\n" for error in errors))
+    return [Path(folder, files[name]) for name in found]
+
+
+def export_cec2027(path: str | os.PathLike[str], file: TextIO, *, agent: str | None = None) -> None:
+    """Write the table of the CEC 2027 competition as CSV.
+
+    Each GMPB and DynPORTAL instance has a row with the best, worst, mean, median and standard
+    deviation of the offline error. The runs are chosen as in `export_gmpb`. An instance that is not
+    in the store gets no row, and you get a warning.
+
+    Args:
+        path: The store that a sweep wrote.
+        file: An open text file to write to, such as `sys.stdout`.
+        agent: The label or the name of the agent. It is needed only if the store has several
+            agents, or several sets of options, on these benchmarks.
+    """
+    found = _offline_errors(path, CEC_2027, "GMPB or DynPORTAL", agent)
+    if absent := [name for name in CEC_2027 if name not in found]:
+        warnings.warn(f"The table lacks {', '.join(absent)}.", stacklevel=2)
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(["instance", "best", "worst", "mean", "median", "standard_deviation"])
+    columns = min, max, statistics.fmean, statistics.median, statistics.stdev
+    for name in (name for name in CEC_2027 if name in found):
+        writer.writerow([name, *(column(found[name]) for column in columns)])  # type: ignore[operator]
+
+
+def _offline_errors(
+    path: str | os.PathLike[str], instances: Collection[str], family: str, agent: str | None
+) -> dict[str, list[float]]:
+    with Store(path) as store:
+        results = read_results(store, "offline_error")
+    cells = [
+        cell
+        for cell in results.cells
+        if cell.configuration.benchmark in instances
+        and has_standard_settings(cell.configuration.benchmark, cell.configuration.all_environment)
+    ]
+    labels = list(dict.fromkeys(cell.agent for cell in cells))
+    if not labels:
+        raise InputError(f"The store has no runs on {family} at the competition's settings")
+    if agent is None and len(labels) > 1:
+        raise InputError(f"The store has several agents on {family}. Name one: {'; '.join(labels)}")
+    label = checks.choice(f"agent on {family}", results.agent_label(agent or labels[0]), labels)
+    errors = {}
+    for cell in (cell for cell in cells if cell.agent == label):
+        if len(cell.scores) < RUNS:
+            raise InputError(
+                f"The competition asks for {RUNS} runs; {cell.benchmark} has {len(cell.scores)}"
+            )
+        if skipped := [f.seed for f in cell.failures if f.seed < list(cell.scores)[RUNS - 1]]:
+            raise InputError(
+                f"The run with seed {skipped[0]} failed on {cell.benchmark}. Leaving it out could "
+                "make the agent look better than it is, so fix the fault and sweep again."
+            )
+        errors[cell.configuration.benchmark] = list(cell.scores.values())[:RUNS]
+    return errors
