@@ -1,11 +1,7 @@
 """Optimization in landscapes that change. Importing this package registers the benchmarks."""
 
-from dynopt_env._support import libraries as _libraries  # noqa: F401
-
-# isort: split
 from dynopt_env import learning
 from dynopt_env._support.checks import InputError
-from dynopt_env._support.old_names import keep_old_names
 from dynopt_env.batch import Batch, step_batch
 from dynopt_env.env import DynamicEnv
 from dynopt_env.loop import Diagnosis, Result, diagnose, run
@@ -33,5 +29,3 @@ __all__ = [
     "run",
     "step_batch",
 ]
-
-keep_old_names()

@@ -23,30 +23,19 @@ _NEXT_EPISODE = 2**129
 
 
 class _OnClock:
-    """An attribute that the clock holds. Only one that has a `check` can be assigned.
+    """An attribute that the clock holds. Only one that has a `check` can be assigned."""
 
-    With `yields`, a user's subclass may use the same name for an attribute of its own.
-    """
-
-    def __init__(
-        self, check: Callable[["DynamicEnv", Any], Any] | None = None, *, yields: bool = False
-    ) -> None:
-        self._check, self._yields = check, yields
+    def __init__(self, check: Callable[["DynamicEnv", Any], Any] | None = None) -> None:
+        self._check = check
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
     def __get__(self, env: "DynamicEnv | None", owner: type | None = None) -> Any:
-        if env is None:
-            return self
-        if self._yields and self._name in vars(env):
-            return vars(env)[self._name]
-        return getattr(env.episode_clock, self._name)
+        return self if env is None else getattr(env.episode_clock, self._name)
 
     def __set__(self, env: "DynamicEnv", value: Any) -> None:
-        if self._yields and not type(env).__module__.startswith("dynopt_env."):
-            vars(env)[self._name] = value
-        elif not hasattr(env, "episode_clock"):  # A subclass has not yet called our constructor.
+        if not hasattr(env, "episode_clock"):  # A subclass has not yet called our constructor.
             vars(env).setdefault("_assigned_early", {})[self._name] = value
         elif self._check is None:
             raise cannot_be_assigned(self._name)
@@ -106,7 +95,6 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
             nearest point of the box and counted in `clipped`. With "raise" it is an error.
         cut_batches: Whether a batch stops at a change, as it does on the platform EDOLAB.
         render_mode: With "rgb_array", `render` returns a picture, and steps are slower.
-        landscape: Another name for `problem`. Give only one of the two.
 
     Attributes:
         problem: The env's own copy of the problem, in the period that scores the next point.
@@ -140,7 +128,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
 
-    problem = _OnClock(yields=True)
+    problem = _OnClock()
     landscape = _OnClock()
     maximize = _OnClock()
     period_length = _OnClock()
@@ -159,7 +147,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
 
     def __init__(
         self,
-        problem: Problem | None = None,
+        problem: Problem,
         *,
         period_length: int,
         periods: int,
@@ -168,13 +156,9 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
         out_of_bounds: Literal["clip", "raise"] = "clip",
         cut_batches: bool = False,
         render_mode: str | None = None,
-        landscape: Problem | None = None,
     ) -> None:
-        given = [each for each in (problem, landscape) if each is not None]
-        if len(given) != 1:
-            raise InputError(f"An env needs one problem, such as a Landscape; got {len(given)}")
         self.episode_clock = Clock(  # Internal.
-            given[0],
+            problem,
             checks.integer("period_length", period_length, 1, checks.MAX_PERIOD_LENGTH),
             checks.integer("periods", periods, 1, checks.MAX_PERIODS),
         )
@@ -254,8 +238,7 @@ def base_env(env: gym.Env) -> DynamicEnv:
     base = getattr(getattr(base, "steered_env", None), "unwrapped", base)  # Of a `Steering`.
     if isinstance(base, DynamicEnv):
         return base
-    hint = ". A problem goes in DynamicEnv(problem, period_length=..., periods=...)"
-    raise InputError(
-        f"Expected one dynopt environment, wrapped or not; got {env!r}"
-        + hint * hasattr(env, "evaluate")
-    )
+    message = f"Expected one dynopt environment, wrapped or not; got {env!r}"
+    if hasattr(env, "evaluate"):
+        message += ". A problem goes in DynamicEnv(problem, period_length=..., periods=...)"
+    raise InputError(message)

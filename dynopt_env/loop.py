@@ -1,7 +1,6 @@
 """One whole run of an agent on a benchmark, plain or with a diagnosis."""
 
 import contextlib
-import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -15,20 +14,14 @@ from dynopt_env._episode.diagnosis.metrics import MetricSamples
 from dynopt_env._episode.diagnosis.recorder import Recorder
 from dynopt_env._episode.diagnosis.recording_scorer import tapped
 from dynopt_env._episode.diagnosis.result import Diagnosis, diagnosis_of
-from dynopt_env._episode.ledger import NO_RECOVERY, ErrorCurve, RecoveryCurve
+from dynopt_env._episode.ledger import ErrorCurve, RecoveryCurve
 from dynopt_env._episode.measures import measures_of, with_every_measure
 from dynopt_env._support import checks, global_random
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.discovery import (
-    Agent,
-    AgentSource,
-    close_agent,
-    make_agent,
-    notify_agent,
-)
+from dynopt_env._support.discovery import close_agent, make_agent, notify_agent
 from dynopt_env._support.importing import import_attribute
-from dynopt_env._support.tracebacks import ShortTraceback
 from dynopt_env._support.values import copied
+from dynopt_env.agent import Agent, AgentSource
 from dynopt_env.batch import stepper
 from dynopt_env.env import base_env
 from dynopt_env.suites.catalogue import is_own_benchmark, make_benchmark
@@ -37,8 +30,8 @@ Benchmark = str | gym.Env | Callable[..., gym.Env]
 Progress = Callable[[int, int], object]
 
 
-@dataclass(frozen=True, eq=False)
-@with_every_measure  # The order of the fields is public, so a new measure goes after them.
+@dataclass(frozen=True, eq=False, kw_only=True)
+@with_every_measure
 class Result:
     """What `run` returns: the measures of `OfflineError` at the end of a run.
 
@@ -67,17 +60,17 @@ class Result:
 
     offline_error: float
     best_error_before_change: float
+    online_error: float
+    offline_performance: float
+    online_performance: float
     evaluations: int
     clipped: int
     seconds: float
+    maximize: bool = field(repr=False)
     period_offline_errors: Floats = field(repr=False)
     period_best_errors: Floats = field(repr=False)
     error_curve: ErrorCurve = field(repr=False)
-    online_error: float = math.nan
-    offline_performance: float = math.nan
-    online_performance: float = math.nan
-    maximize: bool = field(default=False, repr=False)
-    recovery_curve: RecoveryCurve = field(default=NO_RECOVERY, repr=False)
+    recovery_curve: RecoveryCurve = field(repr=False)
 
 
 def run(
@@ -108,7 +101,7 @@ def run(
             go with an env that is already built.
         progress: Called now and then as `progress(evaluations_so_far, budget)`.
     """
-    with ShortTraceback(), _begun(benchmark, env_options, agent, agent_options, seed) as begun:
+    with _begun(benchmark, env_options, agent, agent_options, seed) as begun:
         env, optimizer = begun
         seconds = drive(env, optimizer, progress)
     base = base_env(env)
@@ -151,7 +144,7 @@ def diagnose(
         target_error: In each period, the evaluations are counted until the error is at most this.
     """
     target_error = checks.number("target_error", target_error, 0)
-    with ShortTraceback(), _begun(benchmark, env_options, agent, agent_options, seed) as begun:
+    with _begun(benchmark, env_options, agent, agent_options, seed) as begun:
         env, optimizer = begun
         clock = base_env(env).episode_clock
         recorder, samples = Recorder(clock, target_error), MetricSamples(clock)

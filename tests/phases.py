@@ -29,7 +29,7 @@ def sizes(batches):
 
 
 def started(agent, dimension=2, seed=0, **options):
-    algorithm = agent.algorithm(dimension, seed, **options)
+    algorithm = agent(dimension, seed, **options)
     drive(algorithm.start(), in_order)
     return algorithm
 

@@ -2,22 +2,21 @@
 
 import ast
 import graphlib
-import importlib
-import pickle
 import re
+import subprocess
+import sys
+from collections import Counter
 
 import pytest
 from support import ROOT
-
-from dynopt_env import run
 
 FILES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
     for package in ("dynopt_env", "agents")
     for file in (ROOT / package).rglob("*.py")
 }
-LAYERS = "_support _compiled problems landscapes _episode env offline_error batch suites loop"
-LAYERS = f"{LAYERS} learning testing experiments reports cli".split()
+LAYERS = "agent _support _compiled problems landscapes _episode env offline_error batch suites"
+LAYERS = f"{LAYERS} loop learning testing experiments reports cli".split()
 
 
 def imported_by(module):
@@ -34,7 +33,7 @@ def imported_by(module):
 
 def test_only_what_a_user_meets_first_is_loose():
     loose = {file.stem for file in ROOT.glob("dynopt_env/[!_]*.py")}
-    assert loose == {"env", "offline_error", "batch", "loop"}
+    assert loose == {"agent", "env", "offline_error", "batch", "loop"}
     assert {name.split(".")[1] for name in FILES if name.startswith("dynopt_env.")} == {
         *LAYERS,
         "__main__",
@@ -44,37 +43,46 @@ def test_only_what_a_user_meets_first_is_loose():
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_one_way(layer):
     forbidden = ["agents", *(f"dynopt_env.{above}" for above in LAYERS[LAYERS.index(layer) + 1 :])]
-    forbidden += ["gymnasium"] * (layer in ("problems", "landscapes"))
+    if layer in ("problems", "landscapes"):
+        forbidden.append("gymnasium")
     for module in (name for name in FILES if f"{name}.".startswith(f"dynopt_env.{layer}.")):
         assert not [name for name in imported_by(module) if name.startswith(tuple(forbidden))], (
             module
         )
 
 
-def test_no_imports_form_a_circle_or_use_a_modules_old_name():
+def test_no_imports_form_a_circle():
     ours = ("dynopt_env", "agents")
     graph = {m: {i for i in imported_by(m) if i.partition(".")[0] in ours} for m in FILES}
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(FILES)
 
 
-@pytest.mark.parametrize(
-    ("module", "name"),
-    [("_checks", "Floats"), ("discovery", "make_agent"), ("agent_checker", "check_agent")],
-)
-def test_a_module_that_has_moved_keeps_its_old_name(module, name):
-    package = importlib.import_module("dynopt_env")
-    assert hasattr(importlib.import_module(f"dynopt_env.{module}"), name)
-    assert hasattr(getattr(package, module), name)
+def test_agents_and_experiments_have_at_most_twelve_entries():
+    for folder in ("agents", "dynopt_env/experiments"):
+        assert len({each.name for each in (ROOT / folder).iterdir()} - {"__pycache__"}) <= 12
 
 
-def test_pickles_of_release_0_2_open_or_say_why_not():
-    saved = pickle.loads((ROOT / "tests/data/pickles-0.2.pkl").read_bytes())
-    old, new = saved["result"], run("MPB-Scenario2", "jde", env_options=saved["env_options"])
-    assert old.offline_error == pytest.approx(new.offline_error)
-    assert old.error_curve.mean_error == pytest.approx(new.error_curve.mean_error)
-    assert saved["run"].seed == 7
-    with pytest.raises(ValueError, match="for the same release only"):
-        pickle.loads(saved["agent"])
+def test_no_two_classes_share_a_name_but_for_the_textbook_twins():
+    nodes = (node for file in FILES.values() for node in ast.parse(file.read_bytes()).body)
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert {name for name, count in names.items() if count > 1} == {"JDE", "LevyJDE", "MQSO"}
+
+
+def test_a_package_that_lists_its_files_lists_none_that_is_gone():
+    for package in (file for file in FILES.values() if file.name == "__init__.py"):
+        text = ast.get_docstring(ast.parse(package.read_bytes())) or ""
+        if listed := set(re.findall(r"(?m)^ *(\w+)/? {2,}\S", text)):
+            files = {
+                each.stem for each in package.parent.glob("[!_]*") if each.suffix in ("", ".py")
+            }
+            assert listed <= files, package
+
+
+def test_importing_one_agent_does_not_import_the_others():
+    code = "import sys; from agents import MQSO; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    found = {name for name in loaded if re.match(r"agents\.[^_]", name)}
+    assert found == {"agents.baselines", "agents.baselines.mqso"}
 
 
 def test_no_object_reads_anothers_underscored_attributes():

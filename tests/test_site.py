@@ -1,7 +1,6 @@
 """The notebook and the reference. `scripts/test` builds the site itself."""
 
 import base64
-import dataclasses
 import inspect
 import pkgutil
 import re
@@ -37,8 +36,6 @@ def documented(name, thing):
         ours = [base for base in thing.__mro__ if is_our_module(base.__module__)]
         own = vars(thing).get("__init__")
         arguments = [*inspect.signature(own).parameters] if is_written(own) else []
-        if hasattr(thing, "algorithm") and not dataclasses.is_dataclass(thing):
-            ours += thing.algorithm.__mro__
         yield name, thing.__doc__ and "\n".join(base.__doc__ or "" for base in ours), arguments
         for key in {key for base in ours for key in vars(base) if not key.startswith("_")}:
             member = inspect.getattr_static(thing, key, None)

@@ -8,7 +8,7 @@ vectors          row operations for compiled code
 algebra          small matrices for compiled code
 exclusion        keeps populations on different peaks
 change_test      tells a change from noise
-numbers          a number, as a program in another language prints it
+numbers          a line of numbers, as a program in another language prints it
 
 An `Algorithm` is made of generators, `costs = yield points`, and these support it:
 
@@ -17,7 +17,6 @@ options          checks its options
 controls         checks the options that a policy is to set
 mistakes         refuses a user's code that would silently have no effect
 dropped_steps    finds a missing `yield from`
-algorithm        the names of release 0.2, for programs that still use them
 
 The multi-population algorithms share these. `agents.swarm` exports the public ones.
 

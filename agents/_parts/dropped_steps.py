@@ -17,6 +17,7 @@ from dynopt_env._support.inspecting import (
     with_nested,
 )
 from dynopt_env._support.release import is_library_file, is_our_module
+from dynopt_env.agent import AlgorithmLike
 
 _UNKNOWN = object()
 
@@ -99,7 +100,7 @@ def _classes_seen_by(algorithm: Any) -> set[type]:
     modules = {id(method.__globals__): method.__globals__ for method in methods}.values()
     seen = [each for module in modules for each in module.values()]
     seen += (each for method in users_methods(algorithm) for each in visible_to(method))
-    return {each for each in seen if isinstance(each, type) and not hasattr(each, "as_agent")}
+    return {each for each in seen if isinstance(each, type) and not issubclass(each, AlgorithmLike)}
 
 
 @functools.lru_cache(1024)

@@ -7,6 +7,7 @@ import ast
 import dataclasses
 import functools
 import inspect
+import traceback
 from collections.abc import Callable
 from numbers import Real
 from types import FunctionType
@@ -26,6 +27,7 @@ from dynopt_env._support.inspecting import (
     users_methods,
 )
 from dynopt_env._support.release import is_our_module
+from dynopt_env._support.tracebacks import is_users
 
 _CALLED_BY_US = ("__post_init__", "start", "iterate", "react", "metrics")
 # As `difflib` measures it. `pick_swarms` is similar to `choose_swarms`.
@@ -239,8 +241,21 @@ def require_read_during_a_run(algorithm: type, option: str, has_effect: Callable
         )
 
 
+def name_the_suspects(error: Exception, algorithm: type) -> None:
+    """List the user's methods, since a wrong value from one of them fails later, in our code."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    is_building = any(frame.f_code.co_name == "__post_init__" for frame in frames)
+    if is_building or isinstance(error, NotImplementedError) or any(map(is_users, frames)):
+        return
+    codes = (m.__code__ for m in users_methods(algorithm) if not m.__name__.startswith("__"))
+    places = [f'\n  File "{c.co_filename}", line {c.co_firstlineno}, in {c.co_name}' for c in codes]
+    if places:
+        name = algorithm.__name__
+        error.add_note(f"Check what these methods of {name} return or change:{''.join(places)}")
+
+
 def require_no_steps_on_an_agent(agent: type, algorithm: Any) -> None:
-    """For a subclass of an agent, which may have what belongs in a subclass of its algorithm."""
+    """For a subclass of a compiled agent, which may have what belongs in its NumPy twin."""
     steps = {method.__name__ for method in methods_of(algorithm)} - {"metrics"}
     steps = {name for name in steps if not name.startswith("_")} | {"_learn"}
     steps |= set(inspect.signature(algorithm).parameters)
@@ -249,7 +264,7 @@ def require_no_steps_on_an_agent(agent: type, algorithm: Any) -> None:
     if names := sorted((vars(agent).keys() & steps).difference(*calls)):
         raise InputError(
             f"{agent.__name__}.{names[0]} is never used, because {agent.__bases__[0].__name__} "
-            "only runs its algorithm. To change a step or to add an option, derive from "
+            "is compiled. To change a step or to add an option, derive from "
             f"{algorithm.__module__}.{algorithm.__name__}."
         )
 

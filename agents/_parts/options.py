@@ -3,8 +3,9 @@
 import dataclasses
 import inspect
 import math
-import re
+import typing
 from collections.abc import Collection
+from types import NoneType, SimpleNamespace, UnionType
 from typing import Any, NamedTuple, Self
 
 from gymnasium.spaces import Box
@@ -12,8 +13,7 @@ from gymnasium.spaces import Box
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 
-_KINDS = {"float": float, "int": int, "bool": bool}  # Of two in a union, the first decides.
-_UNIONS = {"typing", "Union", "Optional", "None", "NoneType"}
+_KINDS = (float, int, bool)  # Of two in a union, the first decides.
 
 
 class Allowed(NamedTuple):
@@ -23,7 +23,6 @@ class Allowed(NamedTuple):
     high: Any = math.inf
     excludes_low: bool = False
     choices: tuple[Any, ...] | None = None
-    kind: type | None = None  # Given only if it overrides the annotation.
 
     @classmethod
     def from_arguments(cls, low: Any, high: Any, above: Any, choices: Any) -> Self:
@@ -42,13 +41,13 @@ class Allowed(NamedTuple):
         return dataclasses.field(default=default, kw_only=True, metadata={"allowed": self})
 
     def checked(self, field: dataclasses.Field, value: Any) -> Any:
-        if value is None and (field.default is None or _words(field) & {"None", "Optional"}):
+        if value is None and (field.default is None or NoneType in _types(field)):
             return None
         if self.choices is not None:
             if value not in self.choices:
                 raise checks.unknown(field.name, value, map(str, self.choices))
             return self.choices[self.choices.index(value)]
-        kind = self.kind or _kind(field)
+        kind = _kind(field)
         if kind is bool:
             return checks.flag(field.name, value)
         if kind is int:
@@ -58,23 +57,29 @@ class Allowed(NamedTuple):
         return value
 
 
-def _words(field: dataclasses.Field) -> set[str]:
-    """The words in the field's annotation, which may be a string."""
-    annotation = field.type.__name__ if type(field.type) is type else str(field.type)
-    return set(re.findall(r"\w+", annotation))
+def _types(field: dataclasses.Field) -> list[Any]:
+    """The types that the field's annotation accepts. It may be a string."""
+    holder = SimpleNamespace(__annotations__={"option": field.type})
+    try:
+        hint = typing.get_type_hints(holder, vars(typing) | {"typing": typing})["option"]
+    except (NameError, SyntaxError, TypeError):  # It is none of those that we check.
+        return [object, NoneType]
+    is_union = typing.get_origin(hint) in (typing.Union, UnionType)
+    return list(typing.get_args(hint)) if is_union else [hint]
 
 
 def _kind(field: dataclasses.Field) -> type:
     """The annotation decides, so `rate: float = option(1)` accepts 0.5."""
-    words = _words(field) - _UNIONS
-    kinds = (kind for name, kind in _KINDS.items() if name in words and words <= _KINDS.keys())
-    return next(kinds, object)
+    types = [each for each in _types(field) if each is not NoneType]
+    if not all(each in _KINDS for each in types):
+        return object
+    return next((kind for kind in _KINDS if kind in types), object)
 
 
 def number_kind(algorithm: type, field: dataclasses.Field) -> type | None:
     """`int` or `float`, if the option accepts a range of such numbers."""
     allowed = field.metadata.get("allowed") or _inherited(algorithm, field) or Allowed()
-    kind = allowed.kind or _kind(field)
+    kind = _kind(field)
     kind = type(field.default) if kind is object else kind
     return kind if allowed.choices is None and kind in (int, float) else None
 

@@ -5,7 +5,6 @@ a copy of the algorithm from between two phases, and all the costs that it has r
 can restore the present state by giving those costs to the copy.
 """
 
-import inspect
 import math
 import secrets
 from collections.abc import Generator
@@ -27,7 +26,6 @@ from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.copying import Snapshot
 from dynopt_env._support.discovery import checked_metrics, option_defaults
-from dynopt_env._support.tracebacks import shorten
 
 _FLOAT64 = np.dtype(np.float64)
 _BETWEEN_CHECKPOINTS = 50_000  # Evaluations. Fewer would slow a run, and more would slow a copy.
@@ -67,21 +65,25 @@ class _Checkpoint(NamedTuple):
     settings: dict[int, dict[str, float]]  # Options that were set just before that entry.
 
 
-class SteppedAgent(CheckedAgent):
-    """An agent that runs an `Algorithm`. A subclass names that class in `algorithm`.
+class AlgorithmAgent(CheckedAgent):
+    """The agent that `Algorithm.as_agent` returns.
 
     The algorithm gets the costs of a batch at the next `ask`. If `on_change` is called before that,
     its `react` runs next.
 
     Args:
+        algorithm: The subclass of `Algorithm` to run.
         action_space: The box to search.
         seed: The seed of the random numbers. With None, each run is different.
-        **options: The options of the algorithm.
+        options: The options of the algorithm, by name.
     """
 
-    algorithm: Any  # A subclass of `Algorithm`.
-
-    def __init__(self, action_space: Box, seed: int | None = None, **options: Any) -> None:
+    def __init__(
+        self, algorithm: Any, action_space: Box, seed: int | None, options: dict[str, Any]
+    ) -> None:
+        require_sound_options(algorithm)
+        option_defaults(algorithm, options)
+        self.algorithm = algorithm
         super().__init__(*bounds_of(action_space))
         bind = Binder(_Box(self._low, self._high, self._high - self._low))
         self._to_box, self._are_finite = bind(_to_box), bind(_are_finite)
@@ -102,23 +104,6 @@ class SteppedAgent(CheckedAgent):
         finally:  # A dropped step may also be why `start` has failed.
             if self._running is not None:
                 mistakes.require_no_dropped_step(self._running)
-
-    def __init_subclass__(cls) -> None:
-        """Show the options in the signature, so that they are checked, listed and stored."""
-        if "algorithm" not in vars(cls):
-            if hasattr(cls, "algorithm"):
-                mistakes.require_no_steps_on_an_agent(cls, cls.algorithm)
-            return
-        require_sound_options(cls.algorithm)
-        if "__init__" not in vars(cls):
-
-            def __init__(self: Any, action_space: Box, seed: Any = None, **options: Any) -> None:
-                super(cls, self).__init__(action_space, seed, **options)  # type: ignore[arg-type]
-
-            fixed = list(inspect.signature(SteppedAgent.__init__).parameters.values())[:-1]
-            own = list(inspect.signature(cls.algorithm).parameters.values())[2:]
-            __init__.__signature__ = inspect.Signature(fixed + own)  # type: ignore[attr-defined]
-            cls.__init__ = __init__  # type: ignore[method-assign]
 
     def on_change(self) -> None:
         """Report that the landscape has changed, so that the algorithm's `react` runs."""
@@ -155,8 +140,7 @@ class SteppedAgent(CheckedAgent):
 
     def _new_algorithm(self, seed: int, options: dict[str, Any]) -> Any:
         first = object.__new__(self.algorithm)
-        if not hasattr(first, "widths"):  # A class from release 0.2 may have its own.
-            first.widths = self._high - self._low  # Before `__post_init__`, which may need it.
+        first.widths = self._high - self._low  # Before `__post_init__`, which may need it.
         first.__init__(len(self._low), seed, **options)
         mistakes.require_base_set_up(first)
         return first
@@ -185,7 +169,7 @@ class SteppedAgent(CheckedAgent):
             else:
                 self._changed = False
         except Exception as error:
-            shorten(error)
+            mistakes.name_the_suspects(error, self.algorithm)
             raise
         return self._batch
 
@@ -268,33 +252,10 @@ class SteppedAgent(CheckedAgent):
         except InputError as error:
             _refuse(steps, f"yielded something unusable. {error}")
         if points.shape[1:] != self._low.shape or not len(points):
-            _refuse(
-                steps,
-                f"must yield points of shape (k, {len(self._low)}), with k at least 1; "
-                f"got shape {points.shape}"
-                + ". For one point x, write `x[None]`"
-                * (points.shape == self._low.shape),
-            )
+            hint = ". For one point x, write `x[None]`" if points.shape == self._low.shape else ""
+            wanted = f"points of shape (k, {len(self._low)}), with k at least 1"
+            _refuse(steps, f"must yield {wanted}; got shape {points.shape}{hint}")
         return points
-
-
-class AlgorithmAgent(SteppedAgent):
-    """The agent that `Algorithm.as_agent` returns.
-
-    Args:
-        algorithm: The subclass of `Algorithm` to run.
-        action_space: The box to search.
-        seed: The seed of the random numbers. With None, each run is different.
-        options: The options of the algorithm, by name.
-    """
-
-    def __init__(
-        self, algorithm: type, action_space: Box, seed: int | None, options: dict[str, Any]
-    ) -> None:
-        require_sound_options(algorithm)
-        option_defaults(algorithm, options)
-        self.algorithm = algorithm
-        super().__init__(action_space, seed, **options)
 
 
 def _refuse(steps: Any, fault: str) -> NoReturn:

@@ -14,13 +14,13 @@ from dynopt_env._compiled.jit import FLAG, VECTOR, Handle, kernel
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 from dynopt_env._support.discovery import (
-    AgentSource,
     agent_metrics,
     close_agent,
     controlled_agent,
     make_agent,
     notify_agent,
 )
+from dynopt_env.agent import AgentSource
 
 # If a cost repeats within this many alarms in a row, they come from rounded noise.
 _SUSPICIOUS_ALARMS = 4

@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.tuner.desk import Desk
+from agents.tuner import file_format
 from agents.tuner.outputs import Outputs
-from agents.tuner.tuner import Tuner, file_format
+from agents.tuner.tuner import Tuner
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 
@@ -25,7 +25,8 @@ _OPTIONS = "max_step", "explore", "seed", "delay", "lag", "settle", "backlash", 
 
 def _tuner_as_text(generator: "TunerGenerator") -> str:
     """The tuner's whole state as JSON, which Xopt puts into its dump."""
-    return json.dumps(file_format.document_of(generator.tuner.inner_desk))
+    machine, log = generator.tuner.inner_machine, generator.tuner.log_writer
+    return json.dumps(file_format.document_of(machine, log.path if log else None))
 
 
 @dataclasses.dataclass(init=False, repr=False, eq=False)  # Xopt's dump holds a dataclass's fields.
@@ -74,7 +75,7 @@ class TunerGenerator(_Generator):
         *_, maximize, limits = self._as_built
         first = defaults if start is None else start
         self.tuner = Tuner(_ranges(vocs), first, maximize=maximize, limits=limits, **options)
-        self.tuner.inner_desk.machine.awaits_start = start is None
+        self.tuner.inner_machine.awaits_start = start is None
 
     @classmethod
     def model_validate(cls, fields: Mapping[str, Any]) -> Self:
@@ -108,12 +109,12 @@ class TunerGenerator(_Generator):
                 "start=generator.tuner.best."
             )
         self._require_a_tuner_that_fits()
-        self.tuner.inner_desk.follow(_ranges(self.vocs))
+        self.tuner.follow_ranges(_ranges(self.vocs))
         self._is_from_a_dump = False
 
     def _require_a_tuner_that_fits(self) -> None:
         """It may have been loaded, or come from a dump that was then edited."""
-        machine, (names, _, maximize, limits) = self.tuner.inner_desk.machine, self._as_built
+        machine, (names, _, maximize, limits) = self.tuner.inner_machine, self._as_built
         own = set(machine.knobs.names or ()), machine.maximize, machine.outputs.limits
         if own != (names, maximize, Outputs(limits).limits):
             raise InputError(
@@ -154,7 +155,7 @@ class TunerGenerator(_Generator):
         """
         self._follow_the_vocs()
         tells = [self._arguments(result) for result in results]
-        self.tuner.inner_desk.check(tells)
+        self.tuner.require_valid(tells)
         for setting, reading, time, outputs in tells:
             self.tuner.tell(setting, reading, time, outputs=outputs)
 
@@ -209,11 +210,8 @@ def _restored(saved_tuner: str, **others: Any) -> Tuner:
             "saved_tuner."
         )
     document = file_format.parsed(saved_tuner, "saved_tuner")
-    return Tuner(
-        Desk(
-            file_format.machine_from(document, "saved_tuner"), file_format.log_of(document, Path())
-        )
-    )
+    machine = file_format.machine_from(document, "saved_tuner")
+    return Tuner.of_machine(machine, file_format.log_of(document, Path()))
 
 
 def _is_one_real_number(dtype: Any) -> bool:

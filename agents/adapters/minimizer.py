@@ -22,8 +22,8 @@ from agents._parts.arguments import bounds_of
 from agents.adapters.reacting import Reacting, Reaction
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.copying import CannotCopy
-from dynopt_env._support.discovery import Factory
 from dynopt_env._support.overriding import Override
+from dynopt_env.agent import Factory
 
 Minimizer = Callable[..., object]
 

@@ -11,8 +11,6 @@ from agents._parts.ask_tell import CheckedAgent
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.discovery import (
-    Agent,
-    AgentSource,
     agent_metrics,
     close_agent,
     find_agent,
@@ -20,6 +18,7 @@ from dynopt_env._support.discovery import (
     option_defaults,
 )
 from dynopt_env._support.values import copied
+from dynopt_env.agent import Agent, AgentSource
 
 Reaction = Literal["ignore", "restart", "restart-from-best"]
 

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from agents._parts.stepping import SteppedAgent
 from agents.algorithm import Algorithm, Steps, option
 from agents.swarm import ACCELERATION, CHI, Swarm, bests_of, neighbours
 from dynopt_env._compiled.jit import Handle, kernel
@@ -50,8 +49,8 @@ class RoleSwarm(Swarm):
 
 
 @dataclass
-class AdaptiveControl(Algorithm):
-    """The algorithm of `acfpso`: better swarms get more steps, and each swarm has a role.
+class ACFPSO(Algorithm):
+    """Swarms that share the budget by a lottery of ranks (Yazdani et al. 2022).
 
     The spread of a swarm decides its role. That is the greatest distance, on any one axis, between
     a personal best and the mean of the personal bests. Lengths are in widths of the box.
@@ -211,15 +210,3 @@ class AdaptiveControl(Algorithm):
             swarm.asleep = False
         for swarm in self.swarms:
             yield from swarm.refresh()
-
-
-class ACFPSO(SteppedAgent):
-    """Swarms that share the budget by a lottery of ranks (Yazdani et al. 2022).
-
-    Args:
-        action_space: The box to search.
-        seed: The seed of the random numbers. With None, each run is different.
-        **options: The options of `AdaptiveControl`, the algorithm that it runs.
-    """
-
-    algorithm = AdaptiveControl

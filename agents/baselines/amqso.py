@@ -8,15 +8,16 @@ As in EDOLAB, it has no quantum particles: its only quantum move is the scatter 
 
 from dataclasses import dataclass
 
-from agents._parts.stepping import SteppedAgent
 from agents.algorithm import Steps, option
 from agents.baselines.free_population import Scattering
 from agents.swarm import ACCELERATION, CHI, Swarm
 
 
 @dataclass
-class AdaptiveSwarms(Scattering[Swarm]):
-    """The algorithm of `amqso`. Its `populations` are swarms, and the last is the free one.
+class AmQSO(Scattering[Swarm]):
+    """One free swarm and a tracker for each peak found (Blackwell et al. 2008).
+
+    Its `populations` are swarms, and the last is the free one.
 
     It also inherits the options `exclusion_factor`, `first_peaks` and `first_shift`.
 
@@ -49,15 +50,3 @@ class AdaptiveSwarms(Scattering[Swarm]):
             population: The free swarm.
         """
         return population.width(by_axis=True) < self.radius
-
-
-class AmQSO(SteppedAgent):
-    """One free swarm and a tracker for each peak found (Blackwell et al. 2008).
-
-    Args:
-        action_space: The box to search.
-        seed: The seed of the random numbers. With None, each run is different.
-        **options: The options of `AdaptiveSwarms`, the algorithm that it runs.
-    """
-
-    algorithm = AdaptiveSwarms

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from agents._parts.random import uniform
-from agents._parts.stepping import SteppedAgent
 from agents._parts.vectors import clamp
 from agents.algorithm import Algorithm, Steps, option
 from agents.swarm import (
@@ -84,8 +83,8 @@ class TrackerSwarm(Swarm):
 
 
 @dataclass
-class FinderAndTrackers(Algorithm):
-    """The algorithm of `ftmpso`: one swarm finds peaks, and a tracker follows each of them.
+class FTmPSO(Algorithm):
+    """A finder swarm, trackers that sleep, and a local search (Yazdani et al. 2013).
 
     Lengths are in widths of the box.
 
@@ -201,15 +200,3 @@ class FinderAndTrackers(Algorithm):
             tracker.v[:] = self.rng.uniform(-reach, reach, tracker.v.shape)
         for tracker in self.trackers:
             yield from tracker.refresh()
-
-
-class FTmPSO(SteppedAgent):
-    """A finder swarm, trackers that sleep, and a local search (Yazdani et al. 2013).
-
-    Args:
-        action_space: The box to search.
-        seed: The seed of the random numbers. With None, each run is different.
-        **options: The options of `FinderAndTrackers`, the algorithm that it runs.
-    """
-
-    algorithm = FinderAndTrackers

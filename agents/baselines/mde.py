@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from agents._parts.random import below, uniform
-from agents._parts.stepping import SteppedAgent
 from agents._parts.swarm import offer
 from agents._parts.vectors import copy
 from agents.algorithm import Steps, option
@@ -61,8 +60,10 @@ class Evolving(Swarm):
 
 
 @dataclass
-class MultiDE(Scattering[Evolving]):
-    """The algorithm of `mde`. Its `populations` are swarms, and the last is the free one.
+class MDE(Scattering[Evolving]):
+    """One free DE population and a tracker for each peak found (Yazdani et al. 2020).
+
+    Its `populations` are swarms, and the last is the free one.
 
     It also inherits the options `exclusion_factor`, `first_peaks` and `first_shift`.
 
@@ -83,15 +84,3 @@ class MultiDE(Scattering[Evolving]):
             population: The population that evolves.
         """
         return population.evolve()
-
-
-class MDE(SteppedAgent):
-    """One free DE population and a tracker for each peak found (Yazdani et al. 2020).
-
-    Args:
-        action_space: The box to search.
-        seed: The seed of the random numbers. With None, each run is different.
-        **options: The options of `MultiDE`, the algorithm that it runs.
-    """
-
-    algorithm = MultiDE

@@ -7,18 +7,19 @@ its decomposition. Its steps are in `free_population.py`.
 
 from dataclasses import dataclass
 
-from agents._parts.stepping import SteppedAgent
 from agents.algorithm import option
-from agents.baselines.amqso import AdaptiveSwarms
+from agents.baselines.amqso import AmQSO
 from agents.swarm import Swarm
 
 
 @dataclass
-class MultiSwarm(AdaptiveSwarms):
-    """The algorithm of `mpso`. Its `populations` are swarms, and the last is the free one.
+class MPSO(AmQSO):
+    """One free swarm and a tracker for each peak found (Yazdani et al. 2020).
+
+    Its `populations` are swarms, and the last is the free one.
 
     Its `exclude` handles only the first close pair in each iteration. It inherits its other options
-    from `agents.baselines.amqso.AdaptiveSwarms`.
+    from `agents.AmQSO`.
 
     Args:
         first_peaks: The number of populations that the radius of exclusion assumes at the start.
@@ -35,15 +36,3 @@ class MultiSwarm(AdaptiveSwarms):
             population: The free swarm.
         """
         return population.width() <= self.radius
-
-
-class MPSO(SteppedAgent):
-    """One free swarm and a tracker for each peak found (Yazdani et al. 2020).
-
-    Args:
-        action_space: The box to search.
-        seed: The seed of the random numbers. With None, each run is different.
-        **options: The options of `MultiSwarm`, the algorithm that it runs.
-    """
-
-    algorithm = MultiSwarm

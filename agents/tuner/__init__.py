@@ -4,6 +4,7 @@ tuner          `Tuner`, which takes the user's calls
 machine        its checked arguments, and all that it has learned
 hold           when the tracker steers, and when the knobs are kept still
 alarms         what raises an alarm, and the words of each
+sensors        counts the faults of the reading and the outputs
 frozen_sensor  whether a sensor has frozen
 status         what it is doing
 knobs          names, ranges and settings

@@ -1,92 +1,46 @@
-"""Watches the reading and the outputs for faults."""
+"""What raises an alarm, and the words of each.
 
-import math
+An alarm that must count readings keeps its count in `sensors.py`, and saves it in `file_state.py`.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from agents.tuner.frozen_sensor import FrozenSensorTest
-from agents.tuner.tracker.tracker import Tracker
-from dynopt_env._support.checks import Floats
+from agents.tuner.hold import HoldControl
+from agents.tuner.machine import Machine
+from agents.tuner.tracker.supervisor.phases import Phase
 
-_FAILURES, _OUTSIDE = 12, 30  # Readings.
-_RECENT = 32
-_TEST_STEP = 0.05  # On each axis, in widths of the box.
-
-
-class AlarmCounter:
-    """Counts up for a bad reading, and twice as fast down for a good one."""
-
-    def __init__(self) -> None:
-        self.count, self.is_raised = 0, False
-
-    def add(self, is_bad: bool, most: int) -> None:
-        """The alarm begins at `most`, and ends at zero."""
-        self.count = min(self.count + 1, most) if is_bad else max(self.count - 2, 0)
-        self.is_raised = self.count >= most or (self.is_raised and self.count > 0)
+_DEAD = (
+    "The reading does not respond to the knobs, so the tuner stays at the last good setting until "
+    "it does."
+)
+_STOPS = {
+    Phase.TOO_SLOW: "The machine responds too slowly, so the tuner has stopped at the last setting "
+    "that it trusted. Take readings less often, or give the tuner a larger delay, lag or settle.",
+    Phase.STOPPED: "Tuning made the readings worse again and again, so the tuner has stopped at "
+    "the last setting that it trusted. Check the machine, and then resume the tuner.",
+}
 
 
-class Alarms:
-    """`sensors` has the cost's first, and then one for each output."""
-
-    def __init__(self, tracker: Tracker, ranges: Floats) -> None:
-        self._tracker, self._ranges, n = tracker, ranges.tolist(), len(tracker.next)
-        self.sensors = [FrozenSensorTest(n, is_cost=not k) for k in range(1 + len(ranges))]
-        self.failing, self.outside = AlarmCounter(), [AlarmCounter() for _ in ranges]
-        # Rings of the latest readings:
-        self.places, self.values = np.zeros((_RECENT, n)), np.zeros((_RECENT, len(self.sensors)))
-        self.count = 0
-
-    @property
-    def must_wait(self) -> bool:
-        return any(
-            sensor.doubted and self._stops_the_tuning(k) for k, sensor in enumerate(self.sensors)
-        )
-
-    def _stops_the_tuning(self, column: int) -> bool:
-        """Tuning goes on if an output freezes inside its limit, since its model still holds."""
-        if not (column and (sensor := self.sensors[column]).is_frozen):
-            return True
-        low, high = self._ranges[column - 1]
-        return not low <= sensor.value <= high
-
-    def observe(self, values: list[float]) -> None:
-        """Take the cost and the outputs, before the tracker does."""
-        tracker, pacer = self._tracker, self._tracker.pacer
-        asked, reach = tracker.units.in_cube(tracker.next), tracker.local.reach
-        for k, sensor in enumerate(self.sensors):
-            sensor.observe(values[k], asked, reach, self.values[: self.count, k])
-        self.failing.add(not math.isfinite(values[0]), _FAILURES + 2 * pacer.delay)
-        for tally, (low, high), value in zip(self.outside, self._ranges, values[1:], strict=True):
-            if math.isfinite(value):
-                tally.add(not low <= value <= high, _OUTSIDE + 2 * (pacer.delay + pacer.settle - 1))
-
-    def remember(self, values: list[float]) -> None:
-        """Call this after the tracker has paired the values with a place."""
-        if math.isfinite(values[0]):
-            row, self.count = self.count % _RECENT, self.count + 1
-            self.places[row], self.values[row] = self._place(0), values
-
-    def place_to_read(self) -> Floats:
-        """While a sensor is in doubt: where it must change if it works, and then the centre."""
-        centre = self._tracker.units.in_cube(self._tracker.best)
-        columns = [k for k, s in enumerate(self.sensors) if s.doubted and self._stops_the_tuning(k)]
-        if any(self.sensors[k].is_frozen for k in columns):
-            return centre
-        column = columns[0]
-        sensor, places = self.sensors[column], self.places[: self.count]
-        first = self._place(sensor.repeats)
-        changes = np.abs(self.values[: self.count, column] - sensor.value)
-        distances = np.abs(places - first).max(axis=1)
-        if not (others := (changes > 0) & (distances > 0)).any():
-            return first + _TEST_STEP * (-1) ** sensor.stage
-        # Drift may have brought a flat top over the places that were only just outside it.
-        is_near = distances <= max(distances[others].min(), _TEST_STEP)
-        row = np.where(others & is_near, changes, 0).argmax()
-        way = (places[row] - first) / distances[row]
-        length = (distances[row], max(distances[row], _TEST_STEP), -_TEST_STEP)[sensor.stage]
-        return first + length * way
-
-    def _place(self, ago: int) -> Floats:
-        """Where the knobs were when a reading was made."""
-        history = self._tracker.pacer.history
-        return history.places[history.row(self._tracker.pacer.delay + min(ago, _RECENT))]
+def alarms_of(machine: Machine, control: HoldControl) -> Iterator[str]:
+    """A sentence for each alarm that is now raised."""
+    sensors, names = control.sensors, machine.outputs.names
+    if sensors.failing.is_raised:
+        yield "The readings keep failing."
+    for k, sensor in enumerate(sensors.each):
+        if sensor.is_frozen:
+            what = f"the output {names[k - 1]!r}" if k else "the reading"
+            value = -sensor.value if machine.maximize and not k else sensor.value
+            yield f"The sensor of {what} seems frozen at {value:g}."
+    for name, counter in zip(names, sensors.outside, strict=True):
+        if counter.is_raised:
+            yield f"The output {name!r} stays outside its limit."
+    for axis in control.unmoved:
+        label = machine.knobs.labels[np.flatnonzero(machine.knobs.free)[axis]]
+        yield f"The {label} does not follow its setting, and seems stuck."
+    supervisor = control.tracker.supervisor
+    if supervisor.has_stopped:
+        yield _STOPS[supervisor.phase]
+    elif supervisor.is_dead and not (control.is_still or sensors.failing.is_raised):
+        yield _DEAD

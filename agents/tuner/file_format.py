@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.tuner.desk import Desk
 from agents.tuner.file_state import VERSION, restore, state_of
+from agents.tuner.log.writer import LogWriter
 from agents.tuner.machine import Machine
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.files import read_text, write_atomically
@@ -17,20 +17,21 @@ FORMAT = "dynopt-env tuner"
 _MOST_BYTES = 400_000_000
 
 
-def write(path: Path, desk: Desk) -> str:
+def write(path: Path, machine: Machine, log: LogWriter | None) -> str:
     """Return the checksum."""
-    if desk.log:
-        if desk.log.path.resolve() == path.resolve():
+    if log:
+        if log.path.resolve() == path.resolve():
             raise InputError(f"{path} is the tuner's log. Save the tuner under another name.")
-        desk.log.try_again()
-    document = document_of(desk, path.absolute().parent)
+        log.try_again()
+    document = document_of(machine, log.path if log else None, path.absolute().parent)
     write_atomically(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
     return document["sha256"]
 
 
-def document_of(desk: Desk, folder: Path | None = None) -> dict[str, Any]:
+def document_of(
+    machine: Machine, log: Path | None = None, folder: Path | None = None
+) -> dict[str, Any]:
     """A log inside `folder` gets a relative path, so that both files can be moved together."""
-    machine, log = desk.machine, desk.log and desk.log.path
     if log and folder and log.is_relative_to(folder):
         log = log.relative_to(folder)
     document = {

@@ -17,7 +17,7 @@ VERSION = 3
 
 def _parts(control: HoldControl, timing: Timing, version: int) -> Iterator[tuple[str, Any, str]]:
     """Each holder of state, and the names of what is saved. A change here is a new version."""
-    tracker, alarms = control.tracker, control.alarms
+    tracker, sensors = control.tracker, control.sensors
     local, search = tracker.local, tracker.search
     yield "timing", timing, "last readings_since usual intervals"
     yield "pilot", tracker, "next arrives"
@@ -53,11 +53,11 @@ def _parts(control: HoldControl, timing: Timing, version: int) -> Iterator[tuple
     yield "trips", trips, "chance earlier_chance lately"
     yield "retries", trips.retries, "failures tries place chance since_failure"
     yield "keeper", control, "is_held held paused_for steps step"
-    yield "watch", alarms, "places values count"
-    for k, sensor in enumerate(alarms.sensors):
+    yield "watch", sensors, "places values count"
+    for k, sensor in enumerate(sensors.each):
         yield f"sensor{k}", sensor, "value repeats doubted usual credit lively flat flat_for"
         yield f"sensor{k}", sensor, "asked"
-    for k, tally in enumerate((alarms.failing, *alarms.outside)):
+    for k, tally in enumerate((sensors.failing, *sensors.outside)):
         yield f"tally{k}", tally, "count is_raised"
     if version == 2:
         return

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agents.tuner.alarms import Alarms
+from agents.tuner.sensors import Sensors
 from agents.tuner.tracker.tracker import Tracker, bounded
 from dynopt_env._support.checks import Floats
 
@@ -17,7 +17,7 @@ class HoldControl:
     """Its points are those of the free knobs, in the user's units."""
 
     def __init__(self, tracker: Tracker, ranges: Floats) -> None:
-        self.tracker, self.alarms = tracker, Alarms(tracker, ranges)
+        self.tracker, self.sensors = tracker, Sensors(tracker, ranges)
         self.is_held, self.held = False, tracker.next.copy()
         self.has_room = True  # Some range is more than one value.
         self.paused_for = 0
@@ -47,24 +47,24 @@ class HoldControl:
         ]
 
     def tell(self, point: Floats, cost: float, elapsed: float, outputs: Floats) -> None:
-        tracker, alarms = self.tracker, self.alarms
+        tracker, sensors = self.tracker, self.sensors
         values = [bounded(value) for value in (cost, *outputs.tolist())]
-        last_cost = alarms.sensors[0].value
-        alarms.observe(values)
-        if any(doubted := [sensor.doubted for sensor in alarms.sensors[1:]]):
+        last_cost = sensors.each[0].value
+        sensors.observe(values)
+        if any(doubted := [sensor.doubted for sensor in sensors.each[1:]]):
             outputs = np.where(doubted, math.nan, outputs)
         has_failed = values[0] == math.inf
         if self.is_still:
-            self._hear_noise(abs(values[0] - last_cost) if not alarms.must_wait else math.nan)
-            tracker.listen(point, math.nan if alarms.must_wait else cost, elapsed, outputs)
-        elif alarms.must_wait and not has_failed:  # A failure may be a trip, which must be left.
+            self._hear_noise(abs(values[0] - last_cost) if not sensors.must_wait else math.nan)
+            tracker.listen(point, math.nan if sensors.must_wait else cost, elapsed, outputs)
+        elif sensors.must_wait and not has_failed:  # A failure may be a trip, which must be left.
             tracker.listen(point, math.nan, elapsed, outputs, has_not_tripped=True)
             if not self.paused_for:  # So that the value is no surprise if it proves true.
-                alarms.remember(values)
+                sensors.remember(values)
         else:
             self._end_pause()
             tracker.tell(point, cost, elapsed, outputs)
-            return alarms.remember(values)
+            return sensors.remember(values)
         self.paused_for += 1
         self._send()
 
@@ -75,10 +75,10 @@ class HoldControl:
 
     def resume(self) -> None:
         """With no hold, this ends a stop, and says that a sensor that seems frozen is right."""
-        was_paused = self.is_held or self.alarms.must_wait or self.tracker.supervisor.has_stopped
+        was_paused = self.is_held or self.sensors.must_wait or self.tracker.supervisor.has_stopped
         if not self.is_held:
             self.tracker.supervisor.resume()
-            for sensor in self.alarms.sensors:
+            for sensor in self.sensors.each:
                 if sensor.is_frozen:
                     sensor.believe()
         self.is_held = False
@@ -97,10 +97,10 @@ class HoldControl:
         tracker = self.tracker
         if self.is_still:
             tracker.send_to(self.held)
-        elif self.alarms.must_wait:
+        elif self.sensors.must_wait:
             if tracker.region.is_active:
                 tracker.local.return_inside()
-            tracker.send_to(tracker.units.in_box(tracker.region.safe(self.alarms.place_to_read())))
+            tracker.send_to(tracker.units.in_box(tracker.region.safe(self.sensors.place_to_read())))
         else:
             self._end_pause()
             tracker.steer()

@@ -1,12 +1,11 @@
 """What a tuner is doing, and what it has learned of its machine."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from agents.tuner.hold import HoldControl
+from agents.tuner.alarms import alarms_of
 from agents.tuner.machine import Machine
 from agents.tuner.tracker.supervisor.phases import Phase
 
@@ -62,16 +61,6 @@ _OF_PHASES = {
         "searching", "The reading does not respond to the knobs, so the tuner looks further."
     ),
 }
-_DEAD = (
-    "The reading does not respond to the knobs, so the tuner stays at the last good setting until "
-    "it does."
-)
-_STOPS = {
-    Phase.TOO_SLOW: "The machine responds too slowly, so the tuner has stopped at the last setting "
-    "that it trusted. Take readings less often, or give the tuner a larger delay, lag or settle.",
-    Phase.STOPPED: "Tuning made the readings worse again and again, so the tuner has stopped at "
-    "the last setting that it trusted. Check the machine, and then resume the tuner.",
-}
 
 
 def status_of(machine: Machine) -> Status:
@@ -93,7 +82,7 @@ def status_of(machine: Machine) -> Status:
 def activity_of(machine: Machine) -> Activity:
     if not (control := machine.control):
         return _ALL_HELD
-    if alarms := " ".join(_alarms(machine, control)):
+    if alarms := " ".join(alarms_of(machine, control)):
         return Activity("alarm", alarms)
     if control.is_still:
         return _HELD if control.is_held else _ALL_HELD
@@ -104,25 +93,3 @@ def activity_of(machine: Machine) -> Activity:
     if is_in_doubt or control.tracker.local.age < LEARNING:
         return _LEARNING
     return _SPARING if supervisor.judge.payoff.rest else _TRACKING
-
-
-def _alarms(machine: Machine, control: HoldControl) -> Iterator[str]:
-    alarms, names = control.alarms, machine.outputs.names
-    if alarms.failing.is_raised:
-        yield "The readings keep failing."
-    for k, sensor in enumerate(alarms.sensors):
-        if sensor.is_frozen:
-            what = f"the output {names[k - 1]!r}" if k else "the reading"
-            value = -sensor.value if machine.maximize and not k else sensor.value
-            yield f"The sensor of {what} seems frozen at {value:g}."
-    for name, tally in zip(names, alarms.outside, strict=True):
-        if tally.is_raised:
-            yield f"The output {name!r} stays outside its limit."
-    for axis in control.unmoved:
-        label = machine.knobs.labels[np.flatnonzero(machine.knobs.free)[axis]]
-        yield f"The {label} does not follow its setting, and seems stuck."
-    supervisor = control.tracker.supervisor
-    if supervisor.has_stopped:
-        yield _STOPS[supervisor.phase]
-    elif supervisor.is_dead and not (control.is_still or alarms.failing.is_raised):
-        yield _DEAD

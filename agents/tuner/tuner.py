@@ -1,15 +1,22 @@
 """`Tuner`: the calls that a user makes."""
 
+import copy
+import logging
+import math
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from types import EllipsisType
 from typing import Any, Self
 
 from agents.tuner import file_format
-from agents.tuner.desk import Desk
 from agents.tuner.knobs import Setting
+from agents.tuner.log.writer import MESSAGES, LogWriter
 from agents.tuner.machine import Machine
-from agents.tuner.status import Status, status_of
+from agents.tuner.readings import as_reading
+from agents.tuner.status import Status, activity_of, status_of
+from agents.tuner.timing import Timing
+from dynopt_env._support.checks import Floats
 from dynopt_env._support.copying import OwnsItsState
 
 File = str | os.PathLike[str]
@@ -64,16 +71,28 @@ class Tuner(OwnsItsState):
         limits: Any = None,
         log: File | None = None,
     ) -> None:
-        if not isinstance(desk := knobs, Desk):
-            properties = delay, lag, settle, backlash, limits, resolution
-            desk = Desk(Machine(knobs, start, maximize, max_step, explore, seed, *properties), log)
-            if desk.log:
-                desk.log.write()
-        self.inner_desk: Desk = desk  # For this package's adapters. It is not public.
+        properties = delay, lag, settle, backlash, limits, resolution
+        self.take_over(Machine(knobs, start, maximize, max_step, explore, seed, *properties), log)
+        if self.log_writer:
+            self.log_writer.write()
+
+    @classmethod
+    def of_machine(cls, machine: Machine, log: File | None) -> Self:
+        """Internal. A tuner that goes on with all that this machine holds."""
+        tuner = cls.__new__(cls)
+        tuner.take_over(machine, log)
+        return tuner
+
+    def take_over(self, machine: Machine, log: File | None) -> None:
+        """Internal. Set up this tuner, whose attributes are not public either."""
+        self.inner_machine, self._activity = machine, activity_of(machine)
+        knobs = machine.knobs.names or machine.knobs.labels
+        self.log_writer = None if log is None else LogWriter(log, knobs, machine.outputs.names)
 
     def ask(self) -> Setting:
         """Return the setting to apply next. Asking again gives the same setting."""
-        return self.inner_desk.ask()
+        self.inner_machine.awaits_start = False
+        return self.inner_machine.knobs.setting(self.inner_machine.next)
 
     def tell(
         self, setting: Setting, reading: float | None, time: Any = None, *, outputs: Any = None
@@ -88,18 +107,26 @@ class Tuner(OwnsItsState):
             outputs: A dict with a value for each limit. If one is None, NaN or infinite, the
                 reading counts as failed. With a failed reading you may leave this out.
         """
-        self.inner_desk.tell(setting, reading, time, outputs)
+        machine = self.inner_machine
+        applied, value, further, elapsed = self._checked(
+            machine.timing, setting, reading, time, outputs
+        )
+        machine.tell(applied, value, elapsed, further)
+        self._note_any_change()
+        if self.log_writer:
+            values = [*applied.tolist(), value, *further.tolist()]
+            ends = *machine.knobs.ranges.ravel().tolist(), *machine.outputs.ranges.ravel().tolist()
+            self.log_writer.add(time, values, self._activity, ends)
 
     @property
     def best(self) -> Setting:
         """The setting to hold if you stopped now. It moves only as far as the readings support."""
-        machine = self.inner_desk.machine
-        return machine.knobs.setting(machine.best)
+        return self.inner_machine.knobs.setting(self.inner_machine.best)
 
     @property
     def status(self) -> Status:
         """What the tuner is doing and why, and what it has learned about the machine."""
-        return status_of(self.inner_desk.machine)
+        return status_of(self.inner_machine)
 
     def hold(self) -> None:
         """Keep the knobs at the present `best` until `resume` is called.
@@ -107,7 +134,8 @@ class Tuner(OwnsItsState):
         Go on calling `tell`, so that the alarms and the log still work. During a hold, the tuner
         does not keep the limits: it only raises their alarm.
         """
-        self.inner_desk.hold()
+        self.inner_machine.hold()
+        self._note_any_change()
 
     def resume(self) -> None:
         """End a hold.
@@ -115,7 +143,8 @@ class Tuner(OwnsItsState):
         If there is no hold, restart a tuner that has stopped with an alarm, and declare that a
         sensor which seems frozen is correct.
         """
-        self.inner_desk.resume()
+        self.inner_machine.resume()
+        self._note_any_change()
 
     def set_range(self, knob: str | int, bounds: Any) -> None:
         """Give a knob a new range. The next setting is inside it, whatever `max_step` is.
@@ -124,7 +153,11 @@ class Tuner(OwnsItsState):
             knob: The name of the knob, or its number if the knobs are in a list.
             bounds: The new (low, high). With low = high, the knob is held at that value.
         """
-        self.inner_desk.set_range(knob, bounds)
+        row, ends = self.inner_machine.knobs.checked_range(knob, bounds)
+        ranges = self.inner_machine.knobs.ranges.copy()
+        ranges[row] = ends
+        self.inner_machine = self.inner_machine.with_ranges(ranges)
+        self._note_any_change()
 
     def save(self, path: File) -> None:
         """Write the whole state as JSON. If the program is killed meanwhile, the old file stays.
@@ -132,7 +165,7 @@ class Tuner(OwnsItsState):
         Args:
             path: The file to write. It must not be the log.
         """
-        file_format.write(Path(path), self.inner_desk)
+        file_format.write(Path(path), self.inner_machine, self.log_writer)
 
     @classmethod
     def load(cls, path: File, *, log: File | EllipsisType | None = ...) -> Self:
@@ -145,8 +178,35 @@ class Tuner(OwnsItsState):
         """
         document = file_format.read(Path(path))
         log = file_format.log_of(document, Path(path).parent) if log is ... else log
-        desk, tuner = Desk(file_format.machine_from(document, path), log), cls.__new__(cls)
-        if desk.activity.state == "alarm":
-            desk.announce()
-        Tuner.__init__(tuner, desk)
+        tuner = cls.of_machine(file_format.machine_from(document, path), log)
+        if tuner.status.state == "alarm":
+            tuner.announce()
         return tuner
+
+    def require_valid(self, tells: Iterable[tuple[Setting, Any, Any, Any]]) -> None:
+        """Internal. Raise if any of these calls of `tell` would."""
+        timing = copy.copy(self.inner_machine.timing)
+        for arguments in tells:
+            self._checked(timing, *arguments)
+
+    def follow_ranges(self, listed: dict[str, Any]) -> None:
+        """Internal. Take each range that has been edited in a user's list."""
+        self.inner_machine = self.inner_machine.following(listed)
+        self._note_any_change()
+
+    def announce(self) -> None:
+        """Internal. Give the state and its reason to the logger."""
+        level = logging.WARNING if self._activity.state == "alarm" else logging.INFO
+        MESSAGES.log(level, "%s: %s", *self._activity)
+
+    def _checked(
+        self, timing: Timing, setting: Setting, reading: Any, time: Any, outputs: Any
+    ) -> tuple[Floats, float, Floats, float]:
+        applied, value = self.inner_machine.knobs.applied(setting), as_reading(reading)
+        further = self.inner_machine.outputs.values(outputs, not math.isfinite(value))
+        return applied, value, further, timing.elapsed(time)  # This changes the timing, so last.
+
+    def _note_any_change(self) -> None:
+        if (activity := activity_of(self.inner_machine)) != self._activity:
+            self._activity = activity
+            self.announce()

@@ -70,11 +70,8 @@ def measures_of(ledger: Ledger) -> dict[str, float]:
 
 
 def with_every_measure(record: Class) -> Class:
-    """Put under `@dataclass`, this adds a last field for each measure that the class lacks."""
-    missing = [name for name in MEASURES if name not in record.__annotations__]
-    record.__annotations__ = record.__annotations__ | dict.fromkeys(missing, float)
-    for name in missing:
-        setattr(record, name, math.nan)
+    """Put under `@dataclass`, this adds a field for each measure that the class lacks."""
+    record.__annotations__ = dict.fromkeys(MEASURES, float) | record.__annotations__
     return record
 
 

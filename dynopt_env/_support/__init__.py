@@ -1,7 +1,6 @@
 """Plumbing that knows nothing of landscapes.
 
 checks         checks of arguments, and the error that they raise
-libraries      imports the large libraries quickly
 values         walks and copies the values of options
 files          reading and writing text safely
 outputs        writes results without replacing anyone else's files
@@ -13,11 +12,10 @@ timeouts       time limits for code that may hang
 discovery      finds agents by name, and builds them
 importing      imports the code that a name stands for
 inspecting     looks inside classes and functions
-tracebacks     shortens the traceback of a mistake in a user's algorithm
+tracebacks     tracebacks that begin in a user's code
 release        tells one release from another
 copying        makes copies and pickles independent
 array_views    keeps a NumPy view a view in a copy
 global_random  the global random states of NumPy and Python
 overriding     the one way in which we change another library
-old_names      keeps the names of modules that have moved
 """

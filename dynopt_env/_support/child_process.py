@@ -17,7 +17,7 @@ from typing import IO, Any
 import psutil
 
 from dynopt_env._support.files import flush_streams
-from dynopt_env._support.processes import ONE_THREAD, Died, end_descendants, exit_with_children
+from dynopt_env._support.processes import ONE_THREAD, Died, end_processes, exit_with_children
 
 # Ctrl-C is for the parent to answer. Unlike SIG_IGN, a handler is not passed on to other programs.
 # The pipes get numbers of their own, so that no `print` or `input` can reach them.
@@ -62,9 +62,7 @@ class ChildProcess:
     def close(self) -> None:
         """End the process, and all that it has started."""
         if self._process.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                (process := psutil.Process(self._process.pid)).suspend()
-                end_descendants(process)
+            end_processes(lambda: [psutil.Process(self._process.pid)])
         self._process.kill()
         self._process.wait()
         with contextlib.suppress(OSError):

@@ -2,40 +2,20 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
 from numbers import Real
-from typing import Any, Protocol
+from typing import Any
 
 import gymnasium as gym
-from numpy.typing import ArrayLike
 
 from dynopt_env._support import checks
-from dynopt_env._support.checks import Floats, InputError
+from dynopt_env._support.checks import InputError
 from dynopt_env._support.importing import import_attribute, is_ours, load_entry
 from dynopt_env._support.inspecting import Reach, likely_meant
 from dynopt_env._support.release import is_our_module
 from dynopt_env._support.values import copied
-
-
-class Agent(Protocol):
-    """Any object with these two methods. `on_change`, `metrics` and `close` are optional."""
-
-    def ask(self) -> ArrayLike: ...
-
-    def tell(self, points: Floats, costs: Floats, /) -> object: ...
-
-
-Factory = Callable[..., Agent]
-
-
-class _AlgorithmClass(Protocol):
-    """A subclass of `agents.Algorithm` is a factory too, which a type checker cannot see."""
-
-    def as_agent(self, action_space: gym.spaces.Box, /) -> Agent: ...
-
-
-AgentSource = str | Factory | _AlgorithmClass  # A name, or what builds an agent.
+from dynopt_env.agent import Agent, AgentSource, Controllable, Factory
 
 
 @functools.cache
@@ -147,7 +127,7 @@ def close_agent(agent: Agent) -> None:
 
 def controlled_agent(agent: Any) -> Any:
     """The agent of an `Algorithm`, whose options can be set during a run. It may be wrapped."""
-    if not hasattr(agent, "controlled_agent"):
+    if not isinstance(agent, Controllable):
         raise InputError(
             f"Only an Algorithm can be controlled, and {type(agent).__name__} is not one. Use a "
             "subclass of agents.Algorithm, a modern baseline, or textbook-jde, textbook-levy-jde "

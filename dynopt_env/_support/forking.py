@@ -20,7 +20,7 @@ from typing import Any
 import psutil
 
 from dynopt_env._support.files import flush_streams
-from dynopt_env._support.processes import Died, end_descendants
+from dynopt_env._support.processes import Died, end_processes
 
 _SET_PARENT_DEATH_SIGNAL, _SET_CHILD_SUBREAPER = 1, 36  # Options of Linux's `prctl`.
 
@@ -89,7 +89,7 @@ class Forker:
             child.close()
             receiver.close()
             while _has_children():
-                end_descendants(psutil.Process())
+                end_processes(psutil.Process().children)
                 os.wait()
 
 

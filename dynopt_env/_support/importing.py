@@ -2,18 +2,15 @@
 
 import importlib
 import importlib.util
-import json
 import os
 import sys
-from collections.abc import Iterable
 from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any
-from urllib.request import url2pathname
 
 from dynopt_env._support import checks, global_random
 from dynopt_env._support.checks import InputError
-from dynopt_env._support.release import INSTALL_FOLDER, source_digest
+from dynopt_env._support.release import is_our_file
 
 
 def is_ours(entry: EntryPoint) -> bool:
@@ -22,12 +19,11 @@ def is_ours(entry: EntryPoint) -> bool:
 
 def load_entry(entry: EntryPoint, kind: str = "agent") -> Any:
     """Import the object that an installed package declares as an entry point."""
-    top = entry.module.partition(".")[0]
-    found = _imported_from(top)
-    if found and _differ(found, _module_in(_install_folders(entry), top)):
+    found = _file_of("agents") if is_ours(entry) else None
+    if found and not is_our_file(str(found)):
         raise InputError(
-            f"The installed {kind} {entry.name!r} is in the package {top!r}, but {found} has that "
-            f"name too, and hides it. Rename your {found.name}, or uninstall its package."
+            f"The installed {kind} {entry.name!r} is in the package 'agents', but {found} has that "
+            "name too, and hides it. Rename your agents, or uninstall its package."
         )
     try:
         with global_random.restored():
@@ -75,51 +71,22 @@ def import_attribute(reference: str) -> Any:
 
 def _require_unhidden(module_name: str) -> None:
     """Raise if the current folder has this module, and Python would import another."""
-    top, *within = module_name.split(".")
-    local = _module_in([Path()], top)
-    if local is None and within and _module_in([Path(top, *within[:-1])], within[-1]):
-        local = Path(top)  # A folder with no __init__.py.
-    found = _imported_from(top)
-    built_in = top in sys.builtin_module_names
-    if local and (built_in or _differ(local, found)):
+    top, path = module_name.partition(".")[0], Path(*module_name.split("."))
+    is_local = path.with_suffix(".py").is_file() or (path / "__init__.py").is_file()
+    found = _file_of(top)
+    is_elsewhere = found and found.parent.resolve() not in (
+        Path.cwd().resolve(),
+        Path(top).resolve(),
+    )
+    if is_local and (is_elsewhere or top in sys.builtin_module_names):
+        local = top if Path(top).is_dir() else f"{top}.py"
         raise InputError(
             f"Rename {local}: an installed module is also called {top!r}, and would run instead"
         )
 
 
-def _imported_from(top: str) -> Path | None:
-    """The file or folder that `import top` gives, if it has just one."""
-    try:
-        spec = importlib.util.find_spec(top)
-    except ValueError:  # It is loaded, and has no spec.
-        return None
-    origin = spec and (spec.origin if spec.has_location else None)
-    file = origin or getattr(sys.modules.get(top), "__file__", None)
-    return None if not file else Path(file).parent if Path(file).stem == "__init__" else Path(file)
-
-
-def _install_folders(entry: EntryPoint) -> list[Path]:
-    if is_ours(entry) or entry.dist is None:
-        return [INSTALL_FOLDER]
-    folders = [Path(str(entry.dist.locate_file("")))]
-    origin = json.loads(entry.dist.read_text("direct_url.json") or "{}")
-    if origin.get("dir_info", {}).get("editable"):
-        project = Path(url2pathname(origin["url"].removeprefix("file:")))
-        folders += [project / "src", project]
-    return folders
-
-
-def _module_in(folders: Iterable[Path], name: str) -> Path | None:
-    for folder in folders:
-        if (folder / name / "__init__.py").is_file():
-            return folder / name
-        if (folder / f"{name}.py").is_file():
-            return folder / f"{name}.py"
-    return None
-
-
-def _differ(one: Path, other: Path | None) -> bool:
-    """Whether the sources differ. An exact copy, such as the installed checkout, is no clash."""
-    if other is None or one.resolve() == other.resolve():
-        return False
-    return source_digest(one) != source_digest(other)
+def _file_of(top: str) -> Path | None:
+    """The file that `import top` runs, if there is one."""
+    spec = None if top in sys.modules else importlib.util.find_spec(top)
+    file = spec.origin if spec else getattr(sys.modules.get(top), "__file__", None)
+    return Path(file) if file else None

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import loky
@@ -24,17 +24,16 @@ class Died(Exception):
     """A process ended without an answer. The argument is its exit status."""
 
 
-def process_pool(count: int, prepare: Callable[[], object]) -> Any:
-    """An executor whose processes have one BLAS thread each, and call `prepare` as they start."""
+def process_pool(count: int) -> Any:
+    """An executor whose processes have one BLAS thread each."""
     return loky.ProcessPoolExecutor(
-        count, initializer=_start, initargs=(os.getpid(), prepare), env=ONE_THREAD
+        count, initializer=_start, initargs=(os.getpid(),), env=ONE_THREAD
     )
 
 
-def _start(parent: int, prepare: Callable[[], object]) -> None:
+def _start(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer.
     threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
-    prepare()
 
 
 def _exit_after(parent: int) -> None:
@@ -54,19 +53,18 @@ def exit_with_children() -> None:
         if sys.platform != "win32":
             os.setpgid(0, 0)  # From now on its children are in a group that one signal ends.
     finally:
-        with contextlib.suppress(psutil.Error):
-            end_descendants(psutil.Process())
+        end_processes(psutil.Process().children)
         if sys.platform != "win32" and os.getpgrp() == os.getpid():
             os.killpg(0, signal.SIGKILL)
         os._exit(1)
 
 
-def end_descendants(process: psutil.Process) -> None:
-    """All are suspended first, so that none can start another when its child ends."""
+def end_processes(roots: Callable[[], Iterable[psutil.Process]]) -> None:
+    """End these and their descendants. All are suspended first, so that none can start another."""
     found: set[psutil.Process] = set()
     try:
-        while new := [each for each in process.children(recursive=True) if each not in found]:
-            found.update(new)
+        while new := set(_with_descendants(roots)) - found:
+            found |= new
             for each in new:
                 with contextlib.suppress(psutil.Error):
                     each.suspend()
@@ -74,6 +72,12 @@ def end_descendants(process: psutil.Process) -> None:
         for each in found:
             with contextlib.suppress(psutil.Error):
                 each.kill()
+
+
+def _with_descendants(roots: Callable[[], Iterable[psutil.Process]]) -> Iterator[psutil.Process]:
+    for root in roots():
+        with contextlib.suppress(psutil.Error):
+            yield from (root, *root.children(recursive=True))
 
 
 def room_for_workers(count: int) -> int:

@@ -1,9 +1,7 @@
 """The `dynopt` command. Results go to standard output, and everything else to standard error."""
 
-import gc
 import io
 import sys
-import traceback
 import warnings
 from typing import Annotated
 
@@ -11,7 +9,7 @@ import typer
 
 from dynopt_env import __version__
 from dynopt_env._support.checks import InputError, RunFailed
-from dynopt_env._support.tracebacks import explained, shorten
+from dynopt_env._support.tracebacks import explained, short_traceback
 from dynopt_env.cli import entry, experiments, installed, listing, single
 from dynopt_env.cli.terminal import notice_of_compiling
 
@@ -54,7 +52,6 @@ def _show_warning(message: Warning | str, *where: object, **more: object) -> Non
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # At Python's usual pace, collecting slows imports and charts.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # For what its encoding lacks.
@@ -69,7 +66,5 @@ def main() -> None:
         print(str(error).rstrip(), file=sys.stderr)
         sys.exit(1)
     except Exception as error:
-        if not shorten(error):
-            raise
-        traceback.print_exception(error)
+        print(short_traceback(error), end="", file=sys.stderr)
         sys.exit(1)

@@ -92,11 +92,7 @@ def report(
     ] = None,
     focus: Annotated[
         str | None,
-        typer.Option(
-            "--focus",
-            "--baseline",
-            help="The label or name of the agent under study. By default, the first agent.",
-        ),
+        typer.Option(help="The label or name of the agent under study. By default, the first."),
     ] = None,
     correction: Annotated[
         str, typer.Option(help="The correction for many tests: holm, holm-per-benchmark or none.")

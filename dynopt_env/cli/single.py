@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import gymnasium as gym
 import typer
+from tqdm import tqdm
 
 from dynopt_env._episode.clock import Clock
 from dynopt_env._episode.measures import ERRORS, MEASURES, PERFORMANCES
@@ -86,7 +87,8 @@ def run_agent(
                 setting = {"benchmark": benchmark, "environment": environment}
                 setting |= {"agent": agent, "options": options}
                 known = {name: None if x != x else x for name, x in rows[-1].items()}  # No NaN.
-                print(json.dumps(setting | known, default=str), flush=True)
+                with tqdm.external_write_mode():  # It takes the bar off a terminal meanwhile.
+                    print(json.dumps(setting | known, default=str), flush=True)
     if not as_json:
         _print_summary(rows, _telling_measures(rows, base_env(built).episode_clock))
 

@@ -14,7 +14,8 @@ from dynopt_env._episode.measures import measures_of
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.copying import OwnsItsState, Snapshot
-from dynopt_env._support.discovery import Factory, notify_agent
+from dynopt_env._support.discovery import notify_agent
+from dynopt_env.agent import Factory
 from dynopt_env.batch import stepper
 from dynopt_env.env import base_env, cannot_be_assigned
 

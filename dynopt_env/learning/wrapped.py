@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.copying import Snapshot
-from dynopt_env._support.discovery import Factory
+from dynopt_env.agent import Factory
 from dynopt_env.learning.base import Observation, Policy, PolicyEnv, require_policy
 
 # These change neither observations nor actions. `Monitor` is of Stable-Baselines3.

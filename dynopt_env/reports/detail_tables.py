@@ -1,13 +1,11 @@
 """The tables with a row for each agent or configuration."""
 
 import math
-from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from dynopt_env._episode.measures import PERFORMANCES
-from dynopt_env.experiments.statistics.significance import count_made, runs_needed
 from dynopt_env.experiments.store.results import Cell
 from dynopt_env.reports.numbers import (
     NOTHING,
@@ -89,28 +87,6 @@ def details(study: Study) -> Table:
     ]
     notes = [f"Each verdict is against {study.subject}. The p-values include any correction."]
     return Table("details", "Every configuration", header, rows, notes, 2)
-
-
-def wins(study: Study) -> Table:
-    results, tests = study.results, study.tests
-    counts: dict[str, Counter[str]] = defaultdict(Counter)
-    for cell in results.cells:
-        if cell.number in tests:
-            counts[cell.agent][tests[cell.number].verdict] += 1
-    verdicts = ("win", "tie", "loss", "too few runs")
-    rows = [[agent, *(str(count[v]) for v in verdicts)] for agent, count in counts.items()]
-    notes = [
-        f"Each agent's own wins and losses ({study.method(tests.values())}). A tie means that the "
-        "test found no significant difference."
-    ]
-    if any(test.verdict == "too few runs" for test in tests.values()):
-        made = count_made(tests.values()) or len(tests)
-        notes.append(
-            f"There are too few runs for some tests: one needs {runs_needed(1)} paired runs, and "
-            f"{runs_needed(made)} to be able to pass a correction for {made}."
-        )
-    header = ["Agent", "Wins", "Ties", "Losses", "Too few runs"]
-    return Table("wins", f"Against {study.subject}", header, rows, notes)
 
 
 def ranks(study: Study) -> Iterator[Table]:

@@ -16,9 +16,9 @@ from PIL import Image
 from dynopt_env._episode.rendering import on_plane, optimal_position, sample_plane
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.discovery import AgentSource
 from dynopt_env._support.files import output_path
 from dynopt_env._support.outputs import output_file
+from dynopt_env.agent import AgentSource
 from dynopt_env.env import DynamicEnv, base_env
 from dynopt_env.loop import env_of, run
 from dynopt_env.problems.protocol import Problem

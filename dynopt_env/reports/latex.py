@@ -1,4 +1,4 @@
-"""Tables as LaTeX: as floats for a paper in two columns, and as a `longtable`."""
+"""Tables and figures as LaTeX floats, for a paper in two columns."""
 
 import math
 import re
@@ -79,33 +79,6 @@ def latex_text(text: str) -> str:
 
 def _caption(table: Table) -> str:
     return latex_text(" ".join([f"{table.title}.", *table.notes]))
-
-
-def to_longtable(table: Table) -> str:
-    """It needs that package, `booktabs` and `array`."""
-    columns = ""
-    for i, title in enumerate(table.header):
-        longest = max((len(row[i]) for row in table.rows), default=0)
-        if i < table.text_columns:
-            wraps, plain, ragged, width = max(longest, len(title)) > 45, "l", "right", "7cm"
-        else:
-            word = max(map(len, title.split()), default=0)
-            wraps, plain, ragged = len(title) > 18, "r", "left"
-            width = f"{max(2.3, 0.17 * word):.1f}cm"
-        columns += rf">{{\ragged{ragged}\arraybackslash}}p{{{width}}}" if wraps else plain
-    header, *rows = (
-        " & ".join(map(latex_text, row)) + r" \\" for row in [table.header, *table.rows]
-    )
-    lines = [
-        rf"\begin{{longtable}}{{{columns}}}",
-        rf"\caption{{{_caption(table)}}} \\",
-        *(r"\toprule", header, r"\midrule", r"\endfirsthead"),
-        *(r"\toprule", header, r"\midrule", r"\endhead"),
-        *rows,
-        r"\bottomrule",
-        r"\end{longtable}",
-    ]
-    return "\n".join(lines) + "\n"
 
 
 def _width(text: str) -> float:

@@ -14,7 +14,7 @@ from dynopt_env.experiments.store.results import Cell
 from dynopt_env.reports.leaderboard import with_leaderboard
 from dynopt_env.reports.numbers import NOTHING, for_a_paper, listed, rounded
 from dynopt_env.reports.published import published_for
-from dynopt_env.reports.settings import shown_keyword, shown_value
+from dynopt_env.reports.settings import FactorSeries, shown_keyword, shown_value
 from dynopt_env.reports.study import MOST_COMPARED, Study, best_of
 from dynopt_env.reports.table import Strong, Table
 
@@ -142,8 +142,15 @@ def factor_name(number: int, keyword: str) -> str:
     return f"factor-{number}-{file_name(keyword)}"
 
 
+def is_the_whole_study(study: Study, series: list[FactorSeries]) -> bool:
+    """Whether a factor's table would only repeat the main one."""
+    return len(series) == 1 and len(series[0].rows) == len(study.labels)
+
+
 def factor_tables(study: Study) -> Iterator[Table]:
     for number, (keyword, series, shared) in enumerate(study.factors, start=1):
+        if is_the_whole_study(study, series):
+            continue
         several, factor = len(series) > 1, shown_keyword(keyword)
         starts = [
             (row, [each.context * (place == 0)] * several + [shown_value(value)])

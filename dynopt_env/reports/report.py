@@ -13,7 +13,7 @@ from dynopt_env.reports.leaderboard import MEASURE, with_leaderboard
 from dynopt_env.reports.study import Study
 from dynopt_env.reports.table import Table
 
-_ALWAYS_WRITTEN = ("index.html", "report.md", "report.tex", "paper.tex", "paper/main.tex")
+_ALWAYS_WRITTEN = ("index.html", "report.md", "paper.tex", "paper/main.tex")
 
 
 def write_report(
@@ -21,7 +21,6 @@ def write_report(
     out: str | os.PathLike[str],
     *,
     measure: str | None = None,
-    baseline: str | None = None,
     correction: str = "holm",
     all_versions: bool = False,
     leaderboard: bool = False,
@@ -38,7 +37,6 @@ def write_report(
             "online_performance" or "seconds". By default it is the offline error, or the online
             error if some benchmark has noise. If the optimum of some run is not known, the
             performance takes the place of the error.
-        baseline: An older name for `focus`.
         correction: How the p-values are corrected for making many tests. "holm" corrects for all
             tests together, "holm-per-benchmark" within each setting, and "none" not at all.
         all_versions: Whether to include the runs of code that has changed since they were made.
@@ -49,14 +47,12 @@ def write_report(
             agent. By default it is the first agent in the store.
         summary: Leave out the charts of each setting, which take most of a large report's time.
     """
-    if None not in (focus, baseline) and focus != baseline:
-        raise InputError("baseline is an older name for focus: give only one of them")
-    folder, focus = Path(out), baseline if focus is None else focus
+    folder = Path(out)
     with Store(store) as opened:
         results = read_results(opened, measure, all_versions=all_versions)
     study = Study(_with_rivals(results) if leaderboard else results, focus, correction)
     with output_folder(folder, "report", _ALWAYS_WRITTEN) as drafts:
-        for part in ("tables", "figures", "paper"):
+        for part in ("figures", "paper"):
             (drafts / part).mkdir()
         with drawing_processes(len(results.rows)) as each:
             for_a_paper, appendix = tables_of(study)
@@ -81,7 +77,7 @@ def _with_rivals(results: Results) -> Results:
 
 
 def tables_of(study: Study) -> tuple[list[Table], list[Table]]:
-    """The tables for a paper, and the further ones for the web page and `report.tex`."""
+    """The tables for a paper, and the further ones that end the web page."""
     for_a_paper = [
         paper_tables.main_table(study),
         detail_tables.failures(study),
@@ -94,7 +90,6 @@ def tables_of(study: Study) -> tuple[list[Table], list[Table]]:
     ]
     appendix = [
         detail_tables.overview(study),
-        detail_tables.wins(study),
         detail_tables.details(study),
     ]
     for table in (*for_a_paper, *appendix):

@@ -1,4 +1,4 @@
-"""A table, as HTML and Markdown. Everything in a table is text, and is escaped as such."""
+"""A table, and its Markdown. Everything in a table is text, and is escaped as such."""
 
 import html
 import re
@@ -24,29 +24,6 @@ class Table:
         self.rules.add(len(self.rows))
         self.rows.append(row)
         self.has_closing_row = True
-
-
-def to_html(table: Table, *, heading: bool = True) -> str:
-    def line(tag: str, cells: list[str], is_ruled: bool = False) -> str:
-        parts = []
-        for column, cell in enumerate(cells):
-            text = f"<b>{html.escape(cell)}</b>" if isinstance(cell, Strong) else html.escape(cell)
-            if column < table.text_columns:
-                parts.append(f'<{tag} class="text"><span>{text}</span></{tag}>')
-            else:
-                parts.append(f'<{tag} class="figure">{text}</{tag}>')
-        return ('<tr class="rule">' if is_ruled else "<tr>") + "".join(parts) + "</tr>\n"
-
-    body = [line("td", row, k in table.rules) for k, row in enumerate(table.rows)]
-    foot = f"<tfoot>{body.pop()}</tfoot>" if table.has_closing_row else ""
-    title = f'<h2 id="{table.name}">{html.escape(table.title)}</h2>\n' if heading else ""
-    anchor = "" if heading else f' id="{table.name}"'
-    return (
-        f"{title}<p>{html.escape(' '.join(table.notes))}</p>\n"
-        f'<div class="scroll"{anchor}><table>\n'
-        f"<thead>{line('th', table.header)}</thead>\n<tbody>\n{''.join(body)}</tbody>{foot}"
-        "</table></div>\n"
-    )
 
 
 def markdown_text(text: str) -> str:

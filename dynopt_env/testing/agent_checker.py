@@ -10,15 +10,8 @@ from gymnasium.spaces import Box
 
 from dynopt_env._support import checks, global_random
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.discovery import (
-    AgentSource,
-    Factory,
-    close_agent,
-    find_agent,
-    make_agent,
-    notify_agent,
-)
-from dynopt_env._support.tracebacks import ShortTraceback
+from dynopt_env._support.discovery import close_agent, find_agent, make_agent, notify_agent
+from dynopt_env.agent import AgentSource, Factory
 
 # The axes differ and are not centred on 0, to catch an agent that assumes a certain box.
 _LOW, _HIGH = np.array([-3.0, 10.0, 0.25]), np.array([5.0, 40.0, 0.75])
@@ -40,8 +33,7 @@ def check_agent(factory: AgentSource, options: Mapping[str, Any] | None = None) 
     """
     factory = find_agent(factory)
     for seed in (0, 1):
-        with ShortTraceback():
-            first, second = (_asked_points(factory, seed, options or {}) for _ in range(2))
+        first, second = (_asked_points(factory, seed, options or {}) for _ in range(2))
         if not np.array_equal(first, second):
             raise InputError(
                 f"The agent does not repeat: two runs with seed={seed} asked for different points. "

@@ -1,146 +1,147 @@
-"""Simulated machines that lag, trip and have limits. docs/machines.md describes them."""
+"""The tuner on machines that lag, trip and have limits: the tables of docs/machines.md."""
 
-import logging
 import math
-from collections import deque
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 
-from agents import Tuner
 from dynopt_env._support.checks import Floats
-from dynopt_env.landscapes.reflection import reflect
+from studies import ROOT, grid, tuning_harm, write_blocks
+from studies.racing import remembered, shown_mean, shown_ratio
+from studies.reactor import Reactor
+from studies.simulated_machines import Valley, operate
 
-logging.getLogger("agents.tuner").addHandler(logging.NullHandler())  # Alarms are expected here.
-
-
-class Outcome(NamedTuple):
-    read_back: Floats
-    reading: float | None
-    outputs: dict[str, float] | None
-    loss: float
-    is_outside: bool  # Of a limit, or in the region that trips.
+SEEDS, SETTLED_SEEDS = range(16, 32), range(32)
+Options = dict[str, Any]
 
 
-class Machine(Protocol):
-    readings: int
-    arguments: dict[str, Any]  # What any tuner of it is given.
-
-    def apply(self, setting: Floats) -> Outcome: ...
+def _wrong(name: str, value: float) -> list[Options]:
+    return [{name: value * factor} for factor in (0.7, 1.3)]
 
 
-class Record(NamedTuple):
-    losses: Floats
-    outside: Floats
-    settings: Floats
-    tuner: Tuner
-    seemed_to_lag: bool  # At any time.
+# Each effect, and what the tuner may be told of it.
+EFFECTS: dict[str, tuple[Options, list[Options]]] = {
+    "Dead time 1": ({"dead_time": 1}, [{"delay": 1}]),
+    "Dead time 3": ({"dead_time": 3}, [{"delay": 3}]),
+    "Knob lag 3": ({"knob_lag": 3}, _wrong("lag", 3)),
+    "Knob lag 10": ({"knob_lag": 10}, _wrong("lag", 10)),
+    "Sensor lag 3": ({"sensor_lag": 3}, [{"settle": 2}, {"settle": 4}]),
+    "Backlash 2%": ({"backlash": 0.02}, _wrong("backlash", 0.02)),
+    "Offset 2%": ({"offset": 0.02}, []),
+    "A stuck knob": ({"stuck_at": 1000}, []),
+}
+HARDER: dict[str, Options] = {
+    "Dead time 8": {"dead_time": 8},
+    "Dead time 25": {"dead_time": 25},
+    "Dead time 2 and knob lag 5": {"dead_time": 2, "knob_lag": 5},
+    "Knob lags of 0, 8, 2 and 0": {"knob_lag": np.array([0, 8, 2, 0])},
+    "Knob lag 30": {"knob_lag": 30},
+    "Sensor lag 10": {"sensor_lag": 10},
+}
+EDGES: dict[str, Options] = {
+    "A limit": {"edge": "limit"},
+    "A limit, and knob lag 3": {"edge": "limit", "knob_lag": 3},
+    "A limit, and dead time 3": {"edge": "limit", "dead_time": 3},
+    "A trip": {"edge": "trip"},
+    "A trip, and knob lag 3": {"edge": "trip", "knob_lag": 3},
+    "A trip, and dead time 2": {"edge": "trip", "dead_time": 2},
+}
+KINDS: dict[str, Options] = {
+    "1 knob": {"knobs": 1},
+    "2 knobs": {"knobs": 2},
+    "8 knobs": {"knobs": 8},
+    "A peak": {"peak": True},
+}
 
 
-def operate(machine: Machine, seed: int, *, idle: bool = False, **told: Any) -> Record:
-    """Run a tuner on the machine. If it is `idle`, the knobs stay at their start."""
-    tuner, rows, seemed_to_lag = Tuner(**machine.arguments, seed=seed, **told), [], False
-    for count in range(machine.readings):
-        outcome = machine.apply(setting := tuner.ask())
-        rows.append((outcome.loss, outcome.is_outside, setting))
-        if not idle:
-            tuner.tell(outcome.read_back, outcome.reading, outputs=outcome.outputs)
-        if count % 4 == 0:  # A belief lasts at least that long.
-            status = tuner.status
-            seemed_to_lag |= bool(status.delay or np.any(status.lag) or status.settle > 1)
-    losses, outside, settings = map(np.array, zip(*rows, strict=True))
-    return Record(losses, outside, settings, tuner, seemed_to_lag)
+@remembered
+def _one(kind: Any, options: Options, seed: int, told: Options) -> tuple[float, float, bool]:
+    record = operate(kind(seed, **options), seed, **told)
+    return record.losses.mean(), 100 * record.outside.mean(), record.seemed_to_lag
 
 
-def _memory(time_constant: Any) -> Any:
-    return np.exp(-1 / np.maximum(time_constant, 1e-9))
+def _runs(kind: Any, options: Options, seeds: range = SEEDS, **told: Any) -> Floats:
+    """Rows of the loss, of the percentage outside, and of whether it ever found a lag."""
+    return np.transpose(Parallel(-1)(delayed(_one)(kind, options, seed, told) for seed in seeds))
 
 
-@dataclass
-class Valley:
-    """A turned quadratic valley in the unit cube, whose lowest point drifts."""
+def _over_plain(kind: Options, effect: Options, told: list[Options]) -> str:
+    """The worse result, if there are two things to tell."""
+    losses = max((_runs(Valley, kind | effect, **each)[0] for each in told), key=np.mean)
+    return shown_ratio(losses, _runs(Valley, kind)[0])
 
-    seed: int
-    knobs: int = 4
-    readings: int = 3000
-    noise: float = 0.01
-    peak: bool = False  # The reading is exp(-cost), and is maximised.
-    dead_time: int = 0
-    knob_lag: Any = 0.0
-    sensor_lag: float = 0.0
-    backlash: float = 0.0
-    offset: float = 0.0
-    stuck_at: float = math.inf
-    edge: str | None = None  # "limit" or "trip".
-    bounded: bool = False  # The random walk turns back, so that a long run stays in the box.
-    first_range: tuple[float, float] | None = None  # To which the first knob is kept.
 
-    def __post_init__(self) -> None:
-        rng, n = np.random.default_rng([4, self.seed]), self.knobs
-        turn = np.linalg.qr(rng.standard_normal((n, n)))[0]
-        self._shape = turn * (np.geomspace(3, 30, n) if n > 1 else 10.0) @ turn.T
-        self._inverse = np.linalg.inv(self._shape)
-        times = np.arange(self.readings)[:, None]
-        waves = np.sin(2 * np.pi * (times / rng.uniform(1500, 3000, n) + rng.random(n)))
-        normal = rng.standard_normal(n)
-        self._normal = normal / np.linalg.norm(normal)
-        self._offsets = self.offset * rng.choice([-1, 1], n)
-        start = rng.normal(0, 0.03, n)
-        draws = rng.standard_normal((self.readings, n + 2))
-        self._draws = draws[:, n:]
-        walks = 0.0005 * draws[:, :n].cumsum(axis=0)
-        self.centres = (
-            0.5 + 0.15 * waves + (reflect(walks, -0.2, 0.2)[0] if self.bounded else walks)
+def _at_an_edge(kind: Any, options: Options) -> list[str]:
+    losses, outside, _ = _runs(kind, options)
+    return [shown_mean(outside, "%"), shown_mean(losses)]
+
+
+def _effects() -> str:
+    rows = [
+        [name, _over_plain({}, effect, [{}]), _over_plain({}, effect, told) if told else ""]
+        for name, (effect, told) in EFFECTS.items()
+    ]
+    rows += [[name, _over_plain({}, effect, [{}]), ""] for name, effect in HARDER.items()]
+    idle = shown_ratio(_runs(Valley, {}, idle=True)[0], _runs(Valley, {})[0])
+    return grid(
+        ["Valley", "Effect not given", "Effect given"], [*rows, ["Doing nothing", idle, ""]]
+    )
+
+
+def _kinds() -> str:
+    rows = [
+        ["Loss with no effect", *(shown_mean(_runs(Valley, kind)[0]) for kind in KINDS.values())]
+    ]
+    for name, (effect, told) in EFFECTS.items():
+        told = told if "backlash" in effect else [{}]
+        rows.append([name, *(_over_plain(kind, effect, told) for kind in KINDS.values())])
+    for name in ("A limit", "A limit, and knob lag 3", "A trip"):
+        cells = zip(*(_at_an_edge(Valley, k | EDGES[name]) for k in KINDS.values()), strict=True)
+        rows += [
+            [f"{name}: {what}", *row]
+            for what, row in zip(("outside", "the loss"), cells, strict=True)
+        ]
+    return grid(["Valley", *KINDS], rows)
+
+
+def _edges() -> str:
+    rows = [["The plain valley", "", shown_mean(_runs(Valley, {})[0])]]
+    rows += [[name, *_at_an_edge(Valley, options)] for name, options in EDGES.items()]
+    rows.append(["The reactor with its limits, in $/s", *_at_an_edge(Reactor, {"limited": True})])
+    return grid(["Machine", "Readings outside", "Loss"], rows)
+
+
+def _reactor() -> str:
+    idle, rows = _runs(Reactor, {}, idle=True)[0], []
+    for interval, settles in ((math.inf, ()), (300, (3, 6)), (60, (14, 26))):
+        told = [_runs(Reactor, {"interval": interval}, settle=each)[0] for each in settles]
+        rows.append(
+            [
+                f"Every {interval} s" if settles else "Once it has settled",
+                shown_ratio(_runs(Reactor, {"interval": interval})[0], idle),
+                shown_ratio(max(told, key=np.mean), idle) if told else "",
+                " and ".join(map(str, settles)),
+            ]
         )
-        if self.edge:
-            start -= (self._normal @ start + 0.1 + 0.08) * self._normal
-        self.position = self._shaft = np.clip(self.centres[0] + start, 0, 1)
-        self.arguments: dict[str, Any] = {"knobs": [(0, 1)] * n, "start": self.position.copy()}
-        self.arguments["maximize"] = self.peak
-        if self.edge == "limit":
-            self.arguments["limits"] = {"edge": (None, 0)}
-        self._count, self._sensed = 0, math.nan
-        self._knob_memory, self._sensor_memory = _memory(self.knob_lag), _memory(self.sensor_lag)
-        self._on_the_way: deque[tuple[float, float]] = deque(maxlen=self.dead_time + 1)
+    return grid(
+        ["Time between readings", "Effect not given", "Effect given", "Values of settle"], rows
+    )
 
-    def excess(self, point: Floats) -> float:
-        """How far a point is beyond the edge, at the next reading."""
-        count = min(self._count, self.readings - 1)
-        return self._normal @ (point - self.centres[count]) + self._depth(count)
 
-    def _depth(self, count: int) -> float:
-        return 0.1 + 0.03 * math.sin(2 * math.pi * count / 700)
+def _settled() -> str:
+    valleys = [kind | {"noise": noise} for kind in ({}, *KINDS.values()) for noise in (0.01, 0.1)]
+    cases: list[Any] = [(Valley, each) for each in (*valleys, {"edge": "limit"}, {"edge": "trip"})]
+    cases.append((Reactor, {}))
+    found = np.concatenate([_runs(kind, options, SETTLED_SEEDS)[2] for kind, options in cases])
+    row = [f"{len(found)}", f"{found.sum():.0f}"]
+    return grid(["Runs on settled machines", "Runs with a wrongly detected lag"], [row], 0)
 
-    def apply(self, setting: Floats) -> Outcome:
-        count, read_back, before = self._count, setting + self._offsets, self.position
-        self._shaft = setting + self._knob_memory * (self._shaft - setting)
-        slack = self.backlash / 2
-        position = np.minimum(np.maximum(before, self._shaft - slack), self._shaft + slack)
-        least = 0.0
-        if count >= self.stuck_at:
-            position[0] = before[0]
-            read_back[0] = before[0] + self._offsets[0]
-            least = (position[0] - self.centres[count, 0]) ** 2 / self._inverse[0, 0]
-        if self.first_range:
-            beyond = self.centres[count, 0] - np.clip(self.centres[count, 0], *self.first_range)
-            least = beyond**2 / self._inverse[0, 0]
-        if self.edge:
-            least = self._depth(count) ** 2 / (self._normal @ self._inverse @ self._normal)
-        miss, excess = position - self.centres[count], self.excess(position)
-        cost = miss @ self._shape @ miss
-        if self.peak:
-            cost, least = -math.exp(-cost), -math.exp(-least)
-        self._sensed = cost + self._sensor_memory * (self._sensed - cost) if count else cost
-        self._on_the_way.append((self._sensed, excess))
-        self.position, self._count = position, count + 1
-        late_cost, late_excess = self._on_the_way[0]
-        reading = (-late_cost if self.peak else late_cost) + self.noise * self._draws[count, 0]
-        edge = {"edge": late_excess + 0.002 * self._draws[count, 1]}
-        return Outcome(
-            read_back,
-            None if self.edge == "trip" and late_excess > 0 else float(reading),
-            edge if self.edge == "limit" else None,
-            cost - least,
-            bool(self.edge and excess > 0),
-        )
+
+def tables() -> dict[str, str]:
+    blocks = {"effects": _effects, "edges": _edges, "reactor": _reactor, "kinds": _kinds}
+    return {name: table() for name, table in (blocks | {"settled": _settled}).items()}
+
+
+def main() -> None:
+    write_blocks(ROOT / "docs/machines.md", tuning_harm.tables() | tables())

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import fsolve, minimize
 
 from dynopt_env._support.checks import Floats
-from studies.machines import Outcome
+from studies.simulated_machines import Outcome
 
 MASS, USUAL_FEED = 2105.0, 1.8275  # In kg, and kg/s of A.
 KNOBS = [(3.0, 7.0), (70.0, 100.0)]  # The feed of B in kg/s, and the temperature in °C.

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dynopt_env._support.checks import Floats
-from studies.machines import Outcome, Valley
+from studies.simulated_machines import Outcome, Valley
 
 _NEVER = range(0)
 

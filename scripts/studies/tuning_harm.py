@@ -7,8 +7,8 @@ from joblib import Parallel, delayed
 
 from dynopt_env._support.checks import Floats
 from studies import grid
-from studies.machines import Valley, operate
 from studies.racing import remembered, shown_mean
+from studies.simulated_machines import Valley, operate
 from studies.troubles import Heaters, Peak, random_machine
 
 SEEDS, MACHINES = range(16, 32), range(200, 400)

@@ -2,8 +2,6 @@
 
 import copy
 import dataclasses
-import pickle
-import shutil
 from dataclasses import dataclass
 from functools import partial
 from typing import Optional
@@ -11,14 +9,14 @@ from typing import Optional
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
-from support import ROOT, TWINS, make, stored, sweep_of
+from support import ROOT, TWINS, make, sweep_of
 
 import agents
 from agents import Algorithm, Detecting, Reacting, option, textbook
 from dynopt_env import check_agent, run, step_batch
-from dynopt_env._support.discovery import find_agent, option_defaults
+from dynopt_env._support.discovery import option_defaults
 from dynopt_env.experiments import Store, load_sweep, sweep
-from dynopt_env.experiments.code.revisions import REVISIONS, revision
+from dynopt_env.experiments.code.revisions import REVISIONS
 
 BOX = Box(np.array([-1.0, 0.0]), np.array([1.0, 8.0]), dtype=np.float64)
 SMALL = {"periods": 2, "period_length": 100}
@@ -221,14 +219,16 @@ def test_limits_that_make_no_sense_are_refused(limits):
 
 
 @pytest.mark.parametrize("baseline", BASELINES)
-def test_a_baselines_algorithm_is_public_and_is_the_baseline(baseline):
-    algorithm = baseline.algorithm
-    module = ".".join(algorithm.__module__.split(".")[:2])
-    page = (ROOT / "docs/modern-baselines.md").read_text("utf-8")
-    assert f"`{module}.{algorithm.__name__}`" in page and algorithm.__doc__.startswith("The algo")
-    assert error_of(f"{module}:{algorithm.__name__}") == error_of(baseline)
-    assert revision(algorithm.__name__) == revision(baseline.__name__)
-    assert isinstance(pickle.loads(pickle.dumps(baseline(BOX))), baseline)
+def test_deriving_from_a_baseline_changes_it(baseline):
+    class Same(baseline):
+        pass
+
+    class Idle(baseline):
+        def iterate(self):
+            yield np.zeros((1, self.dimension))
+
+    assert error_of(Same) == error_of(baseline) != error_of(Idle)
+    assert f"`{baseline.__name__}`" in (ROOT / "docs/modern-baselines.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize(("raised", "follow"), [("jde", [0, 1]), ("textbook-jde", [2, 3, 4])])
@@ -244,12 +244,3 @@ def test_twins_that_share_a_class_name_have_revisions_of_their_own(raised, follo
     for place, name in enumerate(names):
         (configuration,) = load_sweep(sweep_of(name)).configurations
         assert ([*configuration.code.values()] == ["77"]) == (place in follow)
-
-
-def test_the_example_of_release_0_2_gives_its_results_and_resumes_its_store(folder):
-    for name in ("my_swarms.py", "store-v2-swarms.db"):
-        shutil.copy(ROOT / "tests/data" / name, folder)
-    names, before = ["my_swarms:FavouringPSO", "mpso", "jde"], stored("store-v2-swarms.db")
-    assert sweep(sweep_of(*names, runs=1), "store-v2-swarms.db", jobs=1).skipped == 3
-    released = [numbers[0] for numbers, _ in before.values()]
-    assert [error_of(find_agent(name)) for name in names] == pytest.approx(released, rel=1e-6)

@@ -37,7 +37,7 @@ def test_the_three_kinds_fit_the_protocol():
     for problem in (landscape, FunctionProblem(bowl, BOUNDS), Wandering()):
         problem.reset(0)
         assert isinstance(problem, Problem)
-    assert DynamicEnv(landscape=landscape, period_length=1, periods=1).landscape.dimension == 2
+    assert DynamicEnv(landscape, period_length=1, periods=1).landscape.dimension == 2
 
 
 @pytest.mark.parametrize("vectorized", [False, True])

@@ -85,7 +85,7 @@ def test_the_table_names_what_it_lacks(dynopt, tmp_path):
 
 
 def test_the_leaderboard_is_whole_and_of_the_present_revisions():
-    """If this fails after a revision was raised, run scripts/reproduce_leaderboard.py."""
+    """If this fails after a revision was raised, run scripts/reproduce.py leaderboard."""
     plan = load_sweep(ROOT / "scripts/sweeps/leaderboard.toml")
     found = {(name, agent): len(e) for name, row in SHIPPED.items() for agent, e in row.items()}
     assert found == {(c.benchmark, c.agent): 31 for c in plan.configurations} and len(found) == 144

@@ -4,12 +4,10 @@ import re
 import sqlite3
 from html.parser import HTMLParser
 
-import matplotlib
 import numpy as np
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from PIL import Image
-from scipy import ndimage, stats
+from scipy import stats
 from support import BOUNDS, bowl, exported, sweep_of
 
 from dynopt_env import DynamicEnv, FunctionProblem, run
@@ -17,9 +15,8 @@ from dynopt_env.experiments import Store, load_sweep, sweep
 from dynopt_env.experiments.store.results import Cell, Results, read_results
 from dynopt_env.experiments.store.writer import StoreWriter, Success
 from dynopt_env.reports import animate, plot_landscape, write_report
-from dynopt_env.reports.charts import grids, runs, selection
-from dynopt_env.reports.charts.lettering import draw_quickly
-from dynopt_env.reports.charts.panels import SETTINGS, Style, panels, set_scale
+from dynopt_env.reports.charts import grids, runs
+from dynopt_env.reports.charts.panels import Style
 from dynopt_env.reports.latex import latex_text
 from dynopt_env.reports.published import published_for
 from dynopt_env.reports.report import tables_of
@@ -216,44 +213,3 @@ def test_a_summary_has_every_table_but_no_chart_of_a_setting(folder, dynopt):
     pictures = [link for link in page.links if not link.startswith("#")]
     assert pictures and all((folder / "out" / link).exists() for link in pictures)
     assert "omit --summary" in "".join(page.texts) and "Each setting" not in page.texts
-
-
-@pytest.mark.parametrize("limits", [(0.3, 700), (-40_000, 90_000), (9, 1)])
-def test_quick_ticks_have_the_words_and_the_places_of_matplotlibs(limits, monkeypatch):
-    written = []
-
-    def write(self, pen, x, y, text, *rest, **keywords):
-        written[-1][text, len(written[-1])] = x, y
-
-    monkeypatch.setattr(RendererAgg, "draw_text", write)
-    for is_quick in False, True:
-        with matplotlib.rc_context(SETTINGS):
-            figure, (axes,) = panels([""])
-            for axis in axes.xaxis, axes.yaxis:
-                set_scale(axis, limits)
-                if is_quick:
-                    draw_quickly(axis)
-            axes.set(xlim=limits, ylim=limits, xlabel="across")
-            written.append({})
-            FigureCanvasAgg(figure).draw()
-    theirs, ours = written
-    assert [*ours] == [*theirs] and len(ours) > 4
-    assert np.array([*ours.values()]) == pytest.approx(np.array([*theirs.values()]), abs=3)
-
-
-def test_a_chart_with_outlines_needs_no_font_and_looks_the_same(folder):
-    def draw():
-        figure, (axes,) = panels(["Two\nlines"], [Style("costs $5", 0), Style(" ", 1)])
-        axes.set(xlabel="across", ylabel="upwards", xlim=(1, 9), ylim=(1, 9))
-        for axis in axes.xaxis, axes.yaxis:
-            set_scale(axis, (1, 9))
-            draw_quickly(axis)
-        return figure
-
-    inks = []
-    for name, in_haste in ("text", False), ("shapes", True):
-        selection._save(folder, name, draw, in_haste)
-        assert (b"/FontFile" in (folder / f"{name}.pdf").read_bytes()) != in_haste
-        inks.append(np.array(Image.open(f"{name}.png").convert("L")) < 160)
-    for one, other in inks, inks[::-1]:
-        assert not (one & ~ndimage.binary_dilation(other, iterations=4)).any()

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from agents._parts.numbers import number_in
+from agents._parts.numbers import numbers_in
 from agents.adapters.program.child import Fault
-from dynopt_env._support.checks import Floats
+from dynopt_env._support.checks import Floats, InputError
 
 _VERSION = 1
 
@@ -57,13 +57,7 @@ def _numbers(text: bytes) -> list[float]:
     if b"," not in text:
         with contextlib.suppress(ValueError):  # Most programs write numbers as JSON does.
             return _json().validate_json(b"[%b]" % b",".join(text.split()), strict=True)
-    return list(map(_number, text.split()))
-
-
-def _number(word: bytes) -> float:
     try:
-        return number_in(word)
-    except ValueError:
-        hint = " Write a decimal point, and only spaces between numbers." * (b"," in word)
-        shown = word[:40].decode(errors="replace")
-        raise Fault(f"asked with {shown!r}, which is not a number.{hint}") from None
+        return numbers_in(text)
+    except InputError as error:
+        raise Fault(f"asked with a line that cannot be read: {error}.") from None

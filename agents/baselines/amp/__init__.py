@@ -11,9 +11,3 @@ pso         AMP-PSO
 gi_pso      GI-AMP-PSO
 de          AMP-DE
 """
-
-from agents.baselines.amp.de import AMPDE, AdaptiveDE
-from agents.baselines.amp.gi_pso import GIAMPPSO, ImprovedPSO
-from agents.baselines.amp.pso import AMPPSO, AdaptivePSO
-
-__all__ = ["AMPDE", "AMPPSO", "GIAMPPSO", "AdaptiveDE", "AdaptivePSO", "ImprovedPSO"]

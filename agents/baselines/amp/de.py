@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from agents._parts.random import uniform
-from agents._parts.stepping import SteppedAgent
 from agents._parts.swarm import offer
 from agents._parts.vectors import clamp, copy, lowest
 from agents.algorithm import Steps, option
@@ -55,8 +54,10 @@ class EvolvingCluster(Cluster):
 
 
 @dataclass
-class AdaptiveDE(CauchyJumps[EvolvingCluster]):
-    """The algorithm of `amp-de`. Its `populations` are swarms in which `x` must equal `p`.
+class AMPDE(CauchyJumps[EvolvingCluster]):
+    """DE populations from clustering, whose number adapts to the peaks (Li et al. 2016).
+
+    Its `populations` are swarms in which `x` must equal `p`.
 
     It also inherits the options of AMP, and `jump_scale`.
 
@@ -116,15 +117,3 @@ class AdaptiveDE(CauchyJumps[EvolvingCluster]):
         for each in self.populations:
             each.x[:] = each.p  # The change may have caught a leader on its way.
         return super().react()
-
-
-class AMPDE(SteppedAgent):
-    """DE populations from clustering, whose number adapts to the peaks (Li et al. 2016).
-
-    Args:
-        action_space: The box to search.
-        seed: The seed of the random numbers. With None, each run is different.
-        **options: The options of `agents.baselines.amp.AdaptiveDE`, the algorithm that it runs.
-    """
-
-    algorithm = AdaptiveDE

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from agents._parts.random import normal
-from agents._parts.stepping import SteppedAgent
 from agents._parts.swarm import stop_at_wall
 from agents._parts.vectors import copy, lowest
 from agents.baselines.amp.cluster import Cluster
@@ -43,8 +42,10 @@ class ImprovedCluster(Cluster):
 
 
 @dataclass
-class ImprovedPSO(Swarming):
-    """The algorithm of `gi-amp-pso`. Its `populations` are swarms.
+class GIAMPPSO(Swarming):
+    """AMP-PSO as improved to win the CEC 2025 competition (Stanovov and Semenkin 2025).
+
+    Its `populations` are swarms.
 
     It inherits all its options: those of AMP and those of the PSO step.
     """
@@ -63,15 +64,3 @@ class ImprovedPSO(Swarming):
     def members_to_overlap(self, size: int) -> int:
         """Internal. `intrudes` needs at least a tenth of the members."""
         return math.ceil(size / 10)
-
-
-class GIAMPPSO(SteppedAgent):
-    """AMP-PSO as improved to win the CEC 2025 competition (Stanovov and Semenkin 2025).
-
-    Args:
-        action_space: The box to search.
-        seed: The seed of the random numbers. With None, each run is different.
-        **options: The options of `agents.baselines.amp.ImprovedPSO`, the algorithm that it runs.
-    """
-
-    algorithm = ImprovedPSO

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from agents._parts.stepping import SteppedAgent
 from agents.algorithm import Steps, option
 from agents.baselines.amp.cluster import Cluster
 from agents.baselines.amp.framework import CauchyJumps, Framework
@@ -40,8 +39,10 @@ class Swarming(Framework[Cluster]):
 
 
 @dataclass
-class AdaptivePSO(Swarming, CauchyJumps[Cluster]):
-    """The algorithm of `amp-pso`. Its `populations` are swarms.
+class AMPPSO(Swarming, CauchyJumps[Cluster]):
+    """Swarms from clustering, whose number adapts to the peaks (Li et al. 2016).
+
+    Its `populations` are swarms.
 
     It inherits all its options: those of AMP, those of the PSO step, and `jump_scale`.
     """
@@ -62,15 +63,3 @@ class AdaptivePSO(Swarming, CauchyJumps[Cluster]):
     def members_to_overlap(self, size: int) -> int:
         """Internal. One member is enough for `intrudes`."""
         return 1
-
-
-class AMPPSO(SteppedAgent):
-    """Swarms from clustering, whose number adapts to the peaks (Li et al. 2016).
-
-    Args:
-        action_space: The box to search.
-        seed: The seed of the random numbers. With None, each run is different.
-        **options: The options of `agents.baselines.amp.AdaptivePSO`, the algorithm that it runs.
-    """
-
-    algorithm = AdaptivePSO

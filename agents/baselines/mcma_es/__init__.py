@@ -7,15 +7,16 @@ its decomposition. Its outer steps are in `free_population.py`, and one CMA-ES i
 
 from dataclasses import dataclass
 
-from agents._parts.stepping import SteppedAgent
 from agents.algorithm import Steps, option
 from agents.baselines.free_population import FreeAndTrackers
 from agents.baselines.mcma_es.strategy import Strategy
 
 
 @dataclass
-class MultiCMA(FreeAndTrackers[Strategy]):
-    """The algorithm of `mcma-es`. The last of its `populations` is the free one.
+class MCMAES(FreeAndTrackers[Strategy]):
+    """One free CMA-ES and a tracker for each peak found (Yazdani et al. 2020).
+
+    The last of its `populations` is the free one.
 
     It also inherits the option `exclusion_factor`. Lengths are in widths of the box.
 
@@ -51,15 +52,3 @@ class MultiCMA(FreeAndTrackers[Strategy]):
         for tracker in self.populations[:-1]:
             tracker.reset(self.tracking_sigma)
         yield from ()  # Nothing is evaluated.
-
-
-class MCMAES(SteppedAgent):
-    """One free CMA-ES and a tracker for each peak found (Yazdani et al. 2020).
-
-    Args:
-        action_space: The box to search.
-        seed: The seed of the random numbers. With None, each run is different.
-        **options: The options of `MultiCMA`, the algorithm that it runs.
-    """
-
-    algorithm = MultiCMA

@@ -11,15 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents._parts.arguments import check_population
-from agents._parts.stepping import SteppedAgent
 from agents.algorithm import Algorithm, Steps, option
 from agents.baselines.spso_ap_ad.pool import Pool
 from agents.swarm import ACCELERATION, CHI, spacing
 
 
 @dataclass
-class Speciation(Algorithm):
-    """The algorithm of `spso-ap-ad`: one pool of particles, which is divided into species.
+class SPSOAPAD(Algorithm):
+    """Species-based PSO, second in the CEC 2025 competition (Yazdani et al. 2023).
 
     A species whose radius d is less than the estimated shift is a tracker. A tracker rests if d is
     at most a threshold a. That threshold starts at its highest value, and falls when all trackers
@@ -147,15 +146,3 @@ class Speciation(Algorithm):
         # 5. The threshold is reset, and the pool is refreshed.
         self.wake_all()
         yield from pool.refresh()
-
-
-class SPSOAPAD(SteppedAgent):
-    """Species-based PSO, second in the CEC 2025 competition (Yazdani et al. 2023).
-
-    Args:
-        action_space: The box to search.
-        seed: The seed of the random numbers. With None, each run is different.
-        **options: The options of `Speciation`, the algorithm that it runs.
-    """
-
-    algorithm = Speciation

@@ -12,11 +12,11 @@ from filelock import FileLock, Timeout
 
 from agents.tuner import file_format
 from agents.tuner.command.journal import Journal
-from agents.tuner.command.lines import lines_of, numbers_in
+from agents.tuner.command.lines import lines_of, reading_in
 from agents.tuner.command.machine_file import MachineFile
-from agents.tuner.desk import Desk
 from agents.tuner.log.writer import MESSAGES
 from agents.tuner.machine import Machine
+from agents.tuner.tuner import Tuner
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.files import clear_drafts
 from dynopt_env.cli.terminal import file_errors, handled_by
@@ -46,39 +46,41 @@ class Dialogue:
     def __init__(self, file: MachineFile) -> None:
         self._state, self._journal = file.state, Journal(file.state)
         self._knobs, self._outputs = file.machine.knobs.names or [], file.machine.outputs.names
-        self._desk = Desk(self._resumed(file) if file.state.exists() else file.machine, file.log)
-        if self._desk.log:
-            self._desk.log.write()
-        if self._desk.machine.awaits_start:
+        self._tuner = Tuner.of_machine(
+            self._resumed(file) if file.state.exists() else file.machine, file.log
+        )
+        if self._tuner.log_writer:
+            self._tuner.log_writer.write()
+        if self._tuner.inner_machine.awaits_start:
             MESSAGES.warning(
                 "%s has no `start`, so each knob starts in the middle of its range.", file.path
             )
-        self._desk.ask()  # From now on, the start is fixed.
+        self._tuner.ask()  # From now on, the start is fixed.
         self._cannot_save = False
         self._save()
-        self._desk.announce()
+        self._tuner.announce()
 
     @property
     def setting(self) -> str:
-        return self._line(self._desk.ask())
+        return self._line(self._tuner.ask())
 
     def answer(self, line: bytes, number: int) -> str:
-        desk, word = self._desk, line.removeprefix(codecs.BOM_UTF8).strip().lower()
+        tuner, word = self._tuner, line.removeprefix(codecs.BOM_UTF8).strip().lower()
         if word == b"status":
-            return " ".join("{}: {}".format(*desk.activity).split())
+            return " ".join(f"{tuner.status.state}: {tuner.status.reason}".split())
         if word == b"best":
-            return self._line(desk.machine.knobs.setting(desk.machine.best))
+            return self._line(tuner.best)
         if word in (b"hold", b"resume"):
-            getattr(desk, word.decode())()
+            getattr(tuner, word.decode())()
             self._record(word.decode())
             return self.setting
         try:
-            reading, *values = numbers_in(line, self._outputs)
+            reading, *values = reading_in(line, self._outputs)
         except InputError as error:
             MESSAGES.warning("Line %d is ignored: %s", number, error)
             return self.setting
-        setting, outputs = desk.ask(), dict(zip(self._outputs, values, strict=True))
-        desk.tell(setting, reading, None, outputs)
+        setting, outputs = tuner.ask(), dict(zip(self._outputs, values, strict=True))
+        tuner.tell(setting, reading, outputs=outputs)
         self._record([setting, reading, outputs])
         return self.setting
 
@@ -102,11 +104,12 @@ class Dialogue:
     def close(self) -> None:
         self._save()
         self._journal.delete()
-        if self._desk.log:
-            self._desk.log.write()
+        if self._tuner.log_writer:
+            self._tuner.log_writer.write()
 
     def _save(self) -> None:
-        self._journal.begin(file_format.write(self._state, self._desk))
+        tuner = self._tuner
+        self._journal.begin(file_format.write(self._state, tuner.inner_machine, tuner.log_writer))
         self._cannot_save = False
 
     def _resumed(self, file: MachineFile) -> Machine:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from agents.tuner import file_format
-from agents.tuner.desk import Desk
 from agents.tuner.machine import Machine
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
@@ -49,16 +48,14 @@ class MachineFile:
         changes = {"max_step": steps, "backlash": backlash, "explore": new.explore}
         changes["resolution"] = new.resolution[order].tolist()
         machine = file_format.machine_from(
-            file_format.document_of(Desk(old)), self.state, limits=limits, **changes
+            file_format.document_of(old), self.state, limits=limits, **changes
         )
         machine = machine.following(new.knobs.described(new.knobs.ranges))
         if machine.control:
-            tracker = (
-                machine.control.tracker
-            )  # A tracker from format 1 has readings, but no history.
-            if self._start is not None and not (
-                tracker.pacer.history.count or tracker.local.has_read
-            ):
+            tracker = machine.control.tracker
+            # A tracker from format 1 has readings, but no history.
+            has_begun = tracker.pacer.history.count or tracker.local.has_read
+            if self._start is not None and not has_begun:
                 machine.control.start_at(new.knobs.start(self._start)[order][machine.knobs.free])
             tracker.keep_to_max_step()  # It may have shrunk.
         return machine

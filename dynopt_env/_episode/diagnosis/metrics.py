@@ -6,7 +6,8 @@ import numpy as np
 
 from dynopt_env._episode.clock import Clock
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.discovery import Agent, agent_metrics, checked_metrics, notify_agent
+from dynopt_env._support.discovery import agent_metrics, checked_metrics, notify_agent
+from dynopt_env.agent import Agent
 
 _SAMPLES = 50  # In a period, at most.
 _MOST_NAMES = 200

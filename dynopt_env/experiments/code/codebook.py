@@ -54,7 +54,8 @@ class Codebook:
             return code
         code = import_attribute(code) if isinstance(code, str) else code
         for entry in filter(is_ours, installed_agents().values()):
-            if getattr(sys.modules.get(entry.module), entry.attr, None) is code:
+            is_alike = entry.attr == getattr(code, "__name__", None)  # Else it is not imported.
+            if is_alike and getattr(sys.modules.get(entry.module), entry.attr, None) is code:
                 return self.name_of(entry.name)
         return self._pack(code, label)
 

@@ -17,6 +17,7 @@ from dynopt_env._support.checks import InputError
 from dynopt_env._support.commands import executable, words_of
 from dynopt_env._support.discovery import find_agent
 from dynopt_env._support.files import file_digest
+from dynopt_env.agent import RunsCommand
 from dynopt_env.experiments.configuration import FILE
 
 _UNSAID_ENDINGS = (".class", ".m", ".py")
@@ -36,7 +37,7 @@ def runs_a_command(factory: Any, options: Mapping[str, Any]) -> bool:
     inner = options.get("agent")
     with contextlib.suppress(InputError):
         inner = find_agent(inner) if isinstance(inner, str) else None
-    return any(hasattr(getattr(f, "func", f), "runs_a_command") for f in (factory, inner))
+    return any(isinstance(getattr(f, "func", f), RunsCommand) for f in (factory, inner))
 
 
 def read_command(command: Any, folders: Sequence[str]) -> CommandFiles:

@@ -63,6 +63,8 @@ class ImportGraph:
 
     def _source(self, name: str) -> Source:
         module = self._read(name)
+        if name == "agents" and self.owner(name) == "ours":  # It imports lazily what this lists.
+            return read_source(Path(module.path).with_suffix(".pyi").read_bytes(), name)
         return read_source(module.text, name if module.is_package else name.rpartition(".")[0])
 
 

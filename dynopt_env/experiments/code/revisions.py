@@ -10,7 +10,6 @@ FIRST = "1"
 DIGITS = 10  # Of a fingerprint.
 
 # By installed name, or else by the name of a class or function. All others are at the first.
-# Raise a modern baseline's algorithm class with it, so that users' variants are run again too.
 REVISIONS = {
     # 2: `x0` is for the first start only, and pycma's settings are in the units of the box.
     "Reacting": 2,

@@ -10,7 +10,6 @@ from typing import Any
 from dynopt_env._support import global_random
 from dynopt_env._support.checks import InputError, RunFailed
 from dynopt_env._support.discovery import close_agent, make_agent
-from dynopt_env._support.tracebacks import ShortTraceback
 from dynopt_env.env import base_env
 from dynopt_env.experiments.code.assignments import checked_and_in_use
 from dynopt_env.experiments.code.codebook import Codebook
@@ -45,8 +44,7 @@ class Series:
                 if any(value is base_env(self.env).problem for value in options.values()):
                     raise InputError("Each run copies the problem. Give the env as the option.")
                 if len(agents) > 1:
-                    with ShortTraceback():
-                        close_agent(make_agent(agent, self.env.action_space, 0, options))
+                    close_agent(make_agent(agent, self.env.action_space, 0, options))
 
     def results(self, function: Callable[..., Any], seeds: range) -> Iterator[Any]:
         """What `run` or `diagnose` gives for each agent and each seed, in that order.

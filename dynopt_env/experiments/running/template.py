@@ -11,7 +11,6 @@ import pickle
 import re
 import sys
 import time
-import traceback
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -26,7 +25,7 @@ from dynopt_env._support.forking import Forker
 from dynopt_env._support.processes import Died
 from dynopt_env._support.release import is_library_file, is_our_module, platform_in_use
 from dynopt_env._support.timeouts import calls_logged_after
-from dynopt_env._support.tracebacks import explained
+from dynopt_env._support.tracebacks import explained, short_traceback
 from dynopt_env._support.values import replace_leaves
 from dynopt_env.experiments.inputs import stamp_of
 from dynopt_env.experiments.job import Job, Outcome
@@ -148,11 +147,12 @@ class Template:
         return self._load(leaf) if isinstance(leaf, str) else leaf
 
     def _failure(self, error: BaseException) -> Outcome:
-        message = explained(error)  # This shortens its traceback too.
-        text = "".join(traceback.format_exception(error))
+        text = short_traceback(error)
         if self._bundle.pickles.keys() & self._job.imports and re.search(_LACKING, text):
             return Outcome(traceback=text + _ONLY_IN_THE_SCRIPT)
-        return Outcome(traceback=text, refusal=message if isinstance(error, InputError) else "")
+        return Outcome(
+            traceback=text, refusal=explained(error) if isinstance(error, InputError) else ""
+        )
 
 
 def _is_library(name: str) -> bool:

@@ -10,6 +10,7 @@ from dynopt_env.experiments.code.naming import stem
 from dynopt_env.experiments.code.revisions import DIGITS, FIRST, is_revision, show_version
 from dynopt_env.experiments.configuration import Configuration, default_label, stored_numbers
 from dynopt_env.experiments.inputs import READ, UNKNOWN, DataFiles, ours_for
+from dynopt_env.experiments.store.moved_classes import new_names
 from dynopt_env.suites import benchmark_names
 
 Stored = Mapping[int, Configuration]
@@ -64,11 +65,16 @@ def _brought_up_to_date(
     assumed = {name: assumed[name] for name in assumed.keys() - benchmark_names()}
     present_names = {(stem(name), v): name for name, v in now.items() if not is_revision(v)}
     labels = {(new.key[2:], new.agent_code): new.label for new in wanted}
-    updated = {}
+    moved = new_names({name for old in stored.values() for name in old.names}, now)
+    keys, updated = {old.key for old in stored.values()}, {}
     for number, old in stored.items():
         gone = {n: (stem(n), version[:DIGITS]) for n, version in old.code.items() if n not in now}
         if renamed := {n: present_names[its] for n, its in gone.items() if its in present_names}:
             old = _with_names(old, renamed, now)
+        # If the store has runs under the new name too, the two would hide each other.
+        if moved and (renamed_old := _with_names(old, moved, {})).key not in keys:
+            old = renamed_old
+            keys.add(old.key)
         names = old.names
         code = {n: assumed[n] for n in names if n in assumed}
         code |= {name: renewed.get((name, version), version) for name, version in old.code.items()}
@@ -84,7 +90,7 @@ def _with_names(
     def rename(leaf: Any) -> Any:
         return names.get(leaf, leaf) if isinstance(leaf, str) else leaf
 
-    code = {rename(n): now[names[n]] if n in names else version for n, version in old.code.items()}
+    code = {rename(n): now.get(names.get(n, ""), version) for n, version in old.code.items()}
     return Configuration(**replace_leaves(vars(old), rename) | {"label": old.label, "code": code})
 
 

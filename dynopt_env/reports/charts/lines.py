@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from dynopt_env.experiments.store.results import Cell
-from dynopt_env.reports.charts.lettering import draw_quickly
 from dynopt_env.reports.charts.panels import CHARACTER, Style, literal, panels, set_scale
 from dynopt_env.reports.settings import is_number, shown_value
 
@@ -43,8 +42,6 @@ def line_chart(content: list[Panel], across: str, measure: str) -> Figure:
         set_scale(axes.yaxis, [mean for its in panel.means.values() for mean, _ in its])
         _mark_values(axes, x, panel.values, is_scale)
         axes.set(xlabel=literal(across, 30).partition("\n")[0], ylabel=measure)
-        draw_quickly(axes.xaxis)
-        draw_quickly(axes.yaxis)
     return figure
 
 

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import (
     FuncFormatter,
     LogLocator,
@@ -21,9 +22,8 @@ from matplotlib.ticker import (
     SymmetricalLogLocator,
 )
 
-from dynopt_env.reports.charts.lettering import FAMILY, SIZE, Label, width_of
-
 MOST_AGENTS = 8
+FAMILY, SIZE = "STIXGeneral", 9  # It is like Times, and quick to embed.
 COLUMN, PAGE = 3.4, 7.0  # The widths of a paper, in inches.
 LINE, CHARACTER = 0.15, 0.062  # Of text, in inches.
 SETTINGS: Any = {
@@ -33,6 +33,11 @@ SETTINGS: Any = {
     "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.borderaxespad": 0,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 2.6,
+    "legend.labelspacing": 0.3,
     "pdf.fonttype": 42,  # Publishers refuse Type 3.
     "pdf.compression": 2,
 }
@@ -42,7 +47,7 @@ _COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#
 _DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2, 2), (4, 1, 1, 1, 1, 1), (8, 1.5), (1, 2.5))
 _MARKERS = "osD^vPX*"
 _SUFFIXES = ((1e3, "k"), (1e6, "M"), (1e9, "G"))
-_LEFT, _BOTTOM, _KEY = 0.58, 0.42, 0.32
+_LEFT, _BOTTOM, _KEY = 0.58, 0.42, 0.6  # The last is a legend's line, with its gaps.
 
 
 class Style(NamedTuple):
@@ -71,29 +76,21 @@ def literal(text: str, width: int = 60) -> str:
 def extent(texts: Sequence[str]) -> tuple[float, float]:
     """The width and the height of the largest, in inches."""
     lines = [text.split("\n") for text in texts]
-    width = max(map(width_of, itertools.chain(*lines))) / 72
+    font, measure = (
+        FontProperties(family=FAMILY, size=SIZE),
+        text_to_path.get_text_width_height_descent,
+    )
+    width = max(measure(line, font, False)[0] for line in itertools.chain(*lines)) / 72
     return width, LINE * (1.3 * max(map(len, lines)) - 0.3)
 
 
-def _legend(styles: Sequence[Style], width: float, markers: bool) -> tuple[list[Artist], float]:
-    """Its parts and its height, in inches. Matplotlib's own takes a third of a chart's time."""
-    if not styles:
-        return [], 0.0
-    labels = [literal(style.label, 40) for style in styles]
-    pitch = extent(labels)[0] + _KEY + 0.2
-    rows = math.ceil(len(labels) / max(int(width / pitch), 1))
-    heights = [extent([label])[1] + 0.01 for label in labels]
-    columns = [range(k, min(k + rows, len(labels))) for k in range(0, len(labels), rows)]
-    height = max(sum(heights[k] for k in column) for column in columns) + 0.04
-    parts: list[Artist] = []
-    for place, column in enumerate(columns):
-        x, top = (width + 0.14) / 2 + (place - len(columns) / 2) * pitch, height
-        for k in column:
-            y, top = top - heights[k] / 2, top - heights[k]
-            line = styles[k].line(markers=markers)
-            parts.append(Line2D(np.linspace(x, x + _KEY, 3), [y] * 3, markevery=[1], **line))
-            parts.append(Label(x + _KEY + 0.06, y, labels[k], verticalalignment="center"))
-    return parts, height + 0.04
+def _legend_size(labels: list[str], width: float) -> tuple[int, float]:
+    """Its number of columns, and its height in inches."""
+    if not labels:
+        return 0, 0.0
+    longest, tallest = extent(labels)
+    rows = math.ceil(len(labels) / max(int(width / (longest + _KEY)), 1))
+    return math.ceil(len(labels) / rows), rows * (tallest + 0.02) + 0.08
 
 
 def panels(
@@ -112,7 +109,8 @@ def panels(
     cell = width / across
     titles = [literal(title, int((cell - left) / CHARACTER)) for title in titles]
     top = 0.12 + extent(titles)[1] * any(titles)
-    legend, below = _legend(styles, width, markers)
+    labels = [literal(style.label, 40) for style in styles]
+    columns, below = _legend_size(labels, width)
     row = top + height + _BOTTOM
     figure = Figure(figsize=(width, whole := down * row + below))
     for place, title in enumerate(titles):
@@ -125,9 +123,9 @@ def panels(
         for label in (axes.xaxis.label, axes.yaxis.label):
             if hasattr(label, "set_fontfeatures"):  # The ligature in "offline" would embed a font.
                 label.set_fontfeatures(["-liga"])
-    for artist in legend:
-        artist.set_transform(figure.dpi_scale_trans)
-        figure.add_artist(artist)
+    if styles:
+        keys = [Line2D([], [], **style.line(markers=markers)) for style in styles]
+        figure.legend(keys, labels, loc="lower center", ncols=columns)
     return figure, figure.axes
 
 

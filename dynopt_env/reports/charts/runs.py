@@ -13,7 +13,6 @@ from matplotlib.ticker import FixedFormatter, FixedLocator
 from dynopt_env._support.checks import Floats
 from dynopt_env.experiments.store.reader import Store
 from dynopt_env.experiments.store.results import Cell
-from dynopt_env.reports.charts.lettering import draw_quickly
 from dynopt_env.reports.charts.panels import PAGE, Style, extent, literal, panels, set_scale
 
 _DEEPEST_DIP, _ROUNDING = 20, 1e-16
@@ -72,8 +71,6 @@ def error_curves(store: Store, drawn: Drawn, title: str) -> Figure | None:
         _draw_bands(axes, own, floor, linewidth=(0.6, 1.1)[k])
         set_scale(axes.xaxis, bands[0][1], log=False)
         axes.set(xlabel="evaluations", ylabel=name, xlim=(0, bands[0][1][-1]))
-        draw_quickly(axes.xaxis)
-        draw_quickly(axes.yaxis)
     return figure
 
 
@@ -91,8 +88,6 @@ def recovery_curves(store: Store, drawn: Drawn, title: str) -> Figure | None:
     _draw_bands(axes, bands, max(band[2].max() for band in bands) * _ROUNDING)
     axes.set(xlabel="evaluations since the last change", ylabel="mean error")
     axes.set_xlim(1, bands[0][1][-1])
-    draw_quickly(axes.xaxis)
-    draw_quickly(axes.yaxis)
     return figure
 
 
@@ -119,6 +114,4 @@ def box_plots(drawn: Drawn, title: str, measure: str) -> Figure:
     axes.yaxis.set_major_formatter(FixedFormatter(labels))
     set_scale(axes.xaxis, np.concatenate(samples))
     axes.set_xlabel(measure)
-    draw_quickly(axes.xaxis)
-    draw_quickly(axes.yaxis, has_grid=False)
     return figure

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import gc
 import itertools
 import multiprocessing
 from collections import defaultdict
@@ -18,17 +17,15 @@ from dynopt_env._support.processes import process_pool
 from dynopt_env.experiments.statistics.significance import LEVEL, critical_difference
 from dynopt_env.experiments.store.reader import Store
 from dynopt_env.reports.charts import grids, runs
-from dynopt_env.reports.charts.lettering import use_outlines
 from dynopt_env.reports.charts.lines import Panel, line_chart, point
 from dynopt_env.reports.charts.panels import COLUMN, MOST_AGENTS, SETTINGS, Style
 from dynopt_env.reports.charts.ranks import critical_difference_diagram
-from dynopt_env.reports.paper_tables import factor_name, file_name
+from dynopt_env.reports.paper_tables import factor_name, file_name, is_the_whole_study
 from dynopt_env.reports.settings import shown_keyword
 from dynopt_env.reports.study import MOST_COMPARED, Study, finished
 
 _PANELS, _MOST_PANELS = 6, 36  # In one figure, and for one factor.
 _SETTINGS_FOR_A_PROCESS = 7  # With fewer, starting a process costs more than it saves.
-_MOST_WITH_FONTS = 150
 _BANDS = "Lines are means over runs, and bands show one standard error on each side."
 
 
@@ -92,7 +89,8 @@ def _of_factors(study: Study) -> Iterator[Chart]:
         if len(study.results.agents) > MOST_AGENTS:
             shared += f" It shows {study.subject}, and the best other algorithms by rank."
         name = factor_name(number, keyword)
-        yield from _in_pages(name, name, content, shown_keyword(keyword), study, shared)
+        section = "main" if is_the_whole_study(study, series) else name
+        yield from _in_pages(name, section, content, shown_keyword(keyword), study, shared)
 
 
 def _of_options(study: Study) -> Iterator[Chart]:
@@ -163,22 +161,16 @@ def _of_setting(study: Study, store: Path, number: int, label: str) -> Iterator[
         yield Chart(f"{stem}-grid-{count}", label, caption, draw)
 
 
-def _save(folder: Path, stem: str, draw: Callable[[], Figure | None], in_haste: bool) -> float:
+def _save(folder: Path, stem: str, draw: Callable[[], Figure | None]) -> float:
     """Returns its width, or 0 if there was nothing to draw."""
     # On Matplotlib's defaults, so that the user's own style has no effect.
     with matplotlib.style.context(["default", SETTINGS]):
         if (figure := draw()) is None:
             return 0.0
-        if in_haste:
-            use_outlines(figure)
         figure.savefig(folder / f"{stem}.png", dpi=150, pil_kwargs={"compress_level": 2})
         figure.set_layout_engine("none")  # The first saving has laid it out.
         figure.savefig(folder / f"{stem}.pdf")
     return float(figure.get_figwidth())
-
-
-def _prepare_to_draw() -> None:
-    gc.set_threshold(100_000)  # Figures are full of cycles, and collecting them often is slow.
 
 
 @contextlib.contextmanager
@@ -188,9 +180,9 @@ def drawing_processes(settings: int) -> Iterator[Callable[..., Any]]:
     if processes < 2 or multiprocessing.current_process().daemon:
         yield map
         return
-    pool = process_pool(processes, prepare=_prepare_to_draw)
+    pool = process_pool(processes)
     try:
-        pool.submit(int)  # They import Matplotlib while the caller makes its tables.
+        pool.submit(Figure)  # They import Matplotlib while the caller makes its tables.
         yield pool.map
     finally:
         pool.shutdown(kill_workers=True)  # After Ctrl-C, it would otherwise draw the rest.
@@ -198,9 +190,6 @@ def drawing_processes(settings: int) -> Iterator[Callable[..., Any]]:
 
 def save_all(charts: list[Chart], folder: Path, each: Callable[..., Any] = map) -> list[Chart]:
     """Save the charts, and return those that were not empty."""
-    stems, is_large = [c.stem for c in charts], len(charts) > _MOST_WITH_FONTS
-    # Setting text and embedding its font take a third of a chart's time.
-    in_haste = [is_large and stem.endswith(("-recovery", "-curves", "-boxes")) for stem in stems]
-    draws = [chart.draw for chart in charts]
-    widths = each(_save, itertools.repeat(folder.resolve()), stems, draws, in_haste)
+    stems, draws = [chart.stem for chart in charts], [chart.draw for chart in charts]
+    widths = each(_save, itertools.repeat(folder.resolve()), stems, draws)
     return [c._replace(is_wide=w > COLUMN) for c, w in zip(charts, widths, strict=True) if w]

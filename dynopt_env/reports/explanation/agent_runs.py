@@ -9,7 +9,8 @@ import numpy as np
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env._support.discovery import AgentSource, agent_name, find_agent
+from dynopt_env._support.discovery import agent_name, find_agent
+from dynopt_env.agent import AgentSource
 from dynopt_env.experiments.configuration import default_label, storable_only
 from dynopt_env.loop import Diagnosis
 from dynopt_env.reports.charts.panels import MOST_AGENTS

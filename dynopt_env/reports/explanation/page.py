@@ -1,6 +1,5 @@
 """The table and the HTML of an explanation."""
 
-import html
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -17,8 +16,8 @@ from dynopt_env.reports.charts.panels import SETTINGS
 from dynopt_env.reports.explanation.agent_runs import AgentRuns
 from dynopt_env.reports.explanation.sentences import sentences
 from dynopt_env.reports.numbers import NOTHING, rounded
-from dynopt_env.reports.pages import html_head
-from dynopt_env.reports.table import Table, to_html
+from dynopt_env.reports.table import Table
+from dynopt_env.reports.templates import rendered
 
 _CHARTS = {
     "split": ("Where the error comes from", diagnoses.split_bars),
@@ -35,24 +34,20 @@ def write_page(
     seeds: range,
     contenders: list[AgentRuns],
 ) -> None:
-    setting = default_label(title, dict(env_options))
-    which = f"{len(seeds)} runs, with the seeds {seeds[0]} to {seeds[-1]}"
-    which = which if len(seeds) > 1 else f"one run, with the seed {seeds[0]}"
-    parts = [
-        html_head(f"Explanation of {title}"),
-        f"<h1>{html.escape(setting)}</h1>",
-        f"<p>Each agent made {which}. Computed by dynopt-env {html.escape(release())}.</p>",
-        '<h2 id="findings">What differs most</h2>',
-        *(f"<p>{html.escape(text)}</p>" for text in sentences(contenders)),
-        *_figures(folder, contenders),
-        to_html(_table(contenders)),
-        "</body></html>\n",
-    ]
-    text = "\n".join(parts)
+    text = rendered(
+        "explanation.html",
+        title=title,
+        setting=default_label(title, dict(env_options)),
+        seeds=seeds,
+        release=release(),
+        sentences=sentences(contenders),
+        charts=_saved_charts(folder, contenders),
+        table=_table(contenders),
+    )
     (folder / "index.html").write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
-def _figures(folder: Path, contenders: list[AgentRuns]) -> Iterator[str]:
+def _saved_charts(folder: Path, contenders: list[AgentRuns]) -> Iterator[tuple[str, str, Any]]:
     runs = {each.label: each.runs for each in contenders}
     for name, (heading, draw) in _CHARTS.items():
         file = folder / f"explain-{name}.png"
@@ -60,11 +55,7 @@ def _figures(folder: Path, contenders: list[AgentRuns]) -> Iterator[str]:
             if (drawn := draw(runs)) is None:
                 continue
             drawn.figure.savefig(file, dpi=150, bbox_inches="tight")
-        yield (
-            f'<h2 id="{name}">{heading}</h2><figure><img src="{file.name}" alt="{heading}" '
-            f'style="width: {drawn.figure.get_figwidth() * 8.5:.0f}rem">'
-            f"<figcaption>{html.escape(drawn.caption)}</figcaption></figure>"
-        )
+        yield name, heading, drawn
 
 
 def _table(contenders: list[AgentRuns]) -> Table:

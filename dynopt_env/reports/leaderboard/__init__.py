@@ -1,7 +1,7 @@
 """The runs behind docs/leaderboard.md, to set beside a user's own.
 
 `offline-errors.csv` has a row for each instance and agent: its revision, and the offline errors of
-seeds 0 to 30. `scripts/reproduce_leaderboard.py` writes it.
+seeds 0 to 30. `scripts/reproduce.py leaderboard` writes it.
 """
 
 import csv

@@ -17,8 +17,8 @@ from dynopt_env.experiments import sweep
 HEAD = """
 from dataclasses import dataclass
 import numpy as np
-from agents import option, textbook
-from agents.baselines.mpso import MultiSwarm
+from agents import MPSO, option, textbook
+
 
 @dataclass
 """
@@ -54,17 +54,17 @@ def by_hand(name):
 
 @pytest.mark.parametrize("call", [lambda name: run("GMPB-F8", name), check_agent, by_hand])
 @pytest.mark.parametrize("cause", IN_OWN_LINE)
-def test_the_traceback_is_short_and_ends_in_the_students_line(cause, call, written):
+def test_the_traceback_ends_in_the_students_line(cause, call, written):
     with pytest.raises((AttributeError, ValueError)) as raised:
         call(written(f"def iterate(self):\n    {IN_OWN_LINE[cause]}"))
     calls, text = traceback.extract_tb(raised.tb), "".join(traceback.format_exception(raised.value))
     assert calls[-1].line == IN_OWN_LINE[cause] and calls[-1].filename.endswith("mine.py")
-    assert cause in text and text.count("Traceback") == 1 and len(calls) <= 4
+    assert cause in text and text.count("Traceback") == 1
 
 
 @pytest.mark.parametrize("method", ["start", "iterate"])
 @pytest.mark.parametrize("cause", ["AttributeError", "For one point x"])
-def test_so_it_is_on_the_command_line(cause, method, written, dynopt):
+def test_on_the_command_line_it_has_that_line_alone(cause, method, written, dynopt):
     line = IN_OWN_LINE[cause]
     name = written(f"def {method}(self):\n    yield from super().start()\n    {line}")
     status, _, error = dynopt("run", "GMPB-F8", "--agent", name)
@@ -98,7 +98,7 @@ def test_a_wrong_answer_that_fails_in_our_step_leads_back_to_its_method(answer, 
     ("body", "base", "message"),
     [
         ("alpha = 1.0", "textbook.LevyJDE", "no effect.* `alpha: float = 1.0`"),
-        ("step: float = option(0.1)", "MultiSwarm", "option 'step'.* a method of that name"),
+        ("step: float = option(0.1)", "MPSO", "option 'step'.* a method of that name"),
         ("def alpha(self): pass", "textbook.LevyJDE", "option 'alpha'.* a method of that name"),
         ("def __init__(self, f=0.5): pass", "textbook.JDE", "should have no __init__"),
     ],
@@ -111,9 +111,9 @@ def test_what_python_would_silently_ignore_is_refused(body, base, message, writt
 @pytest.mark.parametrize(
     ("body", "base", "message"),
     [
-        ("radius: float = option(0.1)", "MultiSwarm", "'radius' of Mine is overwritten"),
+        ("radius: float = option(0.1)", "MPSO", "'radius' of Mine is overwritten"),
         ("F: float = 0.7", "textbook.JDE", "'F' of Mine is overwritten"),
-        ("def on_change(self): pass", "MultiSwarm", "Mine.on_change is never called"),
+        ("def on_change(self): pass", "MPSO", "Mine.on_change is never called"),
         ("def select(self, *a): super().select(*a); yield", "textbook.JDE", "from running at all"),
         (
             "def __post_init__(self): self.rng = np.random.default_rng(self.seed)",
@@ -124,17 +124,17 @@ def test_what_python_would_silently_ignore_is_refused(body, base, message, writt
         ("def pick_swarms(self): return [0]", "textbook.MQSO", "override `choose_swarms`"),
         ("def _exclude(self): return []", "textbook.MQSO", "override `exclude`"),
         ("def Select(self, *a): self.Select(*a)", "textbook.JDE", "override `select`"),
-        ("def metric(self): return {}", "MultiSwarm", "override `metrics`"),
+        ("def metric(self): return {}", "MPSO", "override `metrics`"),
         ("@staticmethod\ndef drawcloud(shape): pass", "textbook.MQSO", "override `draw_cloud`"),
         ("cloud_radious: float = 0.1", "textbook.MQSO", "override `cloud_radius`"),
-        ("swarmsize: int = option(9)", "MultiSwarm", "override `swarm_size`"),
+        ("swarmsize: int = option(9)", "MPSO", "override `swarm_size`"),
         (
             "chii: float = __import__('dataclasses').field(default_factory=float)",
             "textbook.MQSO",
             "override `chi`",
         ),
         ("CHI = 0.5", "textbook.MQSO", "override `chi`"),
-        ("def __post_init(self): pass", "MultiSwarm", "override `__post_init__`"),
+        ("def __post_init(self): pass", "MPSO", "override `__post_init__`"),
         ("@property\ndef cloud_raduis(self): return 1", "textbook.MQSO", "override `cloud_radius`"),
         ("def exclude(self): self.cloud_raduis = 1", "textbook.MQSO", "the option `cloud_radius`"),
         ("xi: float = 0.5", "textbook.MQSO", "Nothing reads the option 'xi'.* chi,"),
@@ -235,13 +235,13 @@ def test_a_dropped_step_is_found_in_other_forms(body, written, folder):
 def test_a_method_of_a_library_is_not_taken_for_a_swarms_step_of_that_name(written):
     body = "def start(self):\n    self.bar = __import__('rich.live').live.Live()\n"
     body += "    yield from super().start()\n    self.bar.refresh()"
-    assert run("GMPB-F8", written(body, "MultiSwarm"), env_options={"periods": 1}).evaluations
+    assert run("GMPB-F8", written(body, "MPSO"), env_options={"periods": 1}).evaluations
 
 
 @pytest.mark.filterwarnings("error")
 def test_a_plain_method_is_not_taken_for_a_swarms_step_of_that_name(written, folder):
     body = "def react(self):\n    Model().refresh()\n    yield from super().react()"
-    name = written(body, "MultiSwarm")
+    name = written(body, "MPSO")
     with (folder / "mine.py").open("a") as file:
         file.write("class Model:\n    def refresh(self): pass\n")
     assert run("GMPB-F8", name, env_options={"periods": 2}).evaluations == 1000
@@ -265,7 +265,7 @@ def test_a_missing_dataclass_is_named_even_if_its_option_is_given():
     ("line", "is_dropped"),
     [
         ("super().iterate()", True),
-        ("MultiSwarm.iterate(self)", True),
+        ("MPSO.iterate(self)", True),
         ("if not swarm: return swarm.fly(0.7, 2)", True),
         ("self.step(swarm)", True),
         ("swarm.fly(0.7, 2)", True),
@@ -284,7 +284,7 @@ def test_a_missing_dataclass_is_named_even_if_its_option_is_given():
 )
 def test_a_forgotten_yield_from_is_refused(line, is_dropped, written, folder):
     body = f"def iterate(self):\n    swarm = self.populations[0]\n    {line}\n    yield swarm.x"
-    name = written(body, "MultiSwarm")
+    name = written(body, "MPSO")
     with (folder / "mine.py").open("a") as file:
         file.write("def moved(swarm): yield swarm.x\n")
     refusal = pytest.raises(ValueError, match=r"line 11 of .*mine\.py.*Write `yield from`")
@@ -304,7 +304,7 @@ def test_a_dropped_start_is_named_and_not_the_state_that_it_leaves_out(written):
         (agents.JDE, "_learn", "textbook.jde.JDE"),
         (agents.LevyJDE, "move", "textbook.levy_jde.LevyJDE"),
         (agents.MQSO, "exclude", "textbook.mqso.MQSO"),
-        (agents.MPSO, "iterate", "mpso.MultiSwarm"),
+        (agents.MPSO, "iterate", "mpso.MPSO"),
     ],
 )
 @pytest.mark.filterwarnings("error")

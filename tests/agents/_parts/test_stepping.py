@@ -15,11 +15,10 @@ from phases import drive, in_order, put
 from scipy import stats
 from support import ROOT
 
+from agents import Algorithm, option
 from agents._parts import stepping
-from agents._parts.algorithm import Algorithm, count
 from agents._parts.random import new_stream
 from agents._parts.shift import pooled_shift
-from agents._parts.stepping import SteppedAgent
 from agents._parts.swarm import Swarm
 from dynopt_env import run
 from dynopt_env._support.discovery import find_agent, option_defaults
@@ -34,7 +33,7 @@ each_of_ten = pytest.mark.parametrize("name", TEN)
 class Echo(Algorithm):
     """Asks for a point that shows the sum of its costs, and how often it has reacted."""
 
-    batch_size: int = count(1)
+    batch_size: int = option(1, low=1)
 
     def start(self):
         self.total = self.reactions = 0
@@ -48,10 +47,6 @@ class Echo(Algorithm):
     def react(self):
         self.reactions += 1
         yield from self.iterate()
-
-
-class EchoAgent(SteppedAgent):
-    algorithm = Echo
 
 
 @pytest.mark.parametrize(("discards", "totals"), [(False, [3, 7]), (True, [1, 1])])
@@ -130,14 +125,10 @@ def test_a_copy_goes_on_exactly_if_the_state_has_a_view(view, monkeypatch):
 
 
 def test_the_fields_are_the_options():
-    class Wider(EchoAgent):
-        def __init__(self, space, seed, *, extra=0):
-            super().__init__(space, seed, batch_size=2 + extra)
-
-    assert option_defaults(EchoAgent, {}) == {"batch_size": 1}
-    assert option_defaults(Wider, {}) == {"extra": 0} and len(Wider(BOX, 0, extra=1).ask()) == 3
+    assert option_defaults(Echo, {}) == {"batch_size": 1}
+    assert len(Echo(BOX, 0, batch_size=3).ask()) == 3
     with pytest.raises(ValueError, match="batch_size must be a whole number from 1"):
-        EchoAgent(BOX, batch_size=0)
+        Echo(BOX, batch_size=0)
 
 
 def agent_with(**methods):
@@ -146,7 +137,7 @@ def agent_with(**methods):
 
     for name, method in methods.items():
         setattr(Steps, name, method)
-    return type("Mine", (SteppedAgent,), {"algorithm": Steps})
+    return Steps
 
 
 def yielding(value):
@@ -167,7 +158,7 @@ def yielding(value):
         ({"react": lambda self: np.zeros((1, 2))}, "Steps.react must be a generator"),
         ({"react": Algorithm.react}, "Steps needs a method react"),
         ({"iterate": lambda self: (x for x in ())}, "Steps.iterate yielded no points"),
-        ({"size": count(3)}, "Steps has options, so it needs @dataclass"),
+        ({"size": option(3)}, "Steps has options, so it needs @dataclass"),
     ],
 )
 def test_a_beginners_mistake_is_named(methods, message):
@@ -186,7 +177,7 @@ def test_state_that_cannot_be_saved_does_not_stop_a_run(monkeypatch):
         yield from Echo.start(self)
 
     monkeypatch.setattr(stepping, "_BETWEEN_CHECKPOINTS", 10)
-    agent, plain = agent_with(start=start)(BOX), EchoAgent(BOX)
+    agent, plain = agent_with(start=start)(BOX), Echo(BOX)
     assert (advance(agent, 50) == advance(plain, 50)).all()
     assert (advance(copy.copy(agent), 9) == advance(plain, 9)).all()
 
@@ -240,17 +231,17 @@ def test_any_dimension_and_any_period(name, dimension, length):
 def test_every_option_is_used_documented_and_checked(name):
     factory = find_agent(name)
     page = (ROOT / "docs/modern-baselines.md").read_text("utf-8")
-    ours = (base for base in factory.algorithm.__mro__ if base.__module__.startswith("agents"))
+    ours = (base for base in factory.__mro__ if base.__module__.startswith("agents"))
     source = "".join(map(inspect.getsource, ours))
-    for option in option_defaults(factory, {}):
-        assert f"self.{option}" in source and f"`{option}=" in page
-        with pytest.raises(ValueError, match=option):
-            factory(BOX, 0, **{option: -1})
+    for each in option_defaults(factory, {}):
+        assert f"self.{each}" in source and f"`{each}=" in page
+        with pytest.raises(ValueError, match=each):
+            factory(BOX, 0, **{each: -1})
         for value in (0, 1):  # The ends of most ranges.
             try:
-                agent = factory(BOX, 0, **{option: value})
+                agent = factory(BOX, 0, **{each: value})
             except ValueError as error:
-                assert option in str(error)
+                assert each in str(error)
             else:
                 assert np.isfinite(advance(agent, 80)).all()
 

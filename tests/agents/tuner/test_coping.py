@@ -200,7 +200,7 @@ def test_it_is_the_same_in_any_units():
 
 @pytest.mark.parametrize(
     ("benchmark", "options", "rival", "its_options", "most"),
-    [  # The rivals at their best, from scripts/reproduce_tuning.py.
+    [  # The rivals at their best, from scripts/reproduce.py drift-tracker.
         ("Drift-Bowl-Walk", {"noise": 0.003}, "spsa", (0.0028, 0.0017), 1.0),
         ("Drift-Bump-Wave", {"noise": 0.003}, "spsa", (0.004, 0.0031), 0.7),
         ("Drift-Cone-Jumps", {"noise": 0.05}, "extremum-seeking", (0.011, 0.00053), 0.85),

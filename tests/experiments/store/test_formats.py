@@ -7,8 +7,9 @@ import subprocess
 import sys
 
 import pytest
-from support import FIXTURE_SWEEP, ROOT, execute, exported, posix_only, stored
+from support import FIXTURE_SWEEP, ROOT, execute, exported, posix_only, stored, sweep_of
 
+import agents
 from dynopt_env import run
 from dynopt_env.experiments import Store, sweep
 from dynopt_env.experiments.code.revisions import REVISIONS
@@ -60,9 +61,6 @@ def test_a_store_with_a_users_code_and_files_resumes_and_then_sees_every_change(
     """`study.py` wrote these two. Format 2 did not record the files that its runs read."""
     path = fixture(version, project)
     old = stored(path)
-    if version == 3:  # As after a new release, since our own files have changed meanwhile.
-        execute(path, "UPDATE provenance SET inputs = replace(inputs, 'dynopt-env ', 'older ')")
-        execute(path, "UPDATE latest_code SET name = replace(name, 'dynopt-env ', 'older ')")
 
     def study():
         command = [sys.executable, "study.py", path]
@@ -77,6 +75,30 @@ def test_a_store_with_a_users_code_and_files_resumes_and_then_sees_every_change(
     (project / "far.txt").write_text("4")
     assert study().stdout == "8 8\n" and len(exported(path)) == 16
     assert execute(path, "SELECT count(*) FROM custom_measures") == [(0,)]
+
+
+def test_the_runs_of_our_agents_in_a_store_of_release_0_2_count_and_repeat(folder):
+    path = fixture("2-swarms", folder)
+    old = stored(path)
+    assert sweep(sweep_of("mpso", "jde", runs=1), path, jobs=1).skipped == 2
+    assert stored(path) == old and len(exported(path)) == 3
+
+
+def test_runs_stay_with_our_classes_that_have_moved_or_have_a_new_name(folder):
+    """Release 0.3 stored names such as agents.mpso:MultiSwarm and agents.detection:Detecting."""
+    path = fixture("2-classes", folder)
+    study = sweep_of(
+        agents.MPSO,
+        "agents:AMPDE",
+        {"name": agents.Detecting, "options": {"agent": agents.MQSO}},
+        {"name": agents.Reacting, "options": {"agent": agents.AmQSO}},
+        runs=2,
+    )
+    errors = sorted(row["offline_error"] for row in exported(path))
+    for _ in ("before it has the new names", "after"):
+        tally = sweep(study, path, jobs=1)
+        assert (tally.skipped, tally.finished) == (8, 0)
+        assert sorted(row["offline_error"] for row in exported(path)) == errors
 
 
 def test_an_edit_since_format_2_stops_the_sweep(folder):

@@ -6,9 +6,8 @@ import shutil
 import sys
 import textwrap
 
-from studies import ROOT, main_table, write_blocks
-
 from dynopt_env.reports import explain
+from studies import ROOT, main_table, write_blocks
 
 PAGE, FOLDER = ROOT / "docs/change-an-algorithm.md", ROOT / "runs/tutorial"
 
@@ -25,7 +24,7 @@ def explanation() -> str:
     )
 
 
-if __name__ == "__main__":
+def main() -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
     for name, text in re.findall(r"(?ms)^```\w+ (\S+)\n(.*?)^```", PAGE.read_text("utf-8")):
         (FOLDER / name).write_text(text, encoding="utf-8")

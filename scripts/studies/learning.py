@@ -13,12 +13,12 @@ from typing import Any
 import gymnasium as gym
 import matplotlib
 import numpy as np
-from studies import ROOT, grid, measured, write_blocks
-from studies.policies import Network, pool_of, train_by_ppo, train_constant, train_linear
 
 from dynopt_env.learning import ControlEnv, Steering
 from dynopt_env.reports.charts.panels import SETTINGS, Style, panels, set_scale
 from dynopt_env.reports.numbers import mean_and_error
+from studies import ROOT, grid, measured, write_blocks
+from studies.policies import Network, pool_of, train_by_ppo, train_constant, train_linear
 
 FOLDER = ROOT / "runs/learning"
 CONTROLS = gym.spec(ControlEnv.ID).kwargs["controls"]
@@ -120,7 +120,7 @@ def draw(policies: dict[str, Any]) -> None:
         figure.savefig(ROOT / "docs/results/learning.png", dpi=150)
 
 
-if __name__ == "__main__":
+def main() -> None:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For the workers.
     FOLDER.mkdir(parents=True, exist_ok=True)
     control, steering = train_all()

@@ -3,8 +3,6 @@
 from statistics import fmean, geometric_mean
 from typing import Any
 
-from studies import ROOT, SWEEPS, grid, measured, write_blocks
-
 from dynopt_env.experiments.statistics.significance import compare
 from dynopt_env.experiments.statistics.summaries import summarise
 from dynopt_env.experiments.store.results import Cell
@@ -12,6 +10,7 @@ from dynopt_env.reports.leaderboard import shipped_errors
 from dynopt_env.reports.numbers import figure, mean_and_error
 from dynopt_env.reports.published import table
 from dynopt_env.reports.table import Strong
+from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
 TRACKER, CONTROL = "peak-tracker", "spso-ap-ad"
 # Settings that tuning never saw.
@@ -120,7 +119,7 @@ def with_batches_cut() -> str:
     return grid([*header, "mqso", CONTROL], rows, 2)
 
 
-if __name__ == "__main__":
+def main() -> None:
     blocks = {"records": records(), "ablation": ablation(), "elsewhere": elsewhere()}
     blocks |= {"noise": noise_and_silence(), "cut": with_batches_cut()}
     for family in ("mpb", "syringa"):

@@ -1,7 +1,5 @@
 """Writes the tables of docs/drift-tracker.md, and the picture of docs/tuning.md."""
 
-import argparse
-
 from studies import (
     ROOT,
     tuning_drift,
@@ -12,7 +10,7 @@ from studies import (
     write_blocks,
 )
 
-SECTIONS = {
+PARTS = {
     "drift": tuning_drift.tables,
     "solar": lambda: {"solar": tuning_solar.table()},
     "wakes": lambda: {name: tuning_wakes.table(site) for name, site in tuning_wakes.SITES.items()},
@@ -23,11 +21,7 @@ SECTIONS = {
     "picture": tuning_guide.draw_picture,
 }
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
-    sections = parser.parse_args().sections
-    for name in set(sections) - SECTIONS.keys():
-        parser.error(f"no section is named {name!r}")
-    for name in sections or SECTIONS:
-        write_blocks(ROOT / "docs/drift-tracker.md", SECTIONS[name]() or {})
+
+def main(*parts: str) -> None:
+    for name in parts or PARTS:
+        write_blocks(ROOT / "docs/drift-tracker.md", PARTS[name]() or {})

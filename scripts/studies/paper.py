@@ -3,25 +3,23 @@
 It can be stopped and started again: finished runs are kept in runs/results.db.
 """
 
-import argparse
 from collections.abc import Mapping
 from typing import Any
 
-from studies import ROOT, STORE, SWEEPS, measured, paper_figures, paper_tables, write_blocks
-
 from dynopt_env.experiments.planning.sweep_file import read_toml
 from dynopt_env.experiments.store.results import Results
+from studies import ROOT, STORE, SWEEPS, measured, paper_figures, paper_tables, write_blocks
 
 QUICK = {"runs": 6, "environment": {"periods": 4, "period_length": 10_000}}
 QUICK_REMARK = (
     "QUICK VERSION: 6 runs of 4 periods of 10,000 evaluations, not the paper's experiment"
 )
+PARTS = ["quick"]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a reduced version, in runs/quick")
-    quick = parser.parse_args().quick
+def main(*parts: str) -> None:
+    """The part `quick` is a reduced version, in runs/quick."""
+    quick = "quick" in parts
     folder = ROOT / ("runs/quick" if quick else "docs/results")
     whole = read_toml(SWEEPS / "paper.toml")
     size: Any = QUICK if quick else {"runs": whole["runs"], "environment": {}}
@@ -48,7 +46,3 @@ def main() -> None:
     else:
         write_blocks(page, blocks)
     print(page)
-
-
-if __name__ == "__main__":
-    main()

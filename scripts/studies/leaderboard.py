@@ -4,13 +4,11 @@ The file of errors is saved after each agent's instance, and the store keeps eac
 be stopped at any time. An agent whose revision has been raised is run again.
 """
 
-import argparse
 import tomllib
 from pathlib import Path
 from statistics import fmean, geometric_mean
 
 import numpy as np
-from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
 from dynopt_env._support.files import write_atomically
 from dynopt_env.experiments.code.revisions import revision
@@ -20,9 +18,10 @@ from dynopt_env.experiments.store.competitions import CEC_2027, RUNS
 from dynopt_env.reports.leaderboard import FILE, Errors, shipped_errors
 from dynopt_env.reports.numbers import figure, rounded
 from dynopt_env.reports.table import Strong
+from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
 SWEEP = tomllib.loads((SWEEPS / "leaderboard.toml").read_text(encoding="utf-8"))
-AGENTS = [entry["name"] for entry in SWEEP["agents"]]
+PARTS = AGENTS = [entry["name"] for entry in SWEEP["agents"]]
 TRACKER = "peak-tracker"
 
 
@@ -91,10 +90,8 @@ def tracker_against_the_best(errors: Errors) -> str:
     return grid(["GMPB", *header, "DynPORTAL", *header], rows)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("agents", nargs="*", help="run only these; all by default")
-    run_missing(parser.parse_args().agents or AGENTS)
+def main(*agents: str) -> None:
+    run_missing(list(agents) or AGENTS)
     shipped = shipped_errors()
     done = [agent for agent in AGENTS if all(agent in shipped.get(n, {}) for n in CEC_2027)]
     blocks = {family.lower(): instances(shipped, done, family) for family in ("GMPB", "DynPORTAL")}

@@ -3,11 +3,10 @@
 import math
 from statistics import geometric_mean
 
-from studies import ROOT, SWEEPS, grid, measured, write_blocks
-
 from dynopt_env.reports.numbers import figure, for_a_paper, mean_and_error, rounded
 from dynopt_env.reports.published import table
 from dynopt_env.reports.table import Strong
+from studies import ROOT, SWEEPS, grid, measured, write_blocks
 
 # The measure, and each agent's published mean and standard error. The page names the sources.
 PUBLISHED = {
@@ -79,7 +78,7 @@ def gdbg() -> str:
     return grid(["Benchmark", "Runs", "Ours", "Published", "Ours ÷ published"], rows)
 
 
-if __name__ == "__main__":
+def main() -> None:
     blocks = {family: multi_population(family) for family in PUBLISHED}
     blocks |= {"modern": beside_edolab(), "abreast": abreast(), "gdbg": gdbg()}
     write_blocks(ROOT / "docs/baselines.md", blocks)

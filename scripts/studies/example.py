@@ -4,7 +4,8 @@ import shutil
 
 from studies import ROOT, SWEEPS, main_table, write_blocks
 
-if __name__ == "__main__":
+
+def main() -> None:
     folder = ROOT / "runs/example"
     main = main_table(SWEEPS / "example.toml", folder)
     write_blocks(ROOT / "docs/reports.md", {"main": main})

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from agents import Tuner
 from dynopt_env._support.checks import Floats
 from dynopt_env.reports.numbers import figure
-from studies import grid
-from studies.machines import Valley
+from studies import ROOT, grid, tuning_guide, write_blocks
+from studies.simulated_machines import Valley
 
 KNOBS, MAX_STEP = 5, 0.1
 _NARROW = 0.4, 0.6  # The optimum is then at a wall for part of the time.
@@ -185,3 +185,9 @@ def freezes(seeds: int = 16) -> str:
         )
     header = ["How it freezes", "Readings to the alarm, at most", "Furthest move, mean"]
     return grid([*header, "Furthest move, at most", "Readings until the alarm ends, at most"], rows)
+
+
+def main() -> None:
+    tuning_guide.draw_the_night()
+    blocks = {"freezes": freezes(), "nights": nights(), "speed": speed()}
+    write_blocks(ROOT / "docs/overnight.md", blocks)

@@ -2,9 +2,8 @@
 
 import math
 
-from studies import ROOT, grid, measured, write_blocks
-
 from dynopt_env.reports.numbers import mean_and_error
+from studies import ROOT, grid, measured, write_blocks
 
 RUNS = 30
 FOR_JDE = ["Syringa-MPB2-10", "GMPB-F2", "Syringa-DRPBG-10-T1", "Syringa-DCBG-Rastrigin-T1"]
@@ -30,7 +29,7 @@ def row(agent: str, benchmark: str, **environment: int) -> list[str]:
     return [agent, setting, *map(mean_and_error, cells), f"{ratio:.2f}", f"{gap:+.1f}"]
 
 
-if __name__ == "__main__":
+def main() -> None:
     rows = [row(agent, benchmark) for agent, names in BENCHMARKS.items() for benchmark in names]
     short = [row(a, "GMPB-F2", period_length=n) for a in ("jde", "mqso") for n in (500, 200, 100)]
     header = ["Compiled", "Textbook", "Ratio", "Gap in standard errors"]
