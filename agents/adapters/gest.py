@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from agents.tuner import file_format
-from agents.tuner.outputs import Outputs
+from agents.tuner.readings import Outputs
 from agents.tuner.tuner import Tuner
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError

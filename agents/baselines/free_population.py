@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from typing import ClassVar, Generic, Protocol, TypeVar
 
 from agents._parts.exclusion import close_pairs, spacing
-from agents._parts.shift import pooled_shift
-from agents._parts.swarm import Swarm, bests_of
 from agents.algorithm import Algorithm, Steps, option
+from agents.swarm import Swarm, bests_of, pooled_shift
 from dynopt_env._support.checks import Floats
 
 

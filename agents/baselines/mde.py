@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 
 from agents._parts.random import below, uniform
-from agents._parts.swarm import offer
 from agents._parts.vectors import copy
 from agents.algorithm import Steps, option
 from agents.baselines.differential import LEAST_MEMBERS, draw_donors, mutant
 from agents.baselines.free_population import Scattering
-from agents.swarm import Swarm
+from agents.swarm import Swarm, offer
 from dynopt_env._compiled.jit import ROWS, VECTOR, Handle, kernel
 from dynopt_env._support.checks import Floats
 

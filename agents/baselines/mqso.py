@@ -14,8 +14,8 @@ from agents._parts.arguments import bounds_of, check_population
 from agents._parts.ask_tell import CompiledAgent, hand_out, take_back
 from agents._parts.exclusion import exclude, exclusion_radius
 from agents._parts.random import Stream, fill_ball, fill_unit_cube, new_stream
-from agents._parts.swarm import ACCELERATION, CHI, fly_particle
 from agents._parts.vectors import clamp, copy, from_unit_cube
+from agents.swarm import ACCELERATION, CHI, fly_particle
 from dynopt_env._compiled.jit import VECTOR, Handle, inlined, kernel, records
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
@@ -99,10 +99,8 @@ def _prevent_convergence(state: MQSOState) -> None:
         for axis in range(len(state.low)):
             least, most = 1.0, 0.0
             for i in members:
-                least, most = (
-                    min(least, state.position[i, axis]),
-                    max(most, state.position[i, axis]),
-                )
+                least = min(least, state.position[i, axis])
+                most = max(most, state.position[i, axis])
             if most - least >= state.exclusion_radius:
                 return
         worst = swarm if state.best_cost[swarm] > state.best_cost[worst] else worst

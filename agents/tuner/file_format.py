@@ -101,10 +101,8 @@ def machine_from(document: dict[str, Any], source: object, **changes: Any) -> Ma
             **options | changes,
         )
         if version > 1:
-            machine.awaits_start, machine.listed = (
-                document["awaits_start"],
-                np.array(document["listed"]),
-            )
+            machine.awaits_start = document["awaits_start"]
+            machine.listed = np.array(document["listed"])
             machine.move_to(np.array(document["ranges"], float).reshape(len(ranges), 2))
         if machine.control:
             restore(document["state"], version, machine.control, machine.timing)

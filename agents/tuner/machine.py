@@ -10,7 +10,7 @@ import numpy as np
 from agents._parts.arguments import checked_seed
 from agents.tuner.hold import HoldControl
 from agents.tuner.knobs import Knobs, Setting
-from agents.tuner.outputs import Outputs
+from agents.tuner.readings import Outputs
 from agents.tuner.timing import Timing
 from agents.tuner.tracker.lag.alternatives import MOST_DELAY, MOST_SETTLE, GivenDynamics
 from agents.tuner.tracker.tracker import MachineProperties, Tracker

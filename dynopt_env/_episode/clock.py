@@ -14,7 +14,6 @@ from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike
 
 from dynopt_env._episode.ledger import Ledger
-from dynopt_env._episode.noise import Noise
 from dynopt_env._episode.problem_copy import ProblemCopy
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
@@ -28,6 +27,36 @@ _POINTS_KEPT = 50
 _FLOAT64 = np.dtype(np.float64)
 
 Outcome = tuple[Floats, bool, bool]  # The costs that the agent receives, `changed` and `done`.
+
+
+class Noise:
+    """One standard normal number for each noisy evaluation, in the order of the evaluations.
+
+    So neither the size of the batches nor drawing ahead can change a run.
+    """
+
+    def __init__(self, seeds: np.random.SeedSequence) -> None:
+        self._rng = np.random.default_rng(seeds)
+        self.ahead = np.zeros(0)  # Drawn, but not yet used. It is replaced, and never written to.
+
+    def draw_ahead(self, count: int) -> Floats:
+        """Make sure that `ahead` has at least this many numbers, and return it."""
+        if (missing := count - len(self.ahead)) > 0:
+            self.ahead = np.concatenate([self.ahead, self._rng.standard_normal(missing)])
+        return self.ahead
+
+    def take(self, count: int) -> Floats:
+        if not len(self.ahead):
+            return self._rng.standard_normal(count)
+        drawn = self.draw_ahead(count)
+        self.ahead = drawn[count:]
+        return drawn[:count]
+
+    def checkpoint(self) -> tuple[Any, Floats]:
+        return self._rng.bit_generator.state, self.ahead
+
+    def roll_back(self, checkpoint: tuple[Any, Floats]) -> None:
+        self._rng.bit_generator.state, self.ahead = checkpoint
 
 
 def padded(costs: Floats, rows: int) -> Floats:

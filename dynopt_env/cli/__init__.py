@@ -10,7 +10,7 @@ import typer
 from dynopt_env import __version__
 from dynopt_env._support.checks import InputError, RunFailed
 from dynopt_env._support.tracebacks import explained, short_traceback
-from dynopt_env.cli import entry, experiments, installed, listing, single
+from dynopt_env.cli import experiments, installed, single
 from dynopt_env.cli.terminal import notice_of_compiling
 
 app = typer.Typer(
@@ -22,13 +22,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("list")(listing.list_all)
+app.command("list")(installed.list_all)
 app.command("run")(single.run_agent)
 app.command("explain")(single.explain)
 app.command("sweep")(experiments.run_sweep)
 app.command("report")(experiments.report)
 app.command("export")(experiments.export)
-app.command("entry")(entry.entry)
+app.command("entry")(experiments.entry)
 app.command("plot")(single.plot)
 
 

@@ -1,4 +1,4 @@
-"""The commands about a store: `dynopt sweep`, `dynopt report` and `dynopt export`."""
+"""The commands about many runs: `dynopt sweep`, `report`, `export` and `entry`."""
 
 import io
 import sys
@@ -11,7 +11,8 @@ from dynopt_env._episode.measures import REPORTABLE
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.outputs import output_file
-from dynopt_env.cli.terminal import file_errors, print_in_utf8, prints_to_stderr
+from dynopt_env.cli.single import AgentOptions
+from dynopt_env.cli.terminal import file_errors, keywords, print_in_utf8, prints_to_stderr
 
 StorePath = Annotated[Path, typer.Argument(help="The store that a sweep wrote.")]
 AllVersions = Annotated[
@@ -171,3 +172,24 @@ def export(
             with output_file(file) as draft:
                 draft.write_text(table.getvalue(), encoding="utf-8")
             print(file)
+
+
+def entry(
+    agent: Annotated[str, typer.Option(help="A name that `dynopt list` shows, or module:Class.")],
+    name: Annotated[str, typer.Option(help="The algorithm's name on the platform.")],
+    out: Annotated[
+        Path,
+        typer.Option(help="The folder to write. If it has other files, a subfolder is made in it."),
+    ],
+    set_: AgentOptions = None,
+) -> None:
+    """Write an agent as a folder for the platform of the CEC 2027 competition."""
+    from dynopt_env.experiments.entry import write_entry
+
+    with file_errors(), prints_to_stderr():
+        folder = write_entry(agent, keywords("--set", set_), name, out)
+        print(
+            f"The steps are in {folder / 'README.md'}. We have not run this code on the "
+            "platform itself, so try it there with --smoke first."
+        )
+    print(folder)

@@ -1,5 +1,6 @@
-"""Commands that are in `agents`, which this package must not import by name."""
+"""What is installed: `dynopt list`, and the commands of `agents`, which this must not import."""
 
+import inspect
 import sys
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -8,9 +9,13 @@ import typer
 from typer.core import TyperGroup
 
 from dynopt_env._support.checks import InputError
+from dynopt_env._support.discovery import find_agent, installed_agents
 from dynopt_env._support.importing import is_ours, load_entry
+from dynopt_env.cli.terminal import prints_to_stderr
+from dynopt_env.suites.catalogue import benchmark_names, benchmark_settings
 
 _GROUP = "dynopt.commands"
+_SIZES = ("dimension", "components", "period_length", "periods")
 
 
 class Commands(TyperGroup):
@@ -34,3 +39,20 @@ class Commands(TyperGroup):
 
 def our_entries(group: str) -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group=group) if is_ours(entry)}
+
+
+def list_all() -> None:
+    """Show the benchmarks and the installed agents."""
+    print(f"{'BENCHMARK':28}", *(f"{size.upper():>14}" for size in _SIZES))
+    for name in benchmark_names():
+        settings = benchmark_settings(name, {})
+        sizes = (f"{settings[size]:,}" if size in settings else "-" for size in _SIZES)
+        print(f"{name:28}", *(size.rjust(14) for size in sizes))
+    print("\nAGENT")
+    for name in installed_agents():
+        try:
+            with prints_to_stderr():
+                summary = (inspect.getdoc(find_agent(name)) or "").partition("\n")[0]
+        except InputError as error:
+            summary = f"Unavailable. {error}"
+        print(f"{name:22} {summary}".rstrip())

@@ -120,7 +120,7 @@ def _telling_measures(rows: list[dict], clock: Clock) -> tuple[str, ...]:
 
 
 def _print_summary(rows: list[dict], measures: tuple[str, ...]) -> None:
-    from dynopt_env.experiments.statistics.summaries import digits_for, summarise
+    from dynopt_env.experiments.statistics import digits_for, summarise
 
     if len(rows) > 1:
         print(f"mean ± standard error of {len(rows)} runs")

@@ -11,7 +11,7 @@ from pathlib import Path
 import dynopt_env
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.files import file_digest
-from dynopt_env.experiments.code.bundle import Bundle
+from dynopt_env.experiments.code.modules import Bundle
 from dynopt_env.experiments.code.revisions import DIGITS
 from dynopt_env.experiments.code.syntax import read_source
 from dynopt_env.experiments.job import Job, Outcome

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from dynopt_env.experiments.code.bundle import Bundle
+from dynopt_env.experiments.code.modules import Bundle
 from dynopt_env.loop import run
 
 

@@ -16,8 +16,8 @@ from dynopt_env.landscapes.control import Controller, Group, new_group
 from dynopt_env.landscapes.merging import Merger
 from dynopt_env.landscapes.shapes import CompiledShape, Shape
 from dynopt_env.landscapes.table_scorer import COMBINATIONS, TableScorer
+from dynopt_env.problems.base import Fixed
 from dynopt_env.problems.bounds import low_and_high
-from dynopt_env.problems.fixed import Fixed
 from dynopt_env.problems.protocol import Optimum
 
 

@@ -43,7 +43,7 @@ class PolicyAgent(OwnsItsState):
 
 @dataclasses.dataclass(eq=False)
 class Learned:
-    new_pilot: Factory
+    new_agent: Factory
     policy: Policy
     is_named_by_label = True  # In a sweep, since all policies have this one class.
 
@@ -55,7 +55,7 @@ class Learned:
                 f"Each run needs its own copy of the policy, which cannot be copied: {error}. "
                 "Give a function that is defined with `def` at the top of your file."
             ) from error
-        return self.new_pilot(policy, action_space, seed)
+        return self.new_agent(policy, action_space, seed)
 
 
 def require_policy(policy: object) -> None:
@@ -79,10 +79,10 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
     _play: Callable[[], float]  # It calls `_advance`, and returns the reward.
 
     def __init__(
-        self, envs: list[gym.Env], new_pilot: Factory, sizes: tuple[int, int], arguments: Info
+        self, envs: list[gym.Env], new_agent: Factory, sizes: tuple[int, int], arguments: Info
     ) -> None:
-        self._env, self._new_pilot = envs[0], new_pilot
-        self._pilot: Any = None  # Between episodes.
+        self._env, self._new_agent = envs[0], new_agent
+        self._agent: Any = None  # Between episodes.
         self.observation_space, self.action_space = (Box(-1, 1, (size,)) for size in sizes)
         self.spec = dataclasses.replace(gym.spec(self.ID), kwargs=arguments)  # For the checkers.
         self._built_from = {name: its for name, its in arguments.items() if name != "render_mode"}
@@ -129,7 +129,7 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
                 own copy of it.
         """
         require_policy(policy)
-        return Learned(self._new_pilot, policy)
+        return Learned(self._new_agent, policy)
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
@@ -140,22 +140,22 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
         if seed is None:  # It is large, so that nobody trains on a seed that they test on.
             seed = int(self.np_random.integers(2**32, 2**63))
         index = int(np.random.default_rng([seed, 1]).integers(len(self._envs)))
-        self._env, self._pilot = self._envs[index], None
+        self._env, self._agent = self._envs[index], None
         self._env.reset(seed=seed)
-        self._pilot = pilot = self._new_pilot(None, self._env.action_space, seed)
+        self._agent = agent = self._new_agent(None, self._env.action_space, seed)
         self._advance()
-        return pilot.observe(), {"seed": seed, "benchmark": index}  # type: ignore[attr-defined]
+        return agent.observe(), {"seed": seed, "benchmark": index}  # type: ignore[attr-defined]
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, Info]:
         """Take the `action`, and evaluate points until the next action is due."""
-        if (pilot := self._pilot) is None:
+        if (agent := self._agent) is None:
             raise ResetNeeded("The episode has not begun, or it has ended: call env.reset()")
         if self._place() != self._left_at:
             raise InputError("Something else has used this benchmark. Give each env its own copy.")
-        pilot.act(action)
+        agent.act(action)
         reward, clock = self._play(), base_env(self._env).episode_clock
-        measures = measures_of(clock.ledger) if (done := self._pilot is None) else {}
-        return pilot.observe(), reward, False, done, {"evaluations": clock.evaluations} | measures
+        measures = measures_of(clock.ledger) if (done := self._agent is None) else {}
+        return agent.observe(), reward, False, done, {"evaluations": clock.evaluations} | measures
 
     def render(self) -> Any:
         """Draw the benchmark and the latest points."""
@@ -171,13 +171,13 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
 
     def _advance(self) -> Any:
         """Evaluate points until an action is due. Returns the costs of the last batch."""
-        pilot, step, costs, done = self._pilot, stepper(self._env), None, False
-        while not pilot.needs_action:
-            costs, changed, done = step(points := pilot.propose())
-            (pilot.tell_last if done else pilot.tell)(points, costs)
+        agent, step, costs, done = self._agent, stepper(self._env), None, False
+        while not agent.needs_action:
+            costs, changed, done = step(points := agent.propose())
+            (agent.tell_last if done else agent.tell)(points, costs)
             if changed:
-                notify_agent(pilot)
+                notify_agent(agent)
         if done:
-            self._pilot = None
+            self._agent = None
         self._left_at = self._place()
         return costs

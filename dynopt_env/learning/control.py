@@ -145,5 +145,5 @@ class ControlEnv(PolicyEnv):
         clock = base_env(self._env).episode_clock
         age = clock.evaluations % clock.period_length
         # Just after a change, the error says little: the old points are not evaluated again yet.
-        further = clock.period_length - age if age >= self._length and self._pilot else 0
+        further = clock.period_length - age if age >= self._length and self._agent else 0
         return clock.ledger.total_error(further) / clock.period_length

@@ -93,8 +93,8 @@ class Steering(PolicyEnv):
         self._require_whole_batches()
         probe = checks.number("probe", probe, 1e-12, 1)
         max_move = checks.number("max_move", max_move, 0, 1, above=True)
-        new_pilot = functools.partial(Steered, probe, max_move)
-        super().__init__([env], new_pilot, (dimension, dimension), arguments)
+        new_agent = functools.partial(Steered, probe, max_move)
+        super().__init__([env], new_agent, (dimension, dimension), arguments)
 
     def _require_whole_batches(self) -> None:
         if base_env(self.steered_env).cut_batches:

@@ -1,14 +1,39 @@
 """The base of our own problems, which an env scores without checking each answer."""
 
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dynopt_env._compiled.jit import Kernel, inlined
 from dynopt_env._support.checks import Floats
 from dynopt_env._support.copying import OwnsItsState
-from dynopt_env.problems.costs import Scorer
-from dynopt_env.problems.fixed import Fixed
+from dynopt_env.problems.costs import REFUSED, Scorer
+
+Table = TypeVar("Table", bound=tuple[Any, ...])
+
+
+class Fixed:
+    """An attribute that cannot change once the problem's `scorer` has been built from it."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        if self._name not in vars(instance):
+            raise AttributeError(self._name)
+        return vars(instance)[self._name]
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        if "scorer" in vars(instance) and not np.array_equal(vars(instance)[self._name], value):
+            kind = type(instance).__name__
+            raise AttributeError(f"A {kind}'s {self._name} cannot be assigned: build a new one")
+        if isinstance(value, np.ndarray):
+            value = value.copy()
+            value.flags.writeable = False
+        vars(instance)[self._name] = value
 
 
 class ChangesAhead(NamedTuple):
@@ -47,3 +72,40 @@ class ScoredProblem(OwnsItsState):
     def note_period(self, period: int) -> None:
         """Internal. The compiled loop has made those changes, up to this period."""
         raise NotImplementedError
+
+
+class KernelScorer(Scorer, OwnsItsState, Generic[Table]):
+    """Scores with `score(handle, points, costs)`, over a table that the problem rewrites."""
+
+    compiled = True
+
+    def __init__(
+        self,
+        score: Kernel,
+        table: Table,
+        dimension: int,
+        bounds: tuple[float, float],
+        *,
+        maximize: bool,
+    ) -> None:
+        self.low, self.high = (np.full(dimension, side, np.float64) for side in bounds)
+        self.maximize, self.table = maximize, table
+        self.kernel = self._score = score.bind(table)
+
+    def write_costs(self, points: Floats, costs: Floats) -> int:
+        return self._score(points, costs)
+
+
+@inlined
+def take_point(points: Floats, row: int, low: float, high: float, x: Floats) -> int:
+    """Fill x with a row, clipped. Return 1 if it lay outside the box, 0 if not, or REFUSED."""
+    if points.shape[1] != len(x):
+        return REFUSED
+    outside = False
+    for axis in range(len(x)):
+        value = points[row, axis]
+        if not abs(value) < np.inf:
+            return REFUSED
+        outside |= not low <= value <= high
+        x[axis] = min(max(value, low), high)
+    return int(outside)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from dynopt_env.experiments.statistics.summaries import digits_for
+from dynopt_env.experiments.statistics import digits_for
 from dynopt_env.experiments.store.results import Cell
 
 NOTHING = "–"

@@ -8,8 +8,8 @@ from statistics import fmean
 
 import numpy as np
 
-from dynopt_env.experiments.statistics.summaries import summarise
-from dynopt_env.experiments.store.competitions import RUNS
+from dynopt_env.experiments.statistics import summarise
+from dynopt_env.experiments.store.exports import RUNS
 from dynopt_env.experiments.store.results import Cell
 from dynopt_env.reports.leaderboard import with_leaderboard
 from dynopt_env.reports.numbers import NOTHING, for_a_paper, listed, rounded
@@ -222,7 +222,7 @@ def time_table(study: Study) -> Table:
     every = study.results.rows
     timed = {cell.agent for cell in study.results.cells if not cell.is_shipped}
     agents = [
-        a for a in (study.blocks[0].agents if study.blocks else [study.subject]) if a in timed
+        a for a in (study.rankings[0].agents if study.rankings else [study.subject]) if a in timed
     ]
     names = [
         name for name, row in every.items() if all(a in row and row[a].seconds for a in agents)

@@ -7,7 +7,7 @@ from dynopt_env._support.checks import InputError
 from dynopt_env._support.outputs import output_folder
 from dynopt_env.experiments.store.reader import Store
 from dynopt_env.experiments.store.results import Results, read_results
-from dynopt_env.reports import detail_tables, pages, paper_tables, repeat_tables
+from dynopt_env.reports import detail_tables, pages, paper_tables
 from dynopt_env.reports.charts.selection import charts_of, drawing_processes, save_all
 from dynopt_env.reports.leaderboard import MEASURE, with_leaderboard
 from dynopt_env.reports.study import Study
@@ -88,12 +88,9 @@ def tables_of(study: Study) -> tuple[list[Table], list[Table]]:
         detail_tables.published(study),
         paper_tables.time_table(study),
     ]
-    appendix = [
-        detail_tables.overview(study),
-        detail_tables.details(study),
-    ]
+    appendix = [detail_tables.details(study)]
     for table in (*for_a_paper, *appendix):
         caveats = study.failure_note if table.name in ("failures", "time") else study.caveats
         table.notes += [note for note in caveats if note not in table.notes]
-    appendix += repeat_tables.tables(study)
+    appendix += detail_tables.how_to_repeat(study)
     return [t for t in for_a_paper if t.rows], [t for t in appendix if t.rows]

@@ -14,7 +14,7 @@ import numpy as np
 from dynopt_env._episode.measures import PERFORMANCES
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
-from dynopt_env.experiments.statistics.significance import (
+from dynopt_env.experiments.statistics import (
     LEVEL,
     Comparison,
     compare,
@@ -83,8 +83,8 @@ class Ranking(NamedTuple):
 
 
 class Study:
-    def __init__(self, results: Results, baseline: str | None, correction: str = "holm") -> None:
-        self.results, self.subject = results, results.agent_label(baseline)
+    def __init__(self, results: Results, focus: str | None, correction: str = "holm") -> None:
+        self.results, self.subject = results, results.agent_label(focus)
         self.correction = checks.choice("correction", correction, CORRECTIONS)
         self.settings = Settings(results)
         self.labels, self.shared = self.settings.labels(list(results.rows))
@@ -195,10 +195,10 @@ class Study:
         return sorted(standing, key=lambda a: (a != self.subject, a not in own, standing[a]))
 
     @cached_property
-    def blocks(self) -> list[Ranking]:
-        return list(self._blocks())
+    def rankings(self) -> list[Ranking]:
+        return list(self._rankings())
 
-    def _blocks(self) -> Iterator[Ranking]:
+    def _rankings(self) -> Iterator[Ranking]:
         """The rankings. The one with the most settings comes first."""
         rows = self.results.rows
         groups = defaultdict(list)

@@ -11,8 +11,7 @@ from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, kernel
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.reflection import reflect
-from dynopt_env.problems.base import ChangesAhead, ScoredProblem
-from dynopt_env.problems.compiled import KernelScorer, take_point
+from dynopt_env.problems.base import ChangesAhead, KernelScorer, ScoredProblem, take_point
 from dynopt_env.problems.costs import REFUSED
 from dynopt_env.problems.peaks import Peaks
 from dynopt_env.problems.protocol import Optimum

@@ -14,8 +14,7 @@ from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, inlined, kernel
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.motion import with_length
-from dynopt_env.problems.base import ScoredProblem
-from dynopt_env.problems.compiled import KernelScorer, take_point
+from dynopt_env.problems.base import KernelScorer, ScoredProblem, take_point
 from dynopt_env.problems.costs import REFUSED
 from dynopt_env.problems.peaks import Indices, Peaks
 from dynopt_env.problems.protocol import Optimum

@@ -16,7 +16,16 @@ from dynopt_env.landscapes.reflection import reflect
 from dynopt_env.landscapes.rules import Gaussian
 from dynopt_env.landscapes.shapes import CONE, PEAK
 from dynopt_env.suites.catalogue import Preset, register
-from dynopt_env.suites.conversions import cone_offset, peak_stretch
+
+
+def cone_offset(heights: Floats) -> Floats:
+    """h − w·d is the cone 1 − ‖z‖, stretched by w and raised by h − 1."""
+    return heights - 1
+
+
+def peak_stretch(divisor: int, widths: Floats) -> Floats:
+    """1 + w·d²/divisor is 1 + Σz² at this stretch."""
+    return np.sqrt(widths / divisor)
 
 
 class CorrelatedDrift:

@@ -24,7 +24,7 @@ from dynopt_env.landscapes.shapes import (
     CompiledShape,
 )
 from dynopt_env.suites.catalogue import Preset, register
-from dynopt_env.suites.conversions import cone_offset, peak_stretch
+from dynopt_env.suites.mpb import cone_offset, peak_stretch
 
 RULES: dict[str, Rule] = {"T1": SmallStep(), "T2": LargeStep(), "T3": Gaussian()}
 SHAPES = {"Sphere": SPHERE, "Rastrigin": RASTRIGIN, "Griewank": GRIEWANK, "Ackley": ACKLEY}

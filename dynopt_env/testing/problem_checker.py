@@ -17,8 +17,7 @@ from dynopt_env.problems.costs import CheckedScorer
 from dynopt_env.problems.protocol import Problem, require_methods
 from dynopt_env.suites import make_benchmark
 from dynopt_env.testing import invariants
-from dynopt_env.testing.probing import Search
-from dynopt_env.testing.reaching import optimum_is_reached
+from dynopt_env.testing.probing import Search, optimum_is_reached
 from dynopt_env.testing.trial import Trial
 
 Checked = Problem | gym.Env | str

@@ -12,9 +12,8 @@ import numpy as np
 
 from dynopt_env._support.files import write_atomically
 from dynopt_env.experiments.code.revisions import revision
-from dynopt_env.experiments.statistics.significance import compare, friedman
-from dynopt_env.experiments.statistics.summaries import summarise
-from dynopt_env.experiments.store.competitions import CEC_2027, RUNS
+from dynopt_env.experiments.statistics import compare, friedman, summarise
+from dynopt_env.experiments.store.exports import CEC_2027, RUNS
 from dynopt_env.reports.leaderboard import FILE, Errors, shipped_errors
 from dynopt_env.reports.numbers import figure, rounded
 from dynopt_env.reports.table import Strong

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dynopt_env.experiments.statistics.significance import compare
+from dynopt_env.experiments.statistics import compare
 from dynopt_env.experiments.store.results import Cell, Results
 from dynopt_env.reports.numbers import figure, mean_and_error
 from dynopt_env.reports.published import table

@@ -3,8 +3,7 @@
 from statistics import fmean, geometric_mean
 from typing import Any
 
-from dynopt_env.experiments.statistics.significance import compare
-from dynopt_env.experiments.statistics.summaries import summarise
+from dynopt_env.experiments.statistics import compare, summarise
 from dynopt_env.experiments.store.results import Cell
 from dynopt_env.reports.leaderboard import shipped_errors
 from dynopt_env.reports.numbers import figure, mean_and_error

@@ -11,7 +11,7 @@ from support import ROOT, sweep_of
 
 from dynopt_env import run
 from dynopt_env.experiments import Store, export_cec2027, export_gmpb, load_sweep
-from dynopt_env.experiments.store.competitions import CEC_2027
+from dynopt_env.experiments.store.exports import CEC_2027
 from dynopt_env.experiments.store.results import read_results
 from dynopt_env.experiments.store.writer import StoreWriter, Success
 from dynopt_env.reports import leaderboard

@@ -12,7 +12,7 @@ from support import make, sweep_of
 
 from dynopt_env import run
 from dynopt_env.experiments import Store, export_gmpb, load_sweep
-from dynopt_env.experiments.statistics.significance import compare
+from dynopt_env.experiments.statistics import compare
 from dynopt_env.experiments.store.reader import Failure
 from dynopt_env.experiments.store.results import Cell, read_results
 from dynopt_env.experiments.store.writer import StoreWriter, Success

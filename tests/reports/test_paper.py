@@ -15,7 +15,7 @@ from support import BOUNDS, bowl, exported, sweep_of
 
 from dynopt_env import DynamicEnv, FunctionProblem, run
 from dynopt_env.experiments import Store, load_sweep
-from dynopt_env.experiments.statistics.significance import critical_difference
+from dynopt_env.experiments.statistics import critical_difference
 from dynopt_env.experiments.store.results import read_results
 from dynopt_env.experiments.store.writer import StoreWriter, Success
 from dynopt_env.reports import write_report

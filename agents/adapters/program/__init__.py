@@ -1,10 +1,5 @@
 """An optimizer in any language, as a program that talks in lines of numbers.
 
-lines    writes and reads those lines
-child    the running program, and the limits that keep it from hanging a run
-output   what it prints beside its points
-reaper   ends it, and all that it has started
-
 docs/any-language.md describes the lines.
 """
 

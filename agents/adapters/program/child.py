@@ -4,6 +4,7 @@ The caller reads the program's output itself, which is the quickest way. A threa
 When that is up, it kills the program, and so the read returns.
 """
 
+import codecs
 import contextlib
 import math
 import os
@@ -20,11 +21,50 @@ from typing import Any
 import psutil
 
 from agents.adapters.program import reaper
-from agents.adapters.program.output import MOST_BYTES, MOST_LINES, Output
 
+MOST_BYTES, MOST_LINES = 16_000_000, 250_000  # The most output between two asks.
+_KEPT_BYTES, _KEPT_LINES, _WIDEST = 16_000, 8, 160
 _ASK = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*ask(?![A-Za-z_])")
 _CHUNK, _LONGEST_LINE = 65_536, 64_000_000  # Bytes.
 _GRACE, _GLANCE = 2.0, 0.05  # Seconds: to end when its input closes, and between two looks.
+
+
+class Output:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+        self._latest = b""
+        self.start_counting()
+
+    def start_counting(self) -> None:
+        self._bytes = self._lines = 0
+
+    @property
+    def is_flooded(self) -> bool:
+        return self._bytes > MOST_BYTES or self._lines > MOST_LINES
+
+    def lately_had(self, pattern: bytes) -> bool:
+        return re.search(pattern, self._latest) is not None
+
+    def pass_on(self, data: bytes) -> None:
+        self._keep(data)
+        self._bytes, self._lines = self._bytes + len(data), self._lines + data.count(b"\n")
+        with contextlib.suppress(AttributeError, OSError, ValueError):  # Ours may be closed.
+            sys.stderr.write(self._decoder.decode(data).replace("\r\n", "\n"))
+            sys.stderr.flush()
+
+    def _keep(self, data: bytes) -> None:
+        self._latest = (self._latest + data[-_KEPT_BYTES:])[-_KEPT_BYTES:]
+
+    def keep_line(self, line: bytes) -> None:
+        """Of a long line, the start says more than the end."""
+        self._keep(line[: _WIDEST + 1].rstrip() + b"\n")
+
+    def last_lines(self) -> str:
+        text = re.sub(r"[\0-\x08\x0b\x0c\x0e-\x1f]", "", self._latest.decode(errors="replace"))
+        lines = [line for line in text.splitlines() if line.strip()][-_KEPT_LINES:]
+        shown = "".join(f"\n    {line[:_WIDEST]}{' …' * (len(line) > _WIDEST)}" for line in lines)
+        return f"Its last lines on {self.name}:{shown}" if lines else f"Its {self.name} is empty."
 
 
 class Fault(Exception):

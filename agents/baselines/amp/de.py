@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from agents._parts.random import uniform
-from agents._parts.swarm import offer
 from agents._parts.vectors import clamp, copy, lowest
 from agents.algorithm import Steps, option
 from agents.baselines.amp.cluster import Cluster
 from agents.baselines.amp.framework import CauchyJumps
 from agents.baselines.differential import LEAST_MEMBERS, draw_donors, mutant
+from agents.swarm import offer
 from dynopt_env._compiled.jit import NUMBER, ROWS, WHOLE, Handle, kernel
 from dynopt_env._support.checks import Floats
 

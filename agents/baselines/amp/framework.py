@@ -7,18 +7,38 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 
 from agents.algorithm import Algorithm, Steps, option
-from agents.baselines.amp.cluster import Cluster
-from agents.baselines.amp.clustering import clusters_of
-from agents.baselines.amp.sizing import Sizing
+from agents.baselines.amp.cluster import Cluster, clusters_of
 from agents.swarm import bests_of, close_pairs
 from dynopt_env._support.checks import Floats
 
+_LEAST, _PER_POPULATION, _CERTAIN_AT, _LEAST_GROWTH = 10, 10, 3, 20
 Kind = TypeVar("Kind", bound=Cluster)
 
 _SHRINKING = 0.9  # A radius that falls by less than this factor has stalled.
 _TINY = 1e-8
 _LONG_STALL = 10  # Iterations for each member.
 _MOST_CLUSTERED = 2000  # The time of clustering grows with the cube of this.
+
+
+class Sizing:
+    def __init__(self, rng: np.random.Generator, most: int) -> None:
+        self._rng, self._most = rng, most
+        self._histories: dict[int, tuple[int, int, int]] = {}  # The count, sum and sum of squares.
+        self._last: tuple[int, int] | None = None  # The populations and the target, last time.
+
+    def next_target(self, populations: int, members: int) -> int:
+        before, previous = self._last or (populations, members)
+        count, total, squares = self._histories.get(populations, (0, 0, 0))
+        count, total, squares = count + 1, total + previous, squares + previous**2
+        self._histories[populations] = count, total, squares
+        target = self._rng.normal(total / count, math.sqrt(count * squares - total**2) / count)
+        # More populations than last time suggest more peaks.
+        if self._rng.random() < abs(populations - before) / _CERTAIN_AT:
+            target += _PER_POPULATION * (populations - before)
+        if target <= members:
+            target = members + _LEAST_GROWTH
+        self._last = populations, math.ceil(min(max(target, _LEAST), self._most))
+        return self._last[1]
 
 
 @dataclass

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from agents._parts.random import normal
-from agents._parts.swarm import stop_at_wall
 from agents._parts.vectors import copy, lowest
 from agents.baselines.amp.cluster import Cluster
 from agents.baselines.amp.pso import Swarming
+from agents.swarm import stop_at_wall
 from dynopt_env._compiled.jit import NUMBER, ROWS, WHOLE, Handle, kernel
 from dynopt_env._support.checks import Floats
 

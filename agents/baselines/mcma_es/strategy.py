@@ -85,13 +85,11 @@ def _adapt(handle: Handle, costs: Floats) -> bool:
     """Returns whether the covariance is due to be decomposed."""
     s = handle.state
     r, status, mean, n = s.rates, s.status[0], s.mean[0], s.mean.shape[1]
-    p_sigma, p_c, move, along, whitened = (
-        s.paths[0],
-        s.paths[1],
-        s.vectors[0],
-        s.vectors[1],
-        s.vectors[2],
-    )
+    p_sigma = s.paths[0]
+    p_c = s.paths[1]
+    move = s.vectors[0]
+    along = s.vectors[1]
+    whitened = s.vectors[2]
     status.generation += 1
     for i in range(len(s.samples)):
         rank = 0

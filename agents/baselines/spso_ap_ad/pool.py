@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents._parts.in_place import in_place
 from agents._parts.random import Stream, fill_unit_cube
-from agents._parts.swarm import fly_particle
 from agents._parts.vectors import copy, distance_squared
 from agents.algorithm import Steps
+from agents.swarm import fly_particle, in_place
 from dynopt_env._compiled.jit import NUMBER, ROWS, VECTOR, WHOLE, Binder, Handle, kernel
 from dynopt_env._support.checks import Floats
 

@@ -1,10 +1,4 @@
-"""`dynopt tune`: the tuner for a program in any language. docs/overnight.md is the guide.
-
-machine_file  the TOML file
-lines         what is read and printed
-journal       the readings since the last save
-dialogue      the tuner and its files
-"""
+"""`dynopt tune`: the tuner for a program in any language. docs/overnight.md is the guide."""
 
 from pathlib import Path
 from typing import Annotated

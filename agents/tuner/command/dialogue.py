@@ -3,16 +3,17 @@
 import codecs
 import contextlib
 import logging
+import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
 
+from agents._parts.numbers import numbers_in
 from agents.tuner import file_format
 from agents.tuner.command.journal import Journal
-from agents.tuner.command.lines import lines_of, reading_in
 from agents.tuner.command.machine_file import MachineFile
 from agents.tuner.log.writer import MESSAGES
 from agents.tuner.machine import Machine
@@ -22,6 +23,7 @@ from dynopt_env._support.files import clear_drafts
 from dynopt_env.cli.terminal import file_errors, handled_by
 
 _SAVE_EVERY = 100  # Readings.
+_LONGEST = 10_000  # Bytes.
 
 
 def serve(path: Path) -> None:
@@ -150,3 +152,26 @@ def _alone_with(state: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def lines_of(stream: BinaryIO) -> Iterator[bytes]:
+    """A very long line is shortened, but stays long enough for `reading_in` to refuse it."""
+    while rest := (line := stream.readline(_LONGEST + 1)):
+        while len(rest) > _LONGEST and not rest.endswith(b"\n"):
+            rest = stream.readline(_LONGEST + 1)
+        yield line
+
+
+def reading_in(line: bytes, outputs: list[str]) -> list[float]:
+    """The reading and the outputs. After a reading that failed, the outputs may be left out."""
+    if len(line) > _LONGEST:
+        raise InputError(f"it is longer than {_LONGEST:,} bytes")
+    if b"\0" in line:
+        raise InputError("it seems to be UTF-16. Send ASCII or UTF-8")
+    numbers = numbers_in(line.removeprefix(codecs.BOM_UTF8))
+    if len(numbers) == 1 and not math.isfinite(numbers[0]):
+        return numbers + [math.nan] * len(outputs)
+    if len(numbers) != 1 + len(outputs):
+        wanted = "".join(f", then {name}" for name in outputs)
+        raise InputError(f"expected the reading or nan{wanted}; got {len(numbers)} numbers")
+    return numbers

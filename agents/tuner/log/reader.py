@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.tuner.log import columns
-from agents.tuner.log.columns import READING, STATE, TIME, key_of
-from agents.tuner.log.csv_dialect import HEAD, encoding_of, find_header
+from agents.tuner.log import form
+from agents.tuner.log.form import HEAD, READING, STATE, TIME, encoding_of, find_header, key_of
 from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 
 STATES = "learning", "tracking", "searching", "holding", "alarm"
@@ -46,7 +45,7 @@ def read_log(path: Path) -> LogContent:
     with path.open("rb") as raw:
         encoding = encoding_of(head := raw.read(HEAD))
     text = head.decode(encoding, "replace").removeprefix("\ufeff")
-    if not (found := find_header(text, columns.is_header)):
+    if not (found := find_header(text, form.is_header)):
         raise InputError(f"{path} is not a tuner's log: it lacks the columns {READING} and {STATE}")
     delimiter, above = found
     rows_in = functools.partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
@@ -66,7 +65,7 @@ class _Rows:
     def __init__(self, path: Path, header: list[str], delimiter: str) -> None:
         self._path, self._header, self._delimiter = path, header, delimiter
         keys = [*map(key_of, header)]
-        self._groups = columns.knobs_and_outputs(header)
+        self._groups = form.knobs_and_outputs(header)
         if not self._groups[0]:
             raise InputError(f"{path} lacks a knob with its columns '(low)' and '(high)'")
         self._state, self._time = keys.index(STATE), keys.index(TIME) if TIME in keys else None
@@ -80,7 +79,7 @@ class _Rows:
     def add(self, row: list[str], number: int) -> None:
         state = row[self._state].strip().lower() if len(row) >= self._fewest else ""
         if state not in STATES:
-            if any(map(str.strip, row)) and not columns.is_header(row):
+            if any(map(str.strip, row)) and not form.is_header(row):
                 self._skipped.append(number)
             return
         if any(map(str.strip, row[len(self._header) :])):

@@ -14,8 +14,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from agents.tuner.log.columns import header_for, is_header, key_of
-from agents.tuner.log.csv_dialect import HEAD, encoding_of, find_header, rows_of
+from agents.tuner.log.form import (
+    HEAD,
+    encoding_of,
+    find_header,
+    header_for,
+    is_header,
+    key_of,
+    rows_of,
+)
 from agents.tuner.status import Activity
 from dynopt_env._support.checks import InputError
 

@@ -73,7 +73,7 @@ class GlobalSearch:
     def come_home(self) -> None:
         self.stage, self.lead_cost = _HOME, math.inf
 
-    def follow_the_walls(self) -> None:
+    def follow_bounds(self) -> None:
         """Adapt to moved walls, which put the candidates at other places."""
         self.candidates.forget()
         self.has_goal = False

@@ -7,7 +7,7 @@ import numpy as np
 from agents.tuner.tracker.bounds import Bounds
 from agents.tuner.tracker.first_readings import PRECISION, FirstReadings, FirstResult
 from agents.tuner.tracker.model import kernels
-from agents.tuner.tracker.model.centre import WIDEST, new_helm
+from agents.tuner.tracker.model.centre import WIDEST, new_motion
 from agents.tuner.tracker.model.filter_bank import forget_the_drift, new_bank, open_bank
 from agents.tuner.tracker.model.quadratic import SLOPE
 from agents.tuner.tracker.outliers import OutlierTest, Verdict
@@ -46,24 +46,20 @@ class LocalTracker:
         centre: Floats,
         longest_move: Floats,
         bounds: Bounds,
-        most_fences: int,
+        most_constraints: int,
         rng: np.random.Generator,
     ) -> None:
         self.bank, self.bounds = new_bank(len(centre)), bounds
-        self.motion = new_helm(self.bank, centre, longest_move, bounds, most_fences)
-        self.first_readings, self.outliers, self._rng = (
-            FirstReadings(len(centre)),
-            OutlierTest(),
-            rng,
-        )
+        self.motion = new_motion(self.bank, centre, longest_move, bounds, most_constraints)
+        self.first_readings = FirstReadings(len(centre))
+        self.outliers = OutlierTest()
+        self._rng = rng
         self.response = Response()
         bind = Binder(kernels.Kernels(self.bank, self.motion))
         steps = kernels.foretell, kernels.learn, kernels.steer
         self._foretell, self._learn, self._steer = map(bind, steps)
-        self.return_inside, self.keep_inside = (
-            bind(kernels.return_inside),
-            bind(kernels.keep_inside),
-        )
+        self.return_inside = bind(kernels.return_inside)
+        self.keep_inside = bind(kernels.keep_inside)
         self._first_reach = min(_FIRST_REACH, 2 * math.hypot(*longest_move))
         self.origin, self.unit, self.level, self.noise = 0.0, 1.0, 0.0, 0.0
         self.waited, self.jumps = 0.0, 0
@@ -136,7 +132,7 @@ class LocalTracker:
         self.lost, self.noise, self.age, self.dull_for = False, 0.0, 0, 0
         self.restart_at(centre)
 
-    def follow_the_walls(self, was_cornered: bool) -> None:
+    def follow_bounds(self, was_cornered: bool) -> None:
         """Adapt to moved walls. The model is kept, unless a corner hid the curvature from it."""
         self.last_known[:] = self.bounds.nearest(self.last_known)
         if is_outside := (self.bounds.nearest(self.centre) != self.centre).any():

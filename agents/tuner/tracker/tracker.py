@@ -13,7 +13,7 @@ from agents.tuner.tracker.lag.pacer import Pacer
 from agents.tuner.tracker.local_tracker import LocalTracker
 from agents.tuner.tracker.next_setting import NextSetting
 from agents.tuner.tracker.read_back import ReadBack
-from agents.tuner.tracker.safe_region.region import LONGEST_MOVE, SafeRegion, most_fences
+from agents.tuner.tracker.safe_region.region import LONGEST_MOVE, SafeRegion, most_constraints
 from agents.tuner.tracker.supervisor.home import LEASH
 from agents.tuner.tracker.supervisor.phases import Phase, Supervisor
 from agents.tuner.tracker.units import Units
@@ -47,7 +47,7 @@ class Tracker:
         seed: int | None,
         properties: MachineProperties | None = None,
     ) -> None:
-        """With no `machine`, this is a benchmark, which comes to no harm."""
+        """With no `properties`, this is a benchmark, which comes to no harm."""
         careful, properties = properties is not None, properties or MachineProperties()
         checks.integer("The number of axes to tune", len(start), 1, MAX_AXES)
         self.units = units = Units(box, max_step, np.full(len(start), properties.resolution))
@@ -56,7 +56,7 @@ class Tracker:
         centre, longest_move = units.in_cube(start), units.longest_move
         pace = np.minimum(longest_move, LONGEST_MOVE) if len(properties.ranges) else longest_move
         self.local = LocalTracker(
-            centre, pace, units.bounds, most_fences(properties.ranges), self.rng
+            centre, pace, units.bounds, most_constraints(properties.ranges), self.rng
         )
         explore = checks.number("explore", explore, 0, 1)
         backlash = properties.backlash / units.width
@@ -175,14 +175,12 @@ class Tracker:
         """Change the box. `next` changes only if it is outside the new one."""
         was_cornered = self.units.bounds.is_corner(self.local.centre)
         self.units.move_bounds(low, high)
-        self.local.follow_the_walls(was_cornered)
-        self.search.follow_the_walls()
-        self.region.follow_the_walls()
+        self.local.follow_bounds(was_cornered)
+        self.search.follow_bounds()
+        self.region.follow_bounds()
         self.interrupt()
-        self.next, self.target = (
-            self.units.on_grid(self.units.nearest(self.next)),
-            self.units.bounds.nearest(self.target),
-        )
+        self.next = self.units.on_grid(self.units.nearest(self.next))
+        self.target = self.units.bounds.nearest(self.target)
 
     def _is_moved_by_hand(self, point: Floats) -> bool:
         """Whether the settings are often far from both the last one and the one that was asked."""

@@ -121,10 +121,8 @@ def diagnosis_of(ledger: Ledger, recorder: Recorder, samples: MetricSamples) -> 
     mean = functools.partial(_mean_of_known, weights)
     wrong_peak = climbing = period_wrong_peak = part_wrong_peak = held = peaks = found = None
     if recorder.has_split and is_known:
-        period_wrong_peak, part_wrong_peak = (
-            _mean(periods, "wrong_peak"),
-            _mean(parts, "wrong_peak"),
-        )
+        period_wrong_peak = _mean(periods, "wrong_peak")
+        part_wrong_peak = _mean(parts, "wrong_peak")
         wrong_peak, climbing = _exact_parts(offline_error, mean(period_wrong_peak))
         held = recorder.held[begun]
     if recorder.has_peaks:

@@ -18,8 +18,7 @@ from typing import Any
 
 from dynopt_env._support import global_random
 from dynopt_env._support.checks import InputError
-from dynopt_env.experiments.code.bundle import Bundle
-from dynopt_env.experiments.code.modules import owner
+from dynopt_env.experiments.code.modules import Bundle, owner
 from dynopt_env.experiments.code.naming import DATA
 from dynopt_env.experiments.code.objects import ObjectReading
 

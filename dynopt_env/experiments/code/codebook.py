@@ -12,8 +12,8 @@ from dynopt_env._support.discovery import installed_agents
 from dynopt_env._support.importing import import_attribute, is_ours, split_reference
 from dynopt_env._support.values import replace_leaves
 from dynopt_env.experiments.code import modules
-from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.code.imports import ImportGraph
+from dynopt_env.experiments.code.modules import Bundle
 from dynopt_env.experiments.code.naming import name_in_memory
 from dynopt_env.experiments.code.objects import ObjectReading
 from dynopt_env.experiments.code.pickling import current, importable_name, pickled

@@ -1,15 +1,15 @@
-"""Writes an agent as a folder for the platform of the CEC 2027 competition.
+"""Writes an agent as a folder for the platform of the CEC 2027 competition."""
 
-bridge        runs an agent on the platform; its text is copied into the folder
-texts         the rest of the folder's code, and its page from page.md
-requirements  the installed packages that an agent needs
-"""
-
+import json
 import os
 import re
+from collections.abc import Collection, Mapping
+from importlib.resources import files
 from pathlib import Path
+from string import Template
 from typing import Any
 
+import dynopt_env
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.discovery import agent_name, installed_agents
 from dynopt_env._support.importing import split_reference
@@ -17,15 +17,35 @@ from dynopt_env._support.outputs import output_folder
 from dynopt_env.experiments.code.codebook import Codebook
 from dynopt_env.experiments.code.modules import searching
 from dynopt_env.experiments.configuration import require_storable
-from dynopt_env.experiments.entry import texts
 from dynopt_env.experiments.entry.bridge import MODULES
-from dynopt_env.experiments.entry.requirements import needs_of, requirements
+from dynopt_env.experiments.entry.requirements import Needs, needs_of, requirements
 from dynopt_env.experiments.planning import agent_entries
+from dynopt_env.experiments.planning.agent_entries import Variant
 from dynopt_env.loop import run
 from dynopt_env.suites import make_benchmark
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
 _PLATFORMS_PACKAGES = ("core", "CEC2027_Competition")
+MARK = "Written by `dynopt entry`"
+_REGISTRATION = """
+
+from core.algorithm.base import BaseAlgorithm  # noqa: E402
+from core.registry import algorithm_registry  # noqa: E402
+
+
+@algorithm_registry.register({name!r})
+class Entry(Bridge, BaseAlgorithm):
+    name = {name!r}
+    agent_module = {module!r}
+    agent_attribute = {attribute!r}
+    agent_options = {options!r}
+"""
+_OF_THE_TRACKER = """\
+- `peak-tracker` infers the length of a period from the changes that the platform announces, and
+  ends its batches in time for the next change. Say so in your description. The option
+  `without=anticipation` turns this off.
+- Its constants were tuned on stand-ins for GMPB and DynPORTAL, with other seeds.
+"""
 
 
 def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Path:
@@ -55,10 +75,10 @@ def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Pa
     assert reference
     needs = needs_of(agent, options, modules)
     files = {
-        "__init__.py": texts.package(name),
-        "algorithm.py": texts.algorithm(name, *reference, options),
+        "__init__.py": _package_text(name),
+        "algorithm.py": _algorithm_text(name, *reference, options),
         "requirements.txt": requirements(needs, modules),
-        "README.md": texts.page(name, variant, needs, modules),
+        "README.md": _page_text(name, variant, needs, modules),
     }
     with output_folder(folder, f"entry-{name}") as drafts:
         book.bundle.write_modules(drafts / MODULES)
@@ -84,7 +104,7 @@ def _is_free(folder: Path) -> bool:
     if not folder.exists() or not any(folder.iterdir()):
         return True
     marked = folder / "__init__.py"
-    return marked.is_file() and texts.MARK.encode() in marked.read_bytes()
+    return marked.is_file() and MARK.encode() in marked.read_bytes()
 
 
 def _require_repeatable(agent: str, options: dict[str, Any]) -> None:
@@ -101,3 +121,41 @@ def _require_repeatable(agent: str, options: dict[str, Any]) -> None:
                 "random numbers from np.random.default_rng(seed), or in an Algorithm from "
                 "self.rng. Keep no state outside the agent."
             )
+
+
+def _read(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _package_text(name: str) -> str:
+    return (
+        f'"""{name}, an entry for CEC 2027. {MARK}."""\n\nfrom . import algorithm  # noqa: F401\n'
+    )
+
+
+def _algorithm_text(name: str, module: str, attribute: str, options: Mapping[str, Any]) -> str:
+    fields = {"module": module, "attribute": attribute, "options": json.dumps(options)}
+    return _read("bridge.py") + _REGISTRATION.format(name=name, **fields)
+
+
+def _page_text(
+    name: str,
+    variant: Variant,
+    needs: Needs,
+    modules: Collection[str],
+) -> str:
+    settings = [f"agent: {variant.agent}"]
+    settings += [f"{k}: {json.dumps(v)}" for k, v in (variant.defaults | variant.options).items()]
+    own = f"| `{MODULES}/` | Copies of your modules: {', '.join(f'`{m}`' for m in modules)}. |\n"
+    return Template(_read("page.md")).substitute(
+        name=name,
+        version=dynopt_env.__version__,
+        settings=_as_it_is(settings),
+        modules=own if modules else "",
+        tracker=_OF_THE_TRACKER * ("peak-tracker" in needs.agents),
+    )
+
+
+def _as_it_is(lines: list[str]) -> str:
+    """Markdown shows indented lines as text, whatever they hold."""
+    return "\n".join(f"    {' '.join(line.splitlines())}" for line in lines)

@@ -15,16 +15,15 @@ from dynopt_env._support import checks, global_random
 from dynopt_env._support.checks import InputError
 from dynopt_env.env import base_env
 from dynopt_env.experiments.code.assignments import checked_and_in_use
-from dynopt_env.experiments.code.bundle import Bundle
 from dynopt_env.experiments.code.codebook import Codebook
-from dynopt_env.experiments.code.modules import searching
+from dynopt_env.experiments.code.modules import Bundle, searching
 from dynopt_env.experiments.configuration import Configuration, require_storable
 from dynopt_env.experiments.inputs import DEPENDS, depends_on, digests_of, ours_for
 from dynopt_env.experiments.job import Job
 from dynopt_env.experiments.planning import agent_entries, factors
 from dynopt_env.experiments.planning.agent_entries import Variant
 from dynopt_env.experiments.planning.sweep_file import AgentEntry, SweepFile, check_form, read_toml
-from dynopt_env.experiments.statistics.significance import runs_needed
+from dynopt_env.experiments.statistics import runs_needed
 from dynopt_env.suites.catalogue import is_own_benchmark
 
 MAX_CONFIGURATIONS = 200_000

@@ -18,7 +18,7 @@ from typing import Any
 
 from dynopt_env._support.checks import InputError, optional_module, warn_every_time
 from dynopt_env._support.release import release
-from dynopt_env.experiments.code.bundle import Bundle
+from dynopt_env.experiments.code.modules import Bundle
 from dynopt_env.experiments.job import Job, Outcome
 from dynopt_env.experiments.running.workers import Worker, Workers
 

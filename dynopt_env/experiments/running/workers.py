@@ -18,7 +18,7 @@ from typing import Any
 from dynopt_env._support.child_process import ChildProcess
 from dynopt_env._support.processes import Died, room_for_workers
 from dynopt_env._support.timeouts import logged_calls
-from dynopt_env.experiments.code.bundle import Bundle
+from dynopt_env.experiments.code.modules import Bundle
 from dynopt_env.experiments.inputs import digest_at
 from dynopt_env.experiments.job import Job, Outcome
 from dynopt_env.experiments.running import template

@@ -10,7 +10,7 @@ from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
 from dynopt_env.experiments.configuration import Configuration, default_label, stored_numbers
 from dynopt_env.experiments.planning.plan import Plan
-from dynopt_env.experiments.statistics.summaries import Summary, summarise
+from dynopt_env.experiments.statistics import Summary, summarise
 from dynopt_env.experiments.store.labels import Shown, to_show
 from dynopt_env.experiments.store.reader import Failure, Store
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dynopt_env._support.checks import warn_every_time
-from dynopt_env.experiments.code.bundle import Bundle
+from dynopt_env.experiments.code.modules import Bundle
 from dynopt_env.experiments.configuration import Configuration, to_json
 from dynopt_env.experiments.inputs import READ, UNKNOWN, DataFiles
 from dynopt_env.experiments.store import provenance

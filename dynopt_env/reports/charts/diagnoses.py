@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from dynopt_env._support.checks import Floats
-from dynopt_env.experiments.statistics.summaries import summarise
+from dynopt_env.experiments.statistics import summarise
 from dynopt_env.loop import Diagnosis
 from dynopt_env.reports.charts.panels import PAGE, Style, extent, literal, panels, set_scale
 

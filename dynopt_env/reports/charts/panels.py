@@ -76,10 +76,8 @@ def literal(text: str, width: int = 60) -> str:
 def extent(texts: Sequence[str]) -> tuple[float, float]:
     """The width and the height of the largest, in inches."""
     lines = [text.split("\n") for text in texts]
-    font, measure = (
-        FontProperties(family=FAMILY, size=SIZE),
-        text_to_path.get_text_width_height_descent,
-    )
+    font = FontProperties(family=FAMILY, size=SIZE)
+    measure = text_to_path.get_text_width_height_descent
     width = max(measure(line, font, False)[0] for line in itertools.chain(*lines)) / 72
     return width, LINE * (1.3 * max(map(len, lines)) - 0.3)
 

@@ -14,7 +14,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from dynopt_env._support.processes import process_pool
-from dynopt_env.experiments.statistics.significance import LEVEL, critical_difference
+from dynopt_env.experiments.statistics import LEVEL, critical_difference
 from dynopt_env.experiments.store.reader import Store
 from dynopt_env.reports.charts import grids, runs
 from dynopt_env.reports.charts.lines import Panel, line_chart, point
@@ -42,7 +42,7 @@ def charts_of(study: Study, store: Path, *, summary: bool = False) -> Iterator[C
     for number, label in enumerate(() if summary else study.results.rows, start=1):
         charts += _of_setting(study, store, number, label)
     for chart in charts:
-        is_ranked = chart.section in {block.name for block in study.blocks}
+        is_ranked = chart.section in {block.name for block in study.rankings}
         caveats = study.caveats if is_ranked else study.failure_note
         yield chart._replace(caption=" ".join([chart.caption, *caveats]))
 
@@ -108,7 +108,7 @@ def _of_options(study: Study) -> Iterator[Chart]:
 
 
 def _of_ranks(study: Study) -> Iterator[Chart]:
-    for name, agents, rows, ranks, p_value, _ in study.blocks:
+    for name, agents, rows, ranks, p_value, _ in study.rankings:
         if len(rows) > 1 and len(agents) <= MOST_COMPARED:
             bars = "A bar joins algorithms that the Nemenyi test does not separate"
             if not (differ := p_value < LEVEL):

@@ -33,22 +33,22 @@ class AgentRuns:
         return float(self.values(measure).mean())
 
 
-def contenders_of(agents: Entry | Iterable[Entry]) -> list[AgentRuns]:
+def agents_to_compare(agents: Entry | Iterable[Entry]) -> list[AgentRuns]:
     is_one = isinstance(agents, str | Mapping) or not isinstance(agents, Iterable)
     entries: list[Any] = [agents] if is_one else list(agents)  # type: ignore[arg-type]
     if not 1 <= len(entries) <= MOST_AGENTS:
         raise InputError(f"An explanation takes 1 to {MOST_AGENTS} agents, got {len(entries)}")
-    contenders = [_contender(e if isinstance(e, Mapping) else {"name": e}) for e in entries]
-    labels = [each.label for each in contenders]
+    compared = [_agent_runs(e if isinstance(e, Mapping) else {"name": e}) for e in entries]
+    labels = [each.label for each in compared]
     taken = set(labels)
-    for each in (each for each in contenders if labels.count(each.label) > 1):
+    for each in (each for each in compared if labels.count(each.label) > 1):
         numbered = (f"{each.label} ({number})" for number in itertools.count(1))
         each.label = next(label for label in numbered if label not in taken)
         taken.add(each.label)
-    return contenders
+    return compared
 
 
-def _contender(entry: Mapping[str, Any]) -> AgentRuns:
+def _agent_runs(entry: Mapping[str, Any]) -> AgentRuns:
     for key in entry:
         checks.choice("key of an agent:", key, ("name", "options", "label"))
     agent: Any = entry.get("name")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dynopt_env.experiments.statistics.significance import LEVEL, Comparison, compare, runs_needed
+from dynopt_env.experiments.statistics import LEVEL, Comparison, compare, runs_needed
 from dynopt_env.reports.explanation.agent_runs import AgentRuns
 from dynopt_env.reports.numbers import figure
 
@@ -13,19 +13,19 @@ _PARTS = {"wrong_peak": "being on the wrong peak", "climbing": "still climbing"}
 _NOTABLE_SHARE = 0.05  # A smaller difference between two shares gets no sentence.
 
 
-def sentences(contenders: list[AgentRuns]) -> Iterator[str]:
+def sentences(compared: list[AgentRuns]) -> Iterator[str]:
     """The findings, each as a short paragraph."""
-    if np.isnan([each.mean("offline_error") for each in contenders]).any():
+    if np.isnan([each.mean("offline_error") for each in compared]).any():
         yield "The optimum of this problem is not known, so its errors cannot be measured."
         return
-    has_split = not np.isnan([each.mean("wrong_peak") for each in contenders]).any()
-    best, *others = sorted(contenders, key=lambda each: each.mean("offline_error"))
+    has_split = not np.isnan([each.mean("wrong_peak") for each in compared]).any()
+    best, *others = sorted(compared, key=lambda each: each.mean("offline_error"))
     is_alone_in_front = others and others[0].mean("offline_error") > best.mean("offline_error")
     has = (
         "has the lowest mean offline error," if is_alone_in_front else "has a mean offline error of"
     )
     yield f"{best.label} {has} {_short(best.mean('offline_error'))}." + _own_split(best) * has_split
-    tests = _tests(contenders)
+    tests = _tests(compared)
     for other in others:
         yield _against(other, best, has_split, tests[frozenset((other.label, best.label))])
     if not has_split:
@@ -33,7 +33,7 @@ def sentences(contenders: list[AgentRuns]) -> Iterator[str]:
             "Here the value of a point does not come from a single component, so the error is not "
             "split in two."
         )
-    yield from _shares(contenders)
+    yield from _shares(compared)
     if any(test.verdict == "too few runs" for test in tests.values()):
         yield (
             "There are too few runs to test whether the differences are chance. "
@@ -46,9 +46,9 @@ def _own_split(agent: AgentRuns) -> str:
     return f" This error has two parts: {wrong_peak}, and {climbing}."
 
 
-def _tests(contenders: list[AgentRuns]) -> dict[frozenset[str], Comparison]:
+def _tests(compared: list[AgentRuns]) -> dict[frozenset[str], Comparison]:
     """All pairs are corrected for, since the best agent is picked after the runs."""
-    errors = {each.label: dict(enumerate(each.values("offline_error"))) for each in contenders}
+    errors = {each.label: dict(enumerate(each.values("offline_error"))) for each in compared}
     pairs = list(itertools.combinations(errors, 2))
     results = compare([(errors[one], errors[other]) for one, other in pairs])
     return dict(zip(map(frozenset, pairs), results, strict=True))
@@ -73,16 +73,16 @@ def _against(agent: AgentRuns, best: AgentRuns, has_split: bool, test: Compariso
     return text
 
 
-def _shares(contenders: list[AgentRuns]) -> Iterator[str]:
-    target = contenders[0].runs[0].target_error
+def _shares(compared: list[AgentRuns]) -> Iterator[str]:
+    target = compared[0].runs[0].target_error
     for measure, claim in (
         ("peaks_found", "finds {} of the visible peaks in a period"),
         ("target_reached", f"reaches an error of {target:g} in {{}} of the periods"),
         ("first_period_share", "makes {} of its error in the first period"),
     ):
-        means = np.array([each.mean(measure) for each in contenders])
+        means = np.array([each.mean(measure) for each in compared])
         if np.ptp(means) >= _NOTABLE_SHARE:
-            most, least = contenders[means.argmax()], contenders[means.argmin()]
+            most, least = compared[means.argmax()], compared[means.argmin()]
             yield (
                 f"On average, {most.label} {claim.format(f'{means.max():.0%}')}. "
                 f"For {least.label}, the share is {means.min():.0%}."

@@ -1,8 +1,4 @@
-"""DynPORTAL, as set for the CEC 2027 competition. docs/benchmarks.md gives the formulae.
-
-components  what each component holds, how it is drawn, and how it changes
-kernel      the fitness of a point
-"""
+"""DynPORTAL, as set for the CEC 2027 competition. docs/benchmarks.md gives the formulae."""
 
 from functools import partial
 
@@ -11,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
-from dynopt_env.problems.base import ScoredProblem
-from dynopt_env.problems.compiled import KernelScorer
+from dynopt_env.problems.base import KernelScorer, ScoredProblem
 from dynopt_env.problems.peaks import Indices, Peaks, first_to_give
 from dynopt_env.problems.protocol import Optimum
 from dynopt_env.suites.catalogue import Preset, register

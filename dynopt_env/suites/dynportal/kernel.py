@@ -14,7 +14,7 @@ from dynopt_env._compiled.elementary import exp, log, sin_pi
 from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, inlined, kernel, records
 from dynopt_env._compiled.lanes import WIDTH, Lanes
 from dynopt_env._support.checks import Floats
-from dynopt_env.problems.compiled import take_point
+from dynopt_env.problems.base import take_point
 from dynopt_env.problems.costs import REFUSED
 from dynopt_env.suites.dynportal.components import (
     BOUND,

@@ -1,8 +1,4 @@
-"""The power of a partly shaded solar string against its voltage, in measured weather.
-
-physics       from the weather and the shade to a power curve, through pvlib
-weather.csv   NREL's measurements; weather-licence.txt has their source and terms
-"""
+"""The power of a partly shaded solar string against its voltage, in measured weather."""
 
 import numpy as np
 

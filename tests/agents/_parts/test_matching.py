@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agents._parts.matching import told_rows
+from agents._parts.ask_tell import told_rows
 
 LOW, HIGH = np.full(5, -50.0), np.full(5, 50.0)
 FORMS = {

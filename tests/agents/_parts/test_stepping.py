@@ -18,8 +18,7 @@ from support import ROOT
 from agents import Algorithm, option
 from agents._parts import stepping
 from agents._parts.random import new_stream
-from agents._parts.shift import pooled_shift
-from agents._parts.swarm import Swarm
+from agents.swarm import Swarm, pooled_shift
 from dynopt_env import run
 from dynopt_env._support.discovery import find_agent, option_defaults
 

@@ -5,8 +5,8 @@ import pytest
 from phases import drive, is_anew, put, started
 
 from agents import ACFPSO
-from agents._parts.swarm import bests_of
 from agents.baselines.acfpso import EXPLOITER, EXPLORER, TRACKER, RoleSwarm
+from agents.swarm import bests_of
 
 
 def arranged(*placings, scale=0.1, **options):

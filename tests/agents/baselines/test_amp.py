@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist, pdist
 
 from agents import AMPDE, AMPPSO, GIAMPPSO
 from agents.baselines.amp import framework
-from agents.baselines.amp.clustering import clusters_of
-from agents.baselines.amp.sizing import Sizing
+from agents.baselines.amp.cluster import clusters_of
+from agents.baselines.amp.framework import Sizing
 
 
 def arranged(agent, *placings, size=5, **options):

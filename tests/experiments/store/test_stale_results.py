@@ -61,7 +61,7 @@ USERS = {
         ("agents/baselines/mpso.py", '"""mPSO:', '# A comment.\n"""Another mPSO:', ""),
         ("agents/__init__.py", "\n__all__", "\nMINE = 1\n__all__", ""),
         ("agents/baselines/amqso.py", "by_axis=True", "by_axis=False", "mpso amqso named:named"),
-        ("agents/_parts/shift.py", "+= 1", "+= 2", "mpso amqso mde named:named dotted:make"),
+        ("agents/swarm.py", "+= 1", "+= 2", "mpso amqso mde named:named dotted:make"),
         ("agents/textbook/levy_jde.py", "strength / 2", "strength", "textbook-levy-jde mine:Mine"),
         ("dynopt_env/suites/mpb.py", "floor=10", "floor=11", "named:named MPB-Scenario2"),
         ("dynopt_env/suites/solar/weather.csv", "1", "2", "dynopt_env.suites.solar:x"),

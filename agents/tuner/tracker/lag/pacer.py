@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.tuner.tracker.lag.alternatives import GivenDynamics
-from agents.tuner.tracker.lag.drive import Drive
-from agents.tuner.tracker.lag.dynamics import Dynamics
+from agents.tuner.tracker.lag.dynamics import Dynamics, memory
 from agents.tuner.tracker.lag.evidence import FEWEST
 from agents.tuner.tracker.lag.history import History
 from agents.tuner.tracker.lag.review import Review
@@ -13,10 +12,54 @@ from agents.tuner.tracker.lag.step_response import KNOBS, PASSING, StepResponse
 from agents.tuner.tracker.read_back import ReadBack
 from dynopt_env._support.checks import Floats
 
+_LONGEST_LEAD = 0.15  # It bounds the harm of a lag that is wrongly assumed.
 _SLOWER, _SLOWEST = 4, 64  # The fewest and the most readings for a setting, once it has slowed.
 _EXACT = 1.3  # With this score for each reading, a fit explains 93% and leaves no room for a lag.
 _FIT = 0.6  # How far a fitted final cost is believed. It is noisier than the last reading.
 _SPIKE, _FEWEST_FOR_SPIKES = 8.0, 5  # Against the median miss, and the readings that this needs.
+
+
+class Drive:
+    """A setting first takes up the backlash, and then the knob follows with its lag."""
+
+    def __init__(self, start: Floats, backlash: Floats, longest_move: Floats) -> None:
+        self.slack, self.has_slack = backlash / 2, bool(backlash.any())
+        self._longest_move = np.where(longest_move < 1, longest_move, 1e9)
+        self.taken_up, self.place = start.copy(), start.copy()
+        self.assume((0.0,) * len(start))
+
+    def assume(self, lags: tuple[float, ...]) -> None:
+        self.memories, self._lags = np.array([*map(memory, lags)]), any(lags)
+
+    def apply(self, setting: Floats) -> None:
+        taken_up = self._taken_up_after(setting)
+        self.place = self.place_after(setting, self.memories) if self._lags else taken_up
+        self.taken_up = taken_up
+
+    def place_after(self, setting: Floats, memories: Floats) -> Floats:
+        taken_up = self._taken_up_after(setting)
+        return taken_up + memories * (self.place - taken_up)
+
+    def overdriven(self, target: Floats, memories: Floats) -> Floats:
+        """Beyond the target, so that the knobs reach it in one reading.
+
+        Under `max_step` a setting cannot come back at once, so it goes only so far that the knob
+        does not overshoot meanwhile.
+        """
+        gap = target - self.place
+        way = np.abs(gap) / (1 - memories)
+        lead = np.minimum(way * memories, np.sqrt(way * self._longest_move))
+        return target + np.copysign(np.minimum(lead, _LONGEST_LEAD), gap)
+
+    def past_the_slack(self, setting: Floats) -> Floats:
+        if not self.has_slack:
+            return setting
+        return setting + np.sign(setting - self.taken_up) * self.slack
+
+    def _taken_up_after(self, setting: Floats) -> Floats:
+        if not self.has_slack:
+            return setting
+        return np.minimum(np.maximum(self.taken_up, setting - self.slack), setting + self.slack)
 
 
 class Pacer:

@@ -43,8 +43,8 @@ class Motion(NamedTuple):
     vectors: Floats
 
 
-def new_helm(
-    bank: FilterBank, centre: Floats, longest_move: Floats, bounds: Bounds, most_fences: int
+def new_motion(
+    bank: FilterBank, centre: Floats, longest_move: Floats, bounds: Bounds, most_constraints: int
 ) -> Motion:
     n, (count, size) = len(centre), bank.models.means.shape
     status = records(
@@ -58,7 +58,9 @@ def new_helm(
     )
     scratch = (CANDIDATES + 2, n), count, size, (n, n), (n, n), (6, n)
     vectors = centre.copy(), np.zeros(n), np.zeros(n), longest_move
-    return Motion(*vectors, status, bounds, new_fences(n, most_fences), *map(np.zeros, scratch))
+    return Motion(
+        *vectors, status, bounds, new_fences(n, most_constraints), *map(np.zeros, scratch)
+    )
 
 
 @outlined

@@ -35,12 +35,10 @@ def choose(bank: FilterBank, motion: Motion) -> None:
     Take the most informative of several draws and of the last dither's mirror image.
     """
     models, curvature, n = bank.models, bank.curvature, bank.models.dimension
-    scales, turned, trial, calm = (
-        motion.vectors[1],
-        motion.vectors[2],
-        motion.vectors[3],
-        motion.vectors[4],
-    )
+    scales = motion.vectors[1]
+    turned = motion.vectors[2]
+    trial = motion.vectors[3]
+    calm = motion.vectors[4]
     is_fenced = motion.constraints.status[0].count > 0
     for axis in range(n):  # Against a wall, all that matters is the slope's sign.
         slope = motion.mean[SLOPE + axis]
@@ -156,10 +154,8 @@ def _lag_removed(bank: FilterBank, motion: Motion, k: int, dither: Floats) -> fl
 def stretch_to_check(bank: FilterBank, motion: Motion) -> None:
     """Lengthen the dither until the curvature, if it is there, must show above the noise."""
     models, status, n = bank.models, motion.status[0], bank.models.dimension
-    first, length = (
-        leader(models, len(models.filters)),
-        math.sqrt(dot(motion.dither, motion.dither)),
-    )
+    first = leader(models, len(models.filters))
+    length = math.sqrt(dot(motion.dither, motion.dither))
     noise = math.sqrt(models.filters[first].noise + max(models.covariances[first, LEVEL, LEVEL], 0))
     rise = quadratic_form(bank.curvature.matrix, motion.dither) / 2
     rise *= status.size * n / total(bank.curvature.values)

@@ -23,7 +23,7 @@ _SLACK = 1.0  # A target that is held moves only if it has become less safe by t
 _MORE_CAUTION = 1.5  # For `best`, since no reading shows that an edge is coming closer.
 
 
-def most_fences(ranges: Floats) -> int:
+def most_constraints(ranges: Floats) -> int:
     return MOST_EDGES + 2 * len(ranges)
 
 
@@ -34,11 +34,9 @@ class SafeRegion:
         self, local: LocalTracker, pacer: Pacer, read_back: ReadBack, ranges: Floats
     ) -> None:
         self._local, self._pacer, self._read_back = local, pacer, read_back
-        self._bounds, self._constraints, n = (
-            local.bounds,
-            local.motion.constraints,
-            len(local.centre),
-        )
+        self._bounds = local.bounds
+        self._constraints = local.motion.constraints
+        n = len(local.centre)
         self.limits, self.trips = Limits(ranges, n), Trips(n)
         self._has_limits = bool(len(ranges))
         self._limit_edges: list[Edge] = []
@@ -76,7 +74,7 @@ class SafeRegion:
         self.limits.forget()
         self.update_constraints()
 
-    def follow_the_walls(self) -> None:
+    def follow_bounds(self) -> None:
         """An axis whose two walls coincide is like a stuck knob."""
         self._has_a_fixed_axis = bool((self._bounds.low == self._bounds.high).any())
         self.update_constraints()

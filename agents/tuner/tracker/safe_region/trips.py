@@ -10,9 +10,12 @@ import math
 import numpy as np
 
 from agents.tuner.tracker.safe_region.edge import LEVEL, SLOPE, TREND, Edge, carry, variances_of
-from agents.tuner.tracker.safe_region.retries import RARE, Retries
 from dynopt_env._support.checks import Floats
 
+RARE = 0.003  # It reads again until a run of failures by chance is this unlikely.
+_RARE_AT_AN_EDGE = 0.01  # There a trip is a likelier cause of two failures.
+_MOST_TRIES = 6
+_JUST_AFTER = 12  # Readings. Trips are seldom so close together.
 MOST_EDGES = 4
 _NEW, _DROPPED, _PROVEN = -6.0, -9.0, 6.0  # Logarithms of the odds that an edge is real.
 _CAUTION, _LEAST_CAUTION = 2.4, 1.3  # Standard deviations.
@@ -38,6 +41,45 @@ _TRY = 4  # How long each way out is tried.
 _LONGEST_WAIT = 100
 _SOON = 40  # Trips that come sooner say little of the edge's speed.
 _UNPROVEN, _FORGOTTEN = 100, 2000  # Without a trip, before an edge is dropped.
+
+
+class Retries:
+    def __init__(self, dimension: int) -> None:
+        self.failures, self.tries = 0, 1  # In a row, and how many of those make a trip.
+        self.place = np.zeros(dimension)  # Where the first failure was.
+        self.chance, self.since_failure = 0.0, 0
+
+    @property
+    def is_unsure(self) -> bool:
+        return 0 < self.failures < self.tries
+
+    @property
+    def trips(self) -> int:
+        """The number of trips in a row."""
+        return max(self.failures - self.tries + 1, 0)
+
+    def fail(self, place: Floats, is_expected: bool) -> None:
+        """`is_expected` says that an edge is known. Its trips need not be repeated."""
+        if not self.failures:
+            tries = math.ceil(math.log(RARE) / math.log(min(max(self.chance, RARE), 0.9)))
+            if is_expected and self.chance**2 < _RARE_AT_AN_EDGE:
+                tries = min(tries, 2)
+            fewest = 1 if is_expected and self.since_failure > _JUST_AFTER else 2
+            self.tries, self.place[:] = min(max(tries, fewest), _MOST_TRIES), place
+        self.failures, self.since_failure = self.failures + 1, 0
+
+    def succeed(self, place: Floats, outward: Floats | None) -> bool:
+        """Return whether the failure before must count as a trip after all.
+
+        With a delay, this reading was already on its way, and may be from further inside.
+        """
+        by_chance = is_trip = False
+        if self.is_unsure:
+            by_chance = outward is None or float((place - self.place) @ outward) >= 0
+            is_trip = not by_chance and self.chance <= RARE
+        self.chance += _RATE * (by_chance * self.failures - self.chance)
+        self.failures, self.since_failure = 0, self.since_failure + 1
+        return is_trip
 
 
 class Trips:

@@ -3,20 +3,108 @@
 import math
 from enum import Enum, auto
 
+import numpy as np
+
 from agents.tuner.tracker.lag.pacer import Pacer
 from agents.tuner.tracker.local_tracker import LocalTracker
 from agents.tuner.tracker.safe_region.region import SafeRegion
-from agents.tuner.tracker.supervisor.comparison import ComparisonResult, HomeComparison
-from agents.tuner.tracker.supervisor.home import BLOCK, CLEARLY, HARM, Home, block_length
-from agents.tuner.tracker.supervisor.payoff import Payoff
+from agents.tuner.tracker.supervisor.home import (
+    BLOCK,
+    CLEARLY,
+    HARM,
+    Home,
+    ReadingBlock,
+    block_length,
+)
 from dynopt_env._support.checks import Floats
 
+_WINDOW, _LONGEST_REST = 96, 768  # Readings. If each setting is kept for long, they grow.
 _DOUBTS = 2  # Comparisons with home that may go badly.
 _UNSURE = 0.5  # How much worse readings may be for home to follow an unsure model, in spreads.
 _NEAR = 0.04
 # In readings:
 _SLOW_KNOBS = 12  # With such a lag, they cannot go home and back for a comparison.
 _UNPROVEN = 30  # After a jump of the level, before a step test must show a response.
+
+
+class Payoff:
+    """Whether the test moves gain more than they cost. It works in the unit cube.
+
+    Near an optimum, the cost of a miss grows with its square. So the moves pay only if the mean
+    setting travels, from one window of readings to the next, about as far as the settings scatter
+    around it. `rest` is the pause after each window, and 0 while tuning pays.
+    """
+
+    def __init__(self, start: Floats) -> None:
+        self.mean, self.total, self.level = start.copy(), np.zeros(len(start)), 0.0
+        self.begin(start)
+
+    def begin(self, place: Floats) -> None:
+        self.mean[:], self.total[:], self.count, self.squares, self.rest = place, 0.0, 0, 0.0, 0
+
+    def add(self, block: ReadingBlock, settle: int) -> bool:
+        """Return whether this block completes a window in which tuning did not pay."""
+        offsets, self.count = block.places[: block.length] - self.mean, self.count + block.length
+        self.total += offsets.sum(axis=0)
+        self.squares += np.square(offsets).sum().item()
+        self.level = block.level + (self.level - block.level) * (1 - block.length / self.count)
+        if self.count * min(settle, 2) < _WINDOW:
+            return False
+        shift = self.total / self.count
+        gain = math.hypot(*shift) ** 2
+        rest, scatter = self.rest, self.squares / self.count - gain
+        pays = gain > scatter / (1 if rest else 4)
+        self.begin(self.mean + shift)
+        self.rest = 0 if pays else min(max(2 * rest, _WINDOW), _LONGEST_REST)
+        return not pays
+
+
+class ComparisonResult(Enum):
+    BETTER = auto()  # The centre is, so home has moved there.
+    ALIKE = auto()
+    DOUBTFUL = auto()  # The centre is worse, or the readings at home do not agree.
+    HARM = auto()  # Home is far better than the readings before the comparison were.
+
+
+class HomeComparison:
+    """Works in the unit cube. `first` is the number of its first target, or 0 between two."""
+
+    def __init__(self, home: Home) -> None:
+        self._home, self.first, self.length = home, 0, BLOCK
+        self.costs, self.places = np.zeros(BLOCK), np.zeros((BLOCK, len(home.place)))
+
+    def begin(self, target: int, length: int) -> None:
+        self.first, self.length, self.costs[:] = target, length, math.inf
+
+    def is_at_home(self, target: int) -> bool:
+        return bool(self.first) and target - self.first in range(0, self.length, 2)
+
+    def add(
+        self, place: Floats, cost: float, target: int, has_jumped: bool
+    ) -> ComparisonResult | None:
+        """After a jump of the level, the signal may be dead, so it asks for more evidence."""
+        if 0 <= (turn := target - self.first) < self.length:
+            self.costs[turn], self.places[turn] = cost, place
+        if turn < self.length - 1:
+            return None
+        home, costs, turns, self.first = self._home, self.costs, np.arange(BLOCK), 0
+        at_home, away = (turns[np.isfinite(costs) & (turns % 2 == k)] for k in (0, 1))
+        if not len(away) or len(at_home) < 2:
+            return ComparisonResult.DOUBTFUL
+        harms = costs[away] - np.interp(away, at_home, costs[at_home])  # A trend cancels.
+        steps = 2 * np.diff(costs[at_home]) / np.diff(at_home)
+        scatter = np.abs(steps - np.median(steps)).mean()
+        trend = max(abs(steps.mean()) - 3 * home.rise, 0)  # A new one may be a slow response.
+        least = max(scatter, home.noise, trend / 4) * (HARM if has_jumped else CLEARLY)
+        if np.median(harms) < -least:
+            middle = away[harms.argsort()[(len(harms) - 1) // 2]]
+            home.place[:], home.level = self.places[middle], costs[middle].item()
+            home.least_level = home.level if has_jumped else home.least_level
+            return ComparisonResult.BETTER
+        if home.shows_harm(np.median(costs[at_home]).item()):
+            return ComparisonResult.HARM
+        is_alike = scatter <= HARM * home.noise and np.median(harms) <= least
+        return ComparisonResult.ALIKE if is_alike else ComparisonResult.DOUBTFUL
 
 
 class Ruling(Enum):

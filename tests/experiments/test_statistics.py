@@ -6,15 +6,15 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from dynopt_env.experiments.statistics.significance import (
+from dynopt_env.experiments.statistics import (
     compare,
     exact_friedman,
     friedman,
     holm,
     runs_needed,
     signed_rank,
+    summarise,
 )
-from dynopt_env.experiments.statistics.summaries import summarise
 
 
 def test_summaries():

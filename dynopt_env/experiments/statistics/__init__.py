@@ -1,1 +1,0 @@
-"""Summaries of runs, and tests of significance. Only the tests need SciPy."""
