@@ -36,19 +36,20 @@ def public_names() -> dict[str, list[str]]:
     pages = {}
     for name in _MODULE_ROW.findall((DOCS / "reference.md").read_text("utf-8")):
         path = ROOT.joinpath(*name.split("."))
-        source = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
         # The source is read and not imported, so that the site needs no extra.
-        names = re.findall(r'"(\w+)"', source.decode().partition("__all__")[2].partition("]")[0])
+        if (stub := path / "__init__.pyi").is_file():
+            names = re.findall(r" as (\w+)", stub.read_text("utf-8"))
+        else:
+            file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+            listed = file.read_text("utf-8").partition("__all__ =")[2].partition("]")[0]
+            names = re.findall(r'"(\w+)"', listed)
         pages[name] = [f"{name}.{each}" for each in sorted(names, key=str.lower)]
-    pages = {page: [name for name in its if name not in pages] for page, its in pages.items()}
-    table = (DOCS / "modern-baselines.md").read_text("utf-8").partition("## Change one")[2]
-    return pages | {"baselines": re.findall(r"(?m)^\| `[\w-]+` \| `(agents\.[\w.]+)`", table)}
+    return {page: [name for name in its if name not in pages] for page, its in pages.items()}
 
 
 def _reference_pages() -> Iterator[tuple[str, str]]:
     for page, names in public_names().items():
-        title = "The baselines' algorithms" if page == "baselines" else page
-        yield f"api/{page}.md", f"# {title}\n\n" + "".join(f"::: {name}\n\n" for name in names)
+        yield f"api/{page}.md", f"# {page}\n\n" + "".join(f"::: {name}\n\n" for name in names)
 
 
 def _page_for(path: Path) -> str:
@@ -108,7 +109,6 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     if name.startswith(("files/", "api/")):
         return markdown
     if name == "reference.md":
-        markdown = markdown.replace("](modern-baselines.md#change-one)", "](api/baselines.md)")
         markdown = _MODULE_ROW.sub(r"| [`\1`](api/\1.md) |", markdown)
     folder = ROOT if name in MOVED.values() else DOCS
     markdown = _LINK.sub(lambda link: _page_for((folder / link[0]).resolve()), markdown)

@@ -15,4 +15,5 @@ if __name__ == "__main__":
     OWN.run("python", "-m", "compileall", "-q", "dynopt_env", "agents")
     if len(sys.argv) == 1:
         OWN.run("mkdocs", "build", "--strict", "--quiet")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # So that pytest keeps what it compiles.
     OWN.hand_over("pytest", *IN_PARALLEL, *sys.argv[1:])

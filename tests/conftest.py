@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import importlib.util
 import os
@@ -36,6 +37,14 @@ def pytest_runtest_call():
         if needs and needs[1] not in sys.modules and not importlib.util.find_spec(needs[1]):
             pytest.skip(f"the extra {needs[2]} is not installed")
         raise
+
+
+@pytest.fixture(autouse=True, scope="session")
+def warm_python():
+    from warm_python import serving
+
+    with serving() if sys.platform == "linux" else contextlib.nullcontext():
+        yield
 
 
 @pytest.fixture

@@ -44,11 +44,6 @@ def uniform_points(env, count, seed=0):
     return np.random.default_rng(seed).uniform(space.low, space.high, (count, *space.shape))
 
 
-def dynopt_process(*arguments, **options):
-    command = [*DYNOPT, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
-
-
 def sweep_of(*agents, runs=3, benchmarks="MPB-Scenario2", **more):
     entries = [agent if isinstance(agent, dict) else {"name": agent} for agent in agents]
     environment = {"periods": 2, "period_length": 100}

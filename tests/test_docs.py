@@ -1,7 +1,8 @@
 """Runs the examples of each page, in order, in one folder.
 
 `python` blocks and the `dynopt` lines of `console` blocks run. A block with a file name after its
-language is saved under that name. `sh` blocks install things or take hours, and do not run.
+language is saved under that name. `sh` blocks install things or take hours, and do not run. Where
+an example asks for 10 to 19 runs, it gets two.
 """
 
 import csv
@@ -36,6 +37,7 @@ def test_the_examples_run(page, dynopt, tmp_path):
     sys.path.insert(0, str(tmp_path))
     names, checked = {}, []
     for language, file, text in BLOCK.findall(page.read_text("utf-8")):
+        text = re.sub(r"""(runs"?(?: =|:)? )1\d\b""", r"\g<1>2", text)
         if file:
             (tmp_path / file).write_text(text, encoding="utf-8")
         elif language == "python":

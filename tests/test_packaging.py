@@ -7,7 +7,8 @@ import tomllib
 
 import pytest
 from packaging.requirements import Requirement
-from support import ROOT, dynopt_process
+from support import ROOT
+from warm_python import dynopt_process
 
 from dynopt_env import run
 

@@ -76,10 +76,10 @@ def test_a_worker_that_has_a_handle_of_its_parent_does_not_rely_on_its_id(monkey
 
 
 HANGING = """
-import pathlib, time
+import os, pathlib, time
 from dynopt_env._support.timeouts import calls_logged_after
 with calls_logged_after(0.2, pathlib.Path("log")):
-    exec("time.sleep(2)")
+    exec("while not os.stat('log').st_size: time.sleep(0.05)\\ntime.sleep(0.1)")
 """
 
 
@@ -93,7 +93,7 @@ def test_a_timeout_shows_only_the_runs_own_calls_wherever_we_are_installed(tmp_p
 
 DRAWING = """
 import functools, os, pathlib, time, loky
-from dynopt_env.reports.charts import gallery
+from dynopt_env.reports.charts import selection
 from types import SimpleNamespace
 
 def draw():
@@ -101,8 +101,8 @@ def draw():
     time.sleep(200)
 
 loky.cpu_count = lambda: 2
-with gallery.drawing_processes(14) as each:
-    gallery.save_all([SimpleNamespace(stem="chart", draw=draw)] * 40, pathlib.Path(), each)
+with selection.drawing_processes(14) as each:
+    selection.save_all([SimpleNamespace(stem="chart", draw=draw)] * 40, pathlib.Path(), each)
 """
 
 

@@ -50,7 +50,7 @@ def test_every_public_name_has_a_docstring_with_its_arguments():
     pytest.importorskip("gest_api", reason="the extra xopt is not installed")
     pages = runpy.run_path(str(ROOT / "scripts/site_pages.py"))["public_names"]()
     names = [name for page in pages.values() for name in page]
-    assert len(pages["baselines"]) == 10 and "dynopt_env.run" in names
+    assert {"agents.MPSO", "dynopt_env.run", "dynopt_env.experiments.sweep"} <= set(names)
     lacking = []
     for name in names:
         for its_name, text, arguments in documented(name, pkgutil.resolve_name(name)):

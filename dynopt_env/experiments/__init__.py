@@ -1,8 +1,6 @@
 """Many runs: plan them, run them, store them and read them back."""
 
-from dynopt_env.experiments.planning.plan import load_sweep
-from dynopt_env.experiments.running.runner import sweep
-from dynopt_env.experiments.store.exports import export_cec2027, export_csv, export_gmpb
-from dynopt_env.experiments.store.reader import Store
+import lazy_loader
 
-__all__ = ["Store", "export_cec2027", "export_csv", "export_gmpb", "load_sweep", "sweep"]
+# The names are in __init__.pyi. A worker process uses none of them, and so starts sooner.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

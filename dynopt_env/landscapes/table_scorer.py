@@ -63,6 +63,8 @@ class TableScorer(Scorer, OwnsItsState):
         return self._fill(*parameters)
 
     def covers(self, points: Floats) -> NDArray[np.bool_]:
+        if not self._has_regions:
+            return super().covers(points)
         covered = np.zeros(len(points), bool)
         for low, high in self._regions:
             covered |= ((low <= points) & (points <= high)).all(axis=1)

@@ -75,7 +75,7 @@ class ScoredProblem(OwnsItsState):
 
 
 class KernelScorer(Scorer, OwnsItsState, Generic[Table]):
-    """Scores with `score(handle, points, costs)`, over a table that the problem rewrites."""
+    """Scores with `score(handle, points, costs)`, over a table. The box is a cube."""
 
     compiled = True
 

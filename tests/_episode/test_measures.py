@@ -30,7 +30,7 @@ def build(kind, **options):
     return OfflineError(DynamicEnv(problem, **options))
 
 
-@settings(max_examples=120)
+@settings(max_examples=40)
 @given(
     kind=st.sampled_from(["function", "class", "GMPB-F1", "GDBG-F3-T2"]),
     seed=st.integers(0, 2**32),

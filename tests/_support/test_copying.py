@@ -175,11 +175,13 @@ def test_a_subclass_of_the_env_keeps_names_that_it_had_first():
         def __init__(self):
             self.render_mode = None
             super().__init__(OWN["function"], period_length=9, periods=1, render_mode="human")
-            self.problem = self.clock = "mine"
+            self.clock = "mine"
 
     env = Mine()
     env.reset(seed=0)
-    assert env.step([3, 4])[1] == -25 and env.problem == "mine"
+    assert env.step([3, 4])[1] == -25 and env.clock == "mine"
+    with pytest.raises(AttributeError, match="problem cannot be assigned"):
+        env.problem = "mine"
 
 
 class Logged(JDE):

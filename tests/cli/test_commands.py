@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from support import dynopt_process
+from warm_python import dynopt_process
 
 from dynopt_env import __version__, benchmark_names, run
 
@@ -118,8 +118,8 @@ def test_from_a_sweep_file_to_a_report(folder, dynopt):
         ("1", "1000"),
         ("0", "1000"),
     ]
-    assert dynopt("report", "r.db", "--out", "out", "--baseline", "awkward_agents:awkward")[0] == 0
-    assert "Against awkward" in (folder / "out/index.html").read_text("utf-8")
+    assert dynopt("report", "r.db", "--out", "out", "--focus", "awkward_agents:awkward")[0] == 0
+    assert "verdict is against awkward" in (folder / "out/index.html").read_text("utf-8")
     assert dynopt("report", "r.db", "--out", "s.toml")[0] == 2
 
 

@@ -37,6 +37,13 @@ def awkward(space, seed, label="", fault="", pause=0.0):
     return agent
 
 
+def gated(space, seed):
+    """From seed 6 on, it waits while a file named `shut` exists."""
+    while seed >= 6 and Path("shut").exists():
+        time.sleep(0.02)
+    return RandomSearch(space, seed)
+
+
 def threads_as_error(space, seed):
     raise RuntimeError(os.environ["OMP_NUM_THREADS"])
 

@@ -7,12 +7,14 @@ import sqlite3
 import sys
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from support import READING, exported, sweep_of
 
 from dynopt_env import run
 from dynopt_env.experiments import Store, load_sweep, sweep
+from dynopt_env.experiments.code import assignments
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(computed again|count again)")
 STUDY = sweep_of("mine:Reading", runs=2)
@@ -263,7 +265,11 @@ def mine(project):
         ("mine.helper = lambda: 2", "helper"),
     ],
 )
-def test_a_value_that_was_assigned_in_a_module_is_refused(mine, statement, name):
+def test_a_value_that_was_assigned_in_a_module_is_refused(project, statement, name, monkeypatch):
+    # With no value that is made from the time, the check need not wait for the next second.
+    Path("settings.py").write_text(SETTINGS.replace('time.strftime("%H%M%S.log")', "''"))
+    monkeypatch.setattr(assignments, "time", SimpleNamespace(sleep=lambda seconds: None))
+    mine = importlib.import_module("settings")
     load_sweep(sweep_of("settings:Mine"))
     exec(statement)
     for agent in ("settings:Mine", mine.Mine):

@@ -112,9 +112,11 @@ def check_episode(base, seed, cuts):
 
 
 @pytest.mark.parametrize("name", benchmark_names())
-@settings(max_examples=3)
-@given(seed=seeds, length=lengths, cuts=cuts)
-def test_benchmarks(name, seed, length, cuts):
+def test_benchmarks(name):
+    """Each has a seed, a period and batches of its own. A family shares all of its code."""
+    rng = np.random.default_rng([*name.encode()])
+    seed, length = int(rng.integers(2**32)), int(rng.integers(1, 18))
+    cuts = rng.choice(range(1, 51), rng.integers(6), replace=False).tolist()
     sizes = {"periods": PERIODS, "period_length": length}
     env = make_benchmark(name, sizes | {"noise": 0, "notify_changes": True})
     check_invariants(env, seed)

@@ -257,7 +257,7 @@ def test_a_missing_part_of_the_protocol_is_named(member):
     [
         (lambda: measured(bowl), "FunctionProblem(function, bounds)"),
         (lambda: measured(Wandering), "an instance"),
-        (lambda: measured(None), "one problem"),
+        (lambda: measured(None), "is not a Problem"),
         (lambda: run(Wandering(), "jde"), "goes in DynamicEnv"),
         (lambda: measured(bare_problem(reset=lambda: None)), "reset(seed)"),
         (lambda: measured(bare_problem(high=[1, np.inf])), "largest bound"),

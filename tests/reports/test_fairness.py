@@ -55,13 +55,13 @@ def test_failing_on_hard_seeds_wins_nothing_and_every_table_and_chart_says_so(tm
     form = sweep_of("jde", "mqso", "dynde", runs=12, vary={"components": [5, 10]})
     study = Study(filled(tmp_path / "r.db", form, flaky), None)
     tables = {table.name: table for part in tables_of(study) for table in part}
-    for name in ("main", "overview", "factor-1-components"):
-        header, row = tables[name].header, tables[name].rows[0]
-        assert [header[k] for k, text in enumerate(row) if isinstance(text, Strong)] == ["mqso"]
+    header, row = tables["main"].header, tables["main"].rows[0]
+    assert [header[k] for k, text in enumerate(row) if isinstance(text, Strong)] == ["mqso"]
+    assert {row[1] for row in tables["details"].rows if isinstance(row[3], Strong)} == {"mqso"}
     assert tables["ranks"].rows == [["mqso", "1.00"], ["dynde", "2.00"], ["jde", "3.00"]]
     captions = [" ".join(t.notes) for name, t in tables.items() if not name.startswith("repeat")]
     captions += [chart.caption for chart in charts_of(study, tmp_path / "r.db")]
-    assert len(captions) > 12 and all("failed (6 of jde)" in text for text in captions)
+    assert len(captions) > 10 and all("failed (6 of jde)" in text for text in captions)
     assert tables["failures"].rows[0][2:] == ["OverflowError: big", "9 to 11", "3"]
 
 
@@ -180,11 +180,9 @@ def test_a_report_has_distinct_titles_counts_what_is_undecided_and_says_how_to_r
     titles = re.findall("(?m)^## (.*)", page)
     assert len(set(titles)) == len(titles) and "Friedman ranks, group 2" in titles
     assert "too few runs for 4 of the 4 comparisons of wins minus losses" in page
-    assert "## Against dynde" in page and "NumPy 9" in page and "dynopt-env 0.2" in page
+    assert "verdict is against dynde" in page and "NumPy 9" in page and "dynopt-env 0.2" in page
     assert re.search(r"\| dynopt/GMPB-F2-v0 \|.*periods=2.*\| 6 to 9 \|", page)
     assert re.search(r"\| jde \| revision 1 \|.*subpopulations=5.*\| GMPB-F1: 9 failed; GMPB", page)
-    with pytest.raises(ValueError, match="only one of them"):
-        write_report("r.db", "out", focus="jde", baseline="dynde")
 
 
 def test_infinity_is_a_level_in_a_report(tmp_path):

@@ -45,7 +45,7 @@ def invent(path, form, error):
 
 def study_of(path, **options):
     with Store(path) as store:
-        return Study(read_results(store), options.pop("baseline", None), **options)
+        return Study(read_results(store), options.pop("focus", None), **options)
 
 
 def tables(path, **options):
@@ -112,7 +112,7 @@ def test_the_main_table_is_from_the_side_of_the_agent_under_study(designed):
     errors = [float(row["offline_error"]) for row in exported(designed)[:12]]
     assert main.rows[1][1] == f"{np.mean(errors):.3f} ({stats.sem(errors):.3f})"
     assert "2 periods" in " ".join(main.notes) and "period" not in str(main.rows)
-    theirs = tables(designed, baseline="mqso")["main"]
+    theirs = tables(designed, focus="mqso")["main"]
     assert theirs.header[1] == "mqso" and theirs.rows[-1][2] == "1/0/3"
 
 
@@ -222,7 +222,7 @@ def test_one_option_is_drawn_with_the_default_that_came_earlier(tmp_path):
     path = invent(tmp_path / "r.db", form, lambda c, seed: c.all_options["alpha"] + seed)
     figure = figures(path)["option-1-alpha"]()
     assert figure.axes[0].containers[0][0].get_xydata().tolist() == [[0.5, 1.5], [1.5, 2.5], [2, 3]]
-    assert figure.artists[1].get_text() == "Tuned"
+    assert figure.legends[0].texts[0].get_text() == "Tuned"
 
 
 def test_published_results_stand_beside_every_agent(tmp_path):
@@ -279,7 +279,8 @@ def awkward_report(tmp_path):
 def test_labels_stay_text_and_latex_is_plain_and_fits(awkward_report):
     names = [file.name for file in awkward_report.rglob("[!.]*.*")]
     assert all(re.fullmatch(r"[A-Za-z0-9-]+\.[a-z]+", name) for name in names)
-    assert {"overview.tex", "wins.tex", "details.tex", "ranks.pdf", "report.tex"} <= set(names)
+    assert {"main.tex", "details.tex", "ranks.pdf", "paper.tex"} <= set(names)
+    assert "factor-1-shift.pdf" in names and "factor-1-shift.tex" not in names  # It is `main`.
     assert "<b>_a" not in (awkward_report / "index.html").read_text("utf-8")
     assert exported(awkward_report.parent / "r.db")[0]["label"] == "'" + HOSTILE
     main = (awkward_report / "paper/main.tex").read_text("utf-8")
@@ -294,7 +295,17 @@ def test_labels_stay_text_and_latex_is_plain_and_fits(awkward_report):
 
 def test_run_time_is_a_measure(designed, dynopt):
     assert (
-        dynopt("report", designed, "--out", "o", "--measure", "seconds", "--correction", "None")[0]
+        dynopt(
+            "report",
+            designed,
+            "--out",
+            "o",
+            "--summary",
+            "--measure",
+            "seconds",
+            "--correction",
+            "None",
+        )[0]
         == 0
     )
     text = (designed.parent / "o/report.md").read_text("utf-8")

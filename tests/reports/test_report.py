@@ -40,8 +40,8 @@ class Page(HTMLParser):
         self.texts.append(data)
 
 
-def tables_for(results, baseline):
-    return [table for part in tables_of(Study(results, baseline)) for table in part]
+def tables_for(results, focus):
+    return [table for part in tables_of(Study(results, focus)) for table in part]
 
 
 def test_a_report_shows_the_figures_the_gaps_and_users_text_as_text(folder):
@@ -63,7 +63,7 @@ def test_a_report_shows_the_figures_the_gaps_and_users_text_as_text(folder):
     text = "".join(page.texts)
     assert HOSTILE in page.texts and "script" not in page.tags
     assert (
-        "(5 of 6 runs)" in text
+        "5, 1 failed" in text
         and "[5 runs] ?" in text
         and "RuntimeError: <b>broken</b> 100%" in text
     )
@@ -72,7 +72,7 @@ def test_a_report_shows_the_figures_the_gaps_and_users_text_as_text(folder):
     assert len(files) == 8 and all((folder / "out" / link).is_file() for link in files)
     assert all(re.fullmatch(r"figures/[A-Za-z0-9-]+\.(png|pdf)", link) for link in files)
     markdown, latex = (
-        (folder / "out" / name).read_text("utf-8") for name in ("report.md", "report.tex")
+        (folder / "out" / name).read_text("utf-8") for name in ("report.md", "paper/details.tex")
     )
     assert shown in markdown and shown.replace("±", r"$\pm$") in latex
     assert "<script>" not in markdown and r"a\_b 5% ../x \| \$^\$" in markdown
@@ -99,8 +99,9 @@ def test_each_measure_is_ranked_in_its_own_direction(folder, measure):
     sweep(plan, "r.db", jobs=1)
     with Store("r.db") as store:
         made = {t.name: t.rows for t in tables_for(read_results(store, measure), "random")}
-    assert [[isinstance(c, Strong) for c in row] for row in made["overview"]] == [[0, 0, 1]] * 2
-    assert made["wins"] == [["jde", "2", "0", "0", "0"]] and made["ranks"][0] == ["jde", "1.00"]
+    assert [[isinstance(c, Strong) for c in row] for row in made["main"][:2]] == [[0, 0, 1]] * 2
+    assert [row[-1] for row in made["details"] if row[1] == "jde"] == ["win", "win"]
+    assert made["ranks"][0] == ["jde", "1.00"]
     assert [row[2][-1] for row in made["main"]] == ["−", "−", "2"]
     scores = [float(row[measure]) for row in exported("r.db")[:7]]
     best = min(scores) if measure == "online_error" else max(scores)
@@ -113,7 +114,7 @@ def test_a_report_turns_to_the_performance_where_the_optimum_is_unknown(folder):
         (number,) = store.register(load_sweep(sweep_of("random")).configurations)
         store.save([Success(number, 0, result, "0")])
     texts = Page(write_report("r.db", "out")).texts
-    assert "Mean offline performance ± standard error" in texts
+    assert "The offline performance of one run." in "".join(texts)
     assert f"{result.offline_performance:#.4g}" in texts
     assert "missing" in Page(write_report("r.db", "out", measure="offline_error")).texts
     assert exported("r.db")[0]["offline_error"] == ""

@@ -25,8 +25,7 @@ def problem(shape, dimension, optimum, scale=1.0, speed=0.01):
     return FunctionProblem(function, **box, optimum=optimum, vectorized=True)
 
 
-@each_check
-@pytest.mark.parametrize("scale", [1, -1e-9])
+@pytest.mark.parametrize(("check", "scale"), [(check_problem, 1), (testing.check_optimum, -1e-9)])
 @pytest.mark.parametrize(
     ("shape", "dimension"), [("bowl", 20), ("cone", 5), ("valley", 3), ("ripples", 2)]
 )

@@ -30,6 +30,8 @@ _GRACE, _GLANCE = 2.0, 0.05  # Seconds: to end when its input closes, and betwee
 
 
 class Output:
+    """One output of a program: what is passed on to our standard error, and its last lines."""
+
     def __init__(self, name: str) -> None:
         self.name = name
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")

@@ -21,6 +21,8 @@ _MOST_CLUSTERED = 2000  # The time of clustering grows with the cube of this.
 
 
 class Sizing:
+    """Learns how many members to have, from the targets that led to each number of populations."""
+
     def __init__(self, rng: np.random.Generator, most: int) -> None:
         self._rng, self._most = rng, most
         self._histories: dict[int, tuple[int, int, int]] = {}  # The count, sum and sum of squares.

@@ -63,8 +63,8 @@ class ImportGraph:
 
     def _source(self, name: str) -> Source:
         module = self._read(name)
-        if name == "agents" and self.owner(name) == "ours":  # It imports lazily what this lists.
-            return read_source(Path(module.path).with_suffix(".pyi").read_bytes(), name)
+        if self.owner(name) == "ours" and (stub := Path(f"{module.path}i")).is_file():
+            return read_source(stub.read_bytes(), name)  # It lists what is imported lazily.
         return read_source(module.text, name if module.is_package else name.rpartition(".")[0])
 
 

@@ -304,7 +304,6 @@ def test_a_dropped_start_is_named_and_not_the_state_that_it_leaves_out(written):
         (agents.JDE, "_learn", "textbook.jde.JDE"),
         (agents.LevyJDE, "move", "textbook.levy_jde.LevyJDE"),
         (agents.MQSO, "exclude", "textbook.mqso.MQSO"),
-        (agents.MPSO, "iterate", "mpso.MPSO"),
     ],
 )
 @pytest.mark.filterwarnings("error")

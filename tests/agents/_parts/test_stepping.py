@@ -3,8 +3,6 @@
 import copy
 import inspect
 import pickle
-import subprocess
-import sys
 from dataclasses import dataclass
 
 import cloudpickle
@@ -14,6 +12,7 @@ from gymnasium.spaces import Box
 from phases import drive, in_order, put
 from scipy import stats
 from support import ROOT
+from warm_python import output_of
 
 from agents import Algorithm, option
 from agents._parts import stepping
@@ -310,4 +309,4 @@ if __name__ == "__main__":
     source = (ROOT / "agents/baselines/ftmpso.py").read_text("utf-8")
     assert "@kernel" in source
     (tmp_path / "mine.py").write_text(source + ending, "utf-8")
-    subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, check=True)
+    output_of("mine.py", cwd=tmp_path)

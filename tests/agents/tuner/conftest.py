@@ -14,7 +14,7 @@ def study(monkeypatch):
 @pytest.fixture
 def on_valley(study):
     def operate(effect, seed=0, readings=1200, **told):
-        machines = study("machines")
+        machines = study("simulated_machines")
         return machines.operate(machines.Valley(seed, readings=readings, **effect), seed, **told)
 
     return operate

@@ -78,7 +78,7 @@ def test_a_stuck_knob_is_named_and_its_nudges_keep_a_limit():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_frozen_sensor_on_each_machine(seed, study):
-    night = study("night")
+    night = study("overnight")
     for name in night.FREEZES:
         alarm, furthest, end = night.freeze(name, seed, at=300, length=60)
         assert alarm <= 30 and furthest <= 0.1 and end <= 3, name

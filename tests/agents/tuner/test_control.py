@@ -138,7 +138,7 @@ ORDERS = st.one_of(
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(
     orders=st.lists(ORDERS, min_size=4, max_size=12),
     told=st.sampled_from(

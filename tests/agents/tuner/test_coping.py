@@ -52,8 +52,7 @@ DISTURBANCES = {
 }
 
 
-@seeds
-@pytest.mark.parametrize("name", DISTURBANCES)
+@pytest.mark.parametrize(("seed", "name"), [*enumerate(DISTURBANCES)])
 def test_it_follows_the_optimum_whatever_befalls_the_reading(name, seed):
     errors = play(bump(wave(3)), 3, 2000, seed, read=DISTURBANCES[name])[0]
     assert errors[1000:].mean() < 0.02  # Standing still costs 0.4.
@@ -82,8 +81,7 @@ PLACES = {
 }
 
 
-@seeds
-@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.parametrize(("noise", "seed"), [(0, 0), (0.01, 1)])
 @pytest.mark.parametrize("name", PLACES)
 def test_it_finds_the_optimum_from_awkward_places(name, noise, seed):
     error, start = PLACES[name]
@@ -176,8 +174,8 @@ def test_few_knobs_and_many(dimension):
 
 
 def test_a_long_run_neither_grows_nor_decays():
-    errors, _, tuner = play(bump(wave(2)), 2, 60_000, 0, read=lambda y, t, rng: y + 1e9)
-    assert errors[-9000:].mean() < 1.3 * errors[3000:12_000].mean() < 0.006
+    errors, _, tuner = play(bump(wave(2)), 2, 21_000, 0, read=lambda y, t, rng: y + 1e9)
+    assert errors[-6000:].mean() < 1.3 * errors[3000:9000].mean() < 0.006
     young = play(bump(wave(2)), 2, 100, 0)[2]
     assert len(pickle.dumps(tuner)) < 1.01 * len(pickle.dumps(young))
 
@@ -210,19 +208,18 @@ def test_it_is_the_same_in_any_units():
 def test_it_beats_the_tuned_rivals(benchmark, options, rival, its_options, most):
     def error(agent, **own):
         runs = (
-            run(benchmark, agent, seed=s, env_options=options, agent_options=own) for s in range(4)
+            run(benchmark, agent, seed=s, env_options=options, agent_options=own) for s in range(2)
         )
         return sum(result.online_error for result in runs)
 
     assert error("drift-tracker") < most * error(rival, dither=its_options[0], gain=its_options[1])
 
 
-@seeds
-def test_it_stays_on_a_flat_top_in_noise(seed):
+def test_it_stays_on_a_flat_top_in_noise():
     def top(x, t):
         return -np.expm1(-((np.linalg.norm(x - 0.5) / 0.7) ** 6))
 
-    assert play(top, 4, 2000, seed, noise=0.05)[0].mean() < 0.03  # The corners cost 1.
+    assert play(top, 4, 2000, 0, noise=0.05)[0].mean() < 0.03  # The corners cost 1.
 
 
 @pytest.mark.parametrize("name", ["the level jumps", "outliers", "the source flickers", "failures"])

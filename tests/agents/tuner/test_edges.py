@@ -51,7 +51,7 @@ def test_from_outside_it_finds_its_way_in(start):
 def test_a_limit_holds_on_a_machine_that_lags_and_on_the_reactor(on_valley, study):
     record = on_valley({"edge": "limit", "knob_lag": 3})
     assert record.outside.mean() < 0.02 and record.losses[300:].mean() < 0.03
-    record = study("machines").operate(study("reactor").Reactor(0, limited=True), 0)
+    record = study("simulated_machines").operate(study("reactor").Reactor(0, limited=True), 0)
     assert record.outside.mean() < 0.05 and record.losses.mean() < 1.3
 
 

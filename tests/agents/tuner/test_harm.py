@@ -83,7 +83,9 @@ def test_no_search_breaks_a_curved_limit(explore, seed):
     ids=str,
 )
 def test_it_follows_a_peak_whose_reading_has_faults(effect, most, seed, study):
-    record = study("machines").operate(study("troubles").Peak(1000 + seed, **effect), seed)
+    record = study("simulated_machines").operate(
+        study("troubles").Peak(1000 + seed, **effect), seed
+    )
     assert record.losses.mean() < most  # Doing nothing loses about 0.4.
 
 
@@ -92,7 +94,7 @@ def test_an_output_that_is_quicker_than_the_reading_has_its_own_timing(number, s
     """On a slope, a slow sensor looks like slow knobs. Driving those would mislead the limit."""
     kind, plain, effects = study("troubles").random_machine(number)
     tuned, idle = (
-        study("machines").operate(kind(number, **plain, **effects), number, idle=idle)
+        study("simulated_machines").operate(kind(number, **plain, **effects), number, idle=idle)
         for idle in (False, True)
     )
     assert tuned.tuner.status.lag == 0 and tuned.losses.mean() < idle.losses.mean()
@@ -100,33 +102,33 @@ def test_an_output_that_is_quicker_than_the_reading_has_its_own_timing(number, s
 
 def test_it_drives_no_knob_for_a_lag_that_no_step_test_has_shown(study):
     kind, plain, effects = study("troubles").random_machine(1374)
-    record = study("machines").operate(kind(1374, **plain, **effects), 1374)
+    record = study("simulated_machines").operate(kind(1374, **plain, **effects), 1374)
     assert record.tuner.status.lag == 0 and record.losses.mean() < 0.05
 
 
 def test_a_step_test_that_trips_the_machine_is_not_repeated_for_ever(study):
-    machines = study("machines")
+    machines = study("simulated_machines")
     record = machines.operate(machines.Valley(1002, edge="trip", knob_lag=3), 1002)
     assert record.losses.mean() < 0.15
 
 
 @pytest.mark.parametrize(("knobs", "seed"), [(8, 1000), (8, 1001), (4, 4)])
 def test_a_step_test_gives_way_to_a_limit_that_moves(knobs, seed, study):
-    machines = study("machines")
+    machines = study("simulated_machines")
     record = machines.operate(machines.Valley(seed, knobs, edge="limit", knob_lag=3), seed)
     assert record.outside.mean() < 0.02 and record.tuner.status.state != "alarm"
 
 
 def test_spikes_do_not_spoil_the_fit_of_a_slow_reading(study):
     machines = [study("troubles").Peak(k, speed=0.5, sensor_lag=4, spikes=0.1) for k in range(6)]
-    losses = [study("machines").operate(each, 0).losses.mean() for each in machines]
+    losses = [study("simulated_machines").operate(each, 0).losses.mean() for each in machines]
     assert np.mean(losses) < 0.06
 
 
 @seeds
 def test_it_finds_the_top_from_three_tenths_away(seed, study):
     machine = study("troubles").Peak(1000 + seed, away=0.3, readings=100)
-    losses = study("machines").operate(machine, seed).losses
+    losses = study("simulated_machines").operate(machine, seed).losses
     assert losses.reshape(10, 10).mean(axis=1).min() < 0.02
 
 

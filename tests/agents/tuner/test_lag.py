@@ -88,7 +88,7 @@ def test_a_machine_that_makes_no_sense_is_held_at_the_trusted_setting_with_an_al
     "effect", [{"dead_time": 2, "edge": "trip"}, {"sensor_lag": 3, "edge": "limit", "stuck_at": 99}]
 )
 def test_a_twin_carries_on_alike_at_every_stage(effect, how, study, tmp_path):
-    machine = study("machines").Valley(0, knobs=2, readings=200, offset=0.01, **effect)
+    machine = study("simulated_machines").Valley(0, knobs=2, readings=200, offset=0.01, **effect)
     tuner, twin = (Tuner(**machine.arguments, seed=0) for _ in range(2))
     for count in range(machine.readings):
         assert (tuner.ask() == twin.ask()).all() and (tuner.best == twin.best).all()
@@ -109,7 +109,7 @@ def test_the_reactor_has_its_published_optima(study):
 
 
 def test_it_waits_for_a_reactor_whose_first_response_misleads(study):
-    operate, reactor = study("machines").operate, study("reactor").Reactor
+    operate, reactor = study("simulated_machines").operate, study("reactor").Reactor
     record = operate(reactor(0, interval=300), 0)
     assert record.tuner.status.settle >= 4
     assert record.losses.mean() < 0.7 * operate(reactor(0), 0, idle=True).losses.mean()

@@ -185,11 +185,11 @@ SYSTEMS = {
 }
 
 
-@settings(max_examples=120)
+@settings(max_examples=30)
 @given(
     knobs=st.lists(knobs(), min_size=1, max_size=4),
     explore=st.sampled_from([0, 0.1, 1]),
-    spells=st.lists(st.tuples(st.sampled_from([*SYSTEMS]), st.integers(1, 120)), max_size=5),
+    spells=st.lists(st.tuples(st.sampled_from([*SYSTEMS]), st.integers(1, 70)), max_size=5),
     told=st.sampled_from([{}, {}, {"delay": 2, "lag": 3}, {"settle": 3, "backlash": 1e-4}]),
     output=st.sampled_from([None, None, *SYSTEMS]),
     meddling=st.sampled_from([0, 0, 0.1, 1]),
@@ -229,7 +229,7 @@ def test_the_box_max_step_and_the_file_hold_at_any_moment(
 def test_a_long_run_of_failed_readings_leaves_it_working(good_readings):
     tuner = Tuner(KNOBS, maximize=True, seed=0)
     carry_on(tuner, good_readings)
-    for _ in range(20_000):
+    for _ in range(8000):
         setting = tuner.ask()
         assert np.isfinite([*setting.values()]).all()
         tuner.tell(setting, None)

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from jupyter_client.manager import run_kernel
 from support import ROOT, exported, sweep_of
+from warm_python import output_of
 
 from agents import JDE, RandomSearch
 from dynopt_env import run
@@ -310,7 +311,7 @@ def test_a_script_draws_anew_for_each_seed_and_sees_its_packages_edits(project):
     Path("study.py").write_text(SCRIPT)
 
     def output():
-        return subprocess.check_output([sys.executable, "study.py"], text=True).splitlines()
+        return output_of("study.py").splitlines()
 
     assert output() == ["6", "('numpy', 2) ('python', 2) ('scipy', 2)"]
     assert output()[0] == "0"
@@ -372,7 +373,7 @@ def test_numbas_cache_cannot_serve_an_old_helper(project):
     Path("helper.py").write_text("import numba\n@numba.njit\ndef place(): return 1.0")
     compiled = "import numba, helper\n@numba.njit(cache=True)\ndef place(): return helper.place()"
     edit("mine.py", "PULL = 0.5", f"{compiled}\nPULL = place()")
-    subprocess.run([sys.executable, "-c", "import mine"], check=True)
+    output_of("-c", "import mine")
     edit("helper.py", "1.0", "0.0")
     exact = {"name": "mine:Mine", "options": {"noise": 0}}
     sweep(sweep_of(exact, benchmarks="places:valley", runs=1), "r.db", jobs=1)
@@ -399,7 +400,8 @@ frame.groupby("label").size().to_dict()
     with run_kernel() as kernel:
         outputs(source := Path("places.py").read_text() + Path("mine.py").read_text())
         shown = outputs(study)
-        assert '<progress value="6" max="6">' in shown and "{'Mine': 3, 'Seeing': 3}" in shown
+        assert "| 6/6 [" in shown and "IProgress" not in shown
+        assert "{'Mine': 3, 'Seeing': 3}" in shown
         outputs("# Run again.\n" + source)
         assert "0\n" in (shown := outputs(study)) and "changed" not in shown
         outputs("PULL = 0.7")

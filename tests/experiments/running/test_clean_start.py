@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 from support import READING, Plain, Wandering, exported, posix_only, sweep_of
+from warm_python import output_of
 
 from dynopt_env import DynamicEnv, run
 from dynopt_env.experiments import sweep
@@ -56,7 +57,7 @@ def errors_by_level(statement, at_import="", levels=(1, 2, 3)):
     # In a process of its own, since the sweep's trial build leaves these things behind too.
     study = sweep_of({"name": "mine:Agent", "grid": {"level": list(levels)}}, runs=1)
     code = f"from dynopt_env.experiments import sweep; sweep({study}, 'r.db', jobs=1)"
-    subprocess.run([sys.executable, "-c", code], check=True)
+    output_of("-c", code)
     return [float(row["online_error"]) for row in exported("r.db")]
 
 
@@ -210,7 +211,7 @@ if __name__ == "__main__":
 
 def test_a_pool_works_in_a_module_and_a_script_is_told_the_remedy(folder):
     Path("study.py").write_text(POOL.replace("STUDY", str(sweep_of(runs=2))))
-    output = subprocess.check_output([sys.executable, "study.py"], text=True)
+    output = output_of("study.py")
     assert output.startswith("3 ") and "process pool, move that code into a module" in output
 
 

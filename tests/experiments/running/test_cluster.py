@@ -75,8 +75,8 @@ def test_a_cluster_gives_the_local_results_even_with_threads_and_global_generato
     cluster.wait_for_workers()
     Path("search.py").write_text(SEARCHING_PROGRAM)
     program = {"name": "program", "options": {"command": [sys.executable, "search.py"]}}
-    plan = sweep_of("jde", "awkward_agents:Careless", program, runs=12)
-    assert sweep(plan, "r.db", scheduler=cluster.address).finished == 36
+    plan = sweep_of("jde", "awkward_agents:Careless", program, runs=4)
+    assert sweep(plan, "r.db", scheduler=cluster.address).finished == 12
     sweep(plan, "local.db", jobs=1)
     assert stored("r.db") == stored("local.db")
     with Client(cluster.address) as client:  # The worker is as it was.
@@ -120,21 +120,22 @@ def test_local_helpers_and_code_in_memory_reach_a_worker_that_lacks_the_files(cl
 
 def test_a_sweep_says_when_it_has_no_workers_and_when_it_loses_its_scheduler(cluster, folder):
     (folder / "s.toml").write_text(
-        'benchmarks = "GMPB-F8"\nruns = 200\nenvironment = { periods = 1, period_length = 50 }\n'
-        'agents = [{ name = "awkward_agents:awkward", options = { pause = 0.02 } }]'
+        'benchmarks = "GMPB-F8"\nruns = 9\nenvironment = { periods = 1, period_length = 50 }\n'
+        'agents = [{ name = "awkward_agents:gated" }]'
     )
+    (cluster.folder / "shut").touch()
     command = ["sweep", "s.toml", "--out", "r.db", "--scheduler", cluster.address]
     with start(*DYNOPT, *command) as process:
-        assert "has no workers" in next(line for line in process.stdout if "Compiling" not in line)
+        assert any("has no workers" in line for line in process.stdout)
         cluster.add_worker()
-        wait_until(lambda: runs_in("r.db") >= 4)
+        wait_until(lambda: runs_in("r.db") == 6)
         cluster.scheduler.kill()
         output = process.communicate(timeout=90)[0]
-    lines = [line for line in output.splitlines() if not line.startswith("runs")]
+    lines = [line for line in output.splitlines() if line and not line.startswith("runs")]
     assert process.returncode == 1 and len(lines) == 1 and "scheduler is gone" in lines[0], output
     with Store("r.db") as store:
         assert store.failures() == []
-    assert 4 <= sweep("s.toml", "r.db", jobs=2).skipped < 200 == runs_in("r.db")
+    assert sweep("s.toml", "r.db", jobs=2).skipped == 6 and runs_in("r.db") == 9
 
 
 @pytest.mark.filterwarnings("ignore:.*has no workers")

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import signal
+import subprocess
 import time
 from pathlib import Path
 
@@ -12,7 +13,6 @@ import pytest
 from support import (
     DYNOPT,
     alive,
-    dynopt_process,
     posix_only,
     runs_in,
     start,
@@ -20,6 +20,7 @@ from support import (
     sweep_of,
     wait_until,
 )
+from warm_python import dynopt_process
 
 from agents import RandomSearch
 from dynopt_env._support import timeouts
@@ -27,9 +28,9 @@ from dynopt_env.experiments import Store, sweep
 
 SWEEP = """
 benchmarks = ["MPB-Scenario2"]
-runs = 24
+runs = 12
 environment = { periods = 2, period_length = 100 }
-agents = [{ name = "jde" }, { name = "awkward_agents:awkward", options = { pause = 0.02 } }]
+agents = [{ name = "jde" }, { name = "awkward_agents:gated" }]
 """
 COMMAND = ["sweep", "s.toml", "--out", "r.db", "--jobs", "2"]
 
@@ -46,8 +47,9 @@ def expected(folder, tmp_path_factory):
 @pytest.mark.parametrize("how", [pytest.param("ctrl-c", marks=posix_only), "kill -9"])
 @pytest.mark.smoke
 def test_a_stopped_sweep_loses_nothing_and_leaves_nobody(expected, how):
+    Path("shut").touch()
     with start(*DYNOPT, *COMMAND) as process:
-        wait_until(lambda: runs_in("r.db") > 26)
+        wait_until(lambda: runs_in("r.db") == 18)
         workers, seen = psutil.Process(process.pid).children(recursive=True), runs_in("r.db")
         if how == "ctrl-c":
             os.killpg(process.pid, signal.SIGINT)
@@ -55,7 +57,8 @@ def test_a_stopped_sweep_loses_nothing_and_leaves_nobody(expected, how):
             process.kill()
         output = process.communicate(timeout=60)[0]
     wait_until(lambda: not any(map(alive, workers)))
-    assert len(workers) >= 2 and seen <= runs_in("r.db") < 48
+    assert len(workers) >= 2 and seen == runs_in("r.db")
+    Path("shut").unlink()
     if how == "ctrl-c":
         assert process.returncode == 130 and "resumes" in output and "Traceback" not in output
     assert sweep("s.toml", "r.db", jobs=2).skipped >= seen
@@ -66,7 +69,7 @@ def test_two_sweeps_share_one_store(expected):
     with start(*DYNOPT, *COMMAND) as first, start(*DYNOPT, *COMMAND) as second:
         outputs = [process.communicate(timeout=120)[0] for process in (first, second)]
     assert (first.returncode, second.returncode) == (0, 0), outputs
-    assert runs_in("r.db") == 48 and stored("r.db") == expected
+    assert runs_in("r.db") == 24 and stored("r.db") == expected
 
 
 @posix_only
@@ -74,13 +77,15 @@ def test_a_full_disk_loses_no_stored_run(expected):
     import resource
 
     def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (120_000, 120_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
-    stopped = dynopt_process(*COMMAND, preexec_fn=limit_files)
+    stopped = subprocess.run(
+        [*DYNOPT, *COMMAND], preexec_fn=limit_files, capture_output=True, text=True
+    )
     assert (
         stopped.returncode == 1 and "disk" in stopped.stderr and "Traceback" not in stopped.stderr
     )
-    assert 0 < runs_in("r.db") < 48 and stored("r.db").items() <= expected.items()
+    assert 0 < runs_in("r.db") < 24 and stored("r.db").items() <= expected.items()
     sweep("s.toml", "r.db", jobs=2)
     assert stored("r.db") == expected
 
@@ -137,7 +142,7 @@ def test_an_agent_that_uses_the_global_generators_repeats_and_prints_aside(folde
 def test_a_hung_run_fails_by_name_and_the_sweep_goes_on(folder):
     (folder / "armed").touch()
     hanging = {"name": "awkward_agents:awkward", "options": {"fault": "hang"}, "label": "Stuck"}
-    tally = sweep(sweep_of(hanging, "random", timeout=5), "r.db", jobs=1)
+    tally = sweep(sweep_of(hanging, "random", timeout=2), "r.db", jobs=1)
     (failure,) = tally.failures
     *_, where, cause = failure.traceback.splitlines()
     assert tally.finished == 5 and "awkward_agents.py" in where and "faulty_ask" in where
@@ -161,7 +166,7 @@ def test_a_timeout_ends_the_processes_that_a_run_has_started(folder):
                 Path("child").write_text(str(child))
             time.sleep(200)
 
-    (failure,) = sweep(sweep_of(Forking, runs=1, timeout=3), "r.db").failures
+    (failure,) = sweep(sweep_of(Forking, runs=1, timeout=1.5), "r.db").failures
     assert "passed the timeout" in failure.traceback
     with contextlib.suppress(psutil.NoSuchProcess):
         child = psutil.Process(int(Path("child").read_text()))

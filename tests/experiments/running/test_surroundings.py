@@ -5,7 +5,6 @@ import signal
 import sqlite3
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ from support import DYNOPT, Plain, alive, execute, posix_only, runs_in, start, s
 from dynopt_env.experiments import Store, sweep
 from dynopt_env.experiments.store import database
 
+OPEN = "SOURCE = open(__file__)"
 HEAD = 'benchmarks = "MPB-Scenario2"\nenvironment = {periods = 2, period_length = 100}\n'
 
 
@@ -41,7 +41,7 @@ def test_a_reader_delays_a_sweep_which_says_so_and_then_goes_on(store, monkeypat
         sweep(sweep_of("random", runs=3), store, jobs=1, spot_check=False)
     assert "disk" not in str(e.value)
     monkeypatch.setattr(database, "_LOCK_SECONDS", 100)
-    threading.Timer(2, cursor.close).start()
+    monkeypatch.setattr(database, "warn_every_time", lambda message: cursor.close())
     assert sweep(sweep_of("random", runs=3), store, jobs=1, spot_check=False).finished == 1
     reader.close()
 
@@ -52,7 +52,9 @@ def test_ctrl_c_is_heard_while_a_reader_holds_the_store(store):
     reader = sqlite3.connect(store)
     cursor = reader.execute("SELECT * FROM runs")
     cursor.fetchone()
-    process = start(*DYNOPT, "sweep", "s.toml", "--out", store, "--jobs", "1")
+    code = "from dynopt_env.experiments.store import database; database._QUIET_SECONDS = 0\n"
+    code += "from dynopt_env.cli import main; main()"
+    process = start(sys.executable, "-c", code, "sweep", "s.toml", "--out", store, "--jobs", "1")
     next(line for line in process.stdout if "Waiting for the store" in line)
     process.send_signal(signal.SIGINT)
     assert "Stopped" in process.communicate(timeout=60)[0] and process.returncode == 130
@@ -88,9 +90,10 @@ def solving(space, seed):
 
 
 @posix_only
-@pytest.mark.parametrize("how", ["SIGTERM", "SIGKILL", "SIGINT"])
 @pytest.mark.parametrize(
-    "start_of_module", ["", "SOURCE = open(__file__)"], ids=["fork", "no fork"]
+    ("how", "start_of_module"),
+    # Neither SIGTERM nor SIGKILL lets the sweep clean up. With an open file, no run is a fork.
+    [("SIGTERM", ""), ("SIGINT", ""), ("SIGKILL", OPEN), ("SIGINT", OPEN)],
 )
 def test_a_runs_solver_ends_with_the_sweep(how, start_of_module, folder):
     def solvers():

@@ -8,6 +8,7 @@ import sys
 
 import pytest
 from support import FIXTURE_SWEEP, ROOT, execute, exported, posix_only, stored, sweep_of
+from warm_python import python
 
 import agents
 from dynopt_env import run
@@ -63,8 +64,7 @@ def test_a_store_with_a_users_code_and_files_resumes_and_then_sees_every_change(
     old = stored(path)
 
     def study():
-        command = [sys.executable, "study.py", path]
-        return subprocess.run(command, capture_output=True, text=True, check=False)
+        return python("study.py", path)
 
     (project / "far.txt").write_text("4")
     if version != 3:
@@ -167,7 +167,7 @@ def test_runs_from_before_noise_count_as_free_of_it(folder):
 KILLED_MIGRATION = """
 import os, signal, sys
 from pathlib import Path
-from dynopt_env.experiments import database, schema
+from dynopt_env.experiments.store import database, schema
 statements = schema.upgrade(1, run_columns=8)
 for count in range(1, len(statements) + 1):
     if os.fork() == 0:
@@ -239,7 +239,7 @@ def test_a_new_measure_needs_only_its_property_and_a_new_format_version(tmp_path
     shutil.copy(ROOT / "tests/data/store-v2.db", tmp_path)
     for file, old, new in [
         ("_episode/measures.py", "    def _ledger(", NEW_MEASURE),
-        ("experiments/schema.py", "FORMAT_VERSION = ", "FORMAT_VERSION = 1 + "),
+        ("experiments/store/schema.py", "FORMAT_VERSION = ", "FORMAT_VERSION = 1 + "),
     ]:
         path = tmp_path / "dynopt_env" / file
         path.write_text(path.read_text("utf-8").replace(old, new, 1), "utf-8")

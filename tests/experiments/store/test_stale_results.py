@@ -41,42 +41,49 @@ def clone(tmp_path):
 
 
 VERSIONS = """
-import json
+import json, pathlib
 from dynopt_env.experiments.code.codebook import Codebook
-book, names = Codebook(["."]), "jde mpso amqso mde textbook-jde textbook-levy-jde mine:Mine".split()
+names = "jde mpso amqso mde textbook-jde textbook-levy-jde mine:Mine".split()
 names += ["named:named", "dotted:make", "MPB-Scenario2", "GMPB-F1"]
 names += ["dynopt_env.suites.solar:x"]  # By its module, since its ID needs an extra.
-print(json.dumps({name: book.ours_of(name) for name in names}))
+def versions():
+    book = Codebook(["."])
+    return {name: book.ours_of(name) for name in names}
+before, changed = versions(), []
+for file, old, new, _ in EDITS:
+    text = pathlib.Path(file).read_text("utf-8")
+    assert old in text
+    pathlib.Path(file).write_text(text.replace(old, new, 1), "utf-8", newline="\\r\\n")
+    after = versions()
+    changed.append(" ".join(name for name in names if before[name] != after[name]))
+    before = after
+print(json.dumps(changed))
 """
 USERS = {
     "mine.py": "from agents.textbook import LevyJDE as Mine",
     "named.py": "def named(): f('mpso', 'MPB-Scenario1')",
     "dotted.py": "import agents\ndef make(): agents.MDE",
 }
+EDITS = [
+    ("agents/baselines/mpso.py", '"""mPSO:', '# A comment.\n"""Another mPSO:', ""),
+    ("agents/__init__.py", "\n__getattr__", "\nMINE = 1\n__getattr__", ""),
+    ("agents/baselines/amqso.py", "by_axis=True", "by_axis=False", "mpso amqso named:named"),
+    ("agents/swarm.py", "+= 1", "+= 2", "mpso amqso mde named:named dotted:make"),
+    ("agents/textbook/levy_jde.py", "strength / 2", "strength", "textbook-levy-jde mine:Mine"),
+    ("dynopt_env/suites/mpb.py", "floor=10", "floor=11", "named:named MPB-Scenario2"),
+    ("dynopt_env/suites/solar/weather.csv", "1", "2", "dynopt_env.suites.solar:x"),
+]
 
 
-@pytest.mark.parametrize(
-    ("file", "old", "new", "changed"),
-    [
-        ("agents/baselines/mpso.py", '"""mPSO:', '# A comment.\n"""Another mPSO:', ""),
-        ("agents/__init__.py", "\n__all__", "\nMINE = 1\n__all__", ""),
-        ("agents/baselines/amqso.py", "by_axis=True", "by_axis=False", "mpso amqso named:named"),
-        ("agents/swarm.py", "+= 1", "+= 2", "mpso amqso mde named:named dotted:make"),
-        ("agents/textbook/levy_jde.py", "strength / 2", "strength", "textbook-levy-jde mine:Mine"),
-        ("dynopt_env/suites/mpb.py", "floor=10", "floor=11", "named:named MPB-Scenario2"),
-        ("dynopt_env/suites/solar/weather.csv", "1", "2", "dynopt_env.suites.solar:x"),
-    ],
-)
-def test_an_edit_in_the_clone_changes_just_what_uses_it(file, old, new, changed, clone, tmp_path):
+def test_an_edit_in_the_clone_changes_just_what_uses_it(clone, tmp_path):
     for name, text in USERS.items():
         (tmp_path / name).write_text(text)
-    before, after = clone(VERSIONS), clone(VERSIONS, (file, old, new))
-    assert [name for name in before if before[name] != after[name]] == changed.split()
+    assert clone(f"EDITS = {EDITS}{VERSIONS}") == [changed for *_, changed in EDITS]
 
 
 def test_an_edited_baseline_alone_is_run_again_but_a_new_release_is_only_replayed(clone):
-    code = f"print(sweep({sweep_of('mde', 'textbook-jde', runs=1)}, 'r.db', jobs=1).finished)"
-    harmless = "agents/baselines/mde.py", "\nclass ", "\nSPARE = 1\nclass "
+    code = f"print(sweep({sweep_of('random', 'textbook-jde', runs=1)}, 'r.db', jobs=1).finished)"
+    harmless = "agents/baselines/random_search.py", "\nclass ", "\nSPARE = 1\nclass "
     release = "dynopt_env/__init__.py", '__version__ = "', '__version__ = "1'
     edits = [], [harmless], [harmless, release], [harmless]
     assert [clone(code, *each) for each in edits] == [2, 1, 0, 1]

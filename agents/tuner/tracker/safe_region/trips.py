@@ -44,6 +44,8 @@ _UNPROVEN, _FORGOTTEN = 100, 2000  # Without a trip, before an edge is dropped.
 
 
 class Retries:
+    """Tells a reading that failed by chance from one that fails each time, by reading again."""
+
     def __init__(self, dimension: int) -> None:
         self.failures, self.tries = 0, 1  # In a row, and how many of those make a trip.
         self.place = np.zeros(dimension)  # Where the first failure was.

@@ -67,7 +67,10 @@ class ComparisonResult(Enum):
 
 
 class HomeComparison:
-    """Works in the unit cube. `first` is the number of its first target, or 0 between two."""
+    """Reads at home and at the centre by turns, to see which is to blame for worse readings.
+
+    It works in the unit cube. `first` is the number of its first target, or 0 between two.
+    """
 
     def __init__(self, home: Home) -> None:
         self._home, self.first, self.length = home, 0, BLOCK

@@ -145,7 +145,7 @@ FAULTS = {
     "floods asks": (FOREVER + "say('ask 0 0\\n' * 99)", "asked again"),
 }
 LATE = {
-    "silent": ("say('thinking'); sleeper(); time.sleep(500)", "(?s)of 1.5 s.*flush.*thinking"),
+    "silent": ("say('thinking'); sleeper(); time.sleep(500)", "(?s)of 0.8 s.*flush.*thinking"),
     "no flush": ("out = open(1, 'w'); out.write('ask 0 0\\n'); input()", "forgot to flush"),
     "no newline": ("say('ask 0 0', end=''); input()", "(?s)did not end its line.*ask 0 0"),
     "mid-line": ("say('.', end=''); say('ask 0 0'); input()", "first on its line"),
@@ -158,7 +158,7 @@ LATE = {
 @pytest.mark.parametrize("fault", [*FAULTS, *LATE])
 def test_a_fault_is_named_and_its_last_lines_are_quoted(script, fault, capfd):
     text, words = (FAULTS | LATE)[fault]
-    agent = Program(BOX, command=script(text), timeout=1.5 if fault in LATE else None)
+    agent = Program(BOX, command=script(text), timeout=0.8 if fault in LATE else None)
     with pytest.raises(ValueError, match=words) as caught:
         for _ in range(3):
             agent.tell(points := agent.ask(), points[:, 0])
