@@ -7,7 +7,6 @@ import io
 import os
 import pickle
 import sqlite3
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -206,11 +205,6 @@ def alive(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE
     return False
-
-
-def start(*command, **options):
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options
-    return subprocess.Popen(command, start_new_session=True, **options)
 
 
 def kill_with_children(process):

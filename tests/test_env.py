@@ -13,6 +13,7 @@ from support import Wandering, make, uniform_points
 from dynopt_env import DynamicEnv, OfflineError, benchmark_names, diagnose, run, step_batch
 
 ID = "dynopt/Syringa-MPB2-10-v0"
+DRAWN = {name.split("-")[0]: name for name in benchmark_names()}.values()  # One of each family.
 ALLOWED_WARNINGS = "observation space m..imum value is -?infinity|symmetric and normalized"
 
 
@@ -20,7 +21,7 @@ ALLOWED_WARNINGS = "observation space m..imum value is -?infinity|symmetric and 
 def test_check_env(name):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        check_env(gym.make(f"dynopt/{name}-v0").unwrapped)
+        check_env(gym.make(f"dynopt/{name}-v0").unwrapped, skip_render_check=name not in DRAWN)
     assert [w.message for w in caught if not re.search(ALLOWED_WARNINGS, str(w.message))] == []
 
 

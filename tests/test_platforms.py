@@ -13,7 +13,8 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
-from support import DYNOPT, KNOBS, ROOT, alive, posix_only, start, stored, sweep_of, wait_until
+from support import DYNOPT, KNOBS, ROOT, alive, posix_only, stored, sweep_of, wait_until
+from warm_python import start
 
 from agents import Tuner
 from dynopt_env._support import files, processes, timeouts
@@ -107,7 +108,7 @@ with selection.drawing_processes(14) as each:
 
 
 def test_a_killed_report_leaves_nobody(tmp_path):
-    with start(sys.executable, "-c", DRAWING, cwd=tmp_path) as process:
+    with start("-c", DRAWING, cwd=tmp_path) as process:
         try:
             wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
             workers = [psutil.Process(int(file.stem)) for file in tmp_path.glob("*.pid")]

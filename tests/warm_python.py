@@ -1,7 +1,7 @@
 """New Python processes for the tests, as forks of one that has already imported the library.
 
-A new Python needs most of a second, and the tests start hundreds. The tests of signals, of imports
-and of Numba's cache still start ordinary ones. So does every test on a system other than Linux.
+A new Python needs most of a second, and the tests start hundreds. A test that sets a variable
+which Python or Numba reads as it starts gets an ordinary one. So does every test outside Linux.
 """
 
 import contextlib
@@ -19,6 +19,7 @@ import sys
 import tempfile
 import time
 
+import numba
 import numpy as np
 import pytest
 
@@ -28,7 +29,13 @@ from dynopt_env._support.processes import ONE_THREAD
 from dynopt_env.experiments import load_sweep
 
 PIPE = subprocess.PIPE  # With `Popen`, this module stands in for `subprocess` in `child_process`.
-_LIBRARIES = ["dynopt_env.cli", "dynopt_env.experiments.running.runner", "joblib", "scipy.stats"]
+_LIBRARIES = [
+    "dynopt_env.cli",
+    "dynopt_env.experiments.running.runner",
+    "joblib",
+    "scipy.stats",
+    "distributed",
+]
 _SERVER = "WARM_PYTHON"  # The variable with its address, and the variables that it started with.
 
 
@@ -65,6 +72,10 @@ def python(*arguments, cwd=".", env=None):
         return subprocess.CompletedProcess(arguments, status, out.read(), error.read())
 
 
+def start_dynopt(*arguments):
+    return start("-m", "dynopt_env", *arguments)
+
+
 def dynopt_process(*arguments, **options):
     return python("-m", "dynopt_env", *arguments, **options)
 
@@ -73,6 +84,23 @@ def output_of(*arguments, **options):
     done = python(*arguments, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def start(*arguments, cwd=".", env=None, quiet=False):
+    """As `python`, but it runs on, in a session of its own, and its workers are its children."""
+    arguments, env = [*map(str, arguments)], os.environ if env is None else env
+    if not _can_fork(env):
+        out = subprocess.DEVNULL if quiet else PIPE
+        options = {"stdout": out, "stderr": subprocess.STDOUT, "text": True, "cwd": cwd, "env": env}
+        return subprocess.Popen([sys.executable, *arguments], start_new_session=True, **options)
+    ours, theirs = os.pipe()
+    with open(os.devnull, "r+") as nothing:
+        out = nothing.fileno() if quiet else theirs
+        alone = {name: its for name, its in env.items() if name != _SERVER}
+        fork = _Fork(arguments, cwd, alone, [nothing.fileno(), out, out])
+    os.close(theirs)
+    fork.stdout = os.fdopen(ours)
+    return fork
 
 
 def Popen(command, *, env, **pipes):
@@ -87,23 +115,41 @@ def Popen(command, *, env, **pipes):
 
 
 class _Fork:
+    """The part of `subprocess.Popen` that the tests use."""
+
     def __init__(self, arguments, folder, variables, files):
         self.pid = _ask((arguments, os.path.abspath(folder), dict(variables)), files)
-        self._status = None
+        self.returncode = None
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, kind, *details):
+        if kind:
+            self.kill()
+        self.stdout.close()
+        self.wait()
 
     def poll(self):
-        if self._status is None:
-            self._status = _ask(self.pid)
-        return self._status
+        if self.returncode is None:
+            self.returncode = _ask(self.pid)
+        return self.returncode
+
+    def send_signal(self, number):
+        if self.poll() is None:
+            os.kill(self.pid, number)
 
     def kill(self):
-        if self.poll() is None:
-            os.kill(self.pid, signal.SIGKILL)
+        self.send_signal(signal.SIGKILL)
 
     def wait(self):
         while self.poll() is None:
             time.sleep(0.005)
-        return self._status
+        return self.returncode
+
+    def communicate(self):
+        with self:
+            return self.stdout.read(), None
 
 
 def _text_file():
@@ -111,7 +157,11 @@ def _text_file():
 
 
 def _read_at_the_start(variables):
-    return {name: its for name, its in variables.items() if name.startswith(("NUMBA_C", "PYTHON"))}
+    return {
+        name: its
+        for name, its in variables.items()
+        if name.startswith(("NUMBA_C", "NUMBA_D", "PYTHON"))
+    }
 
 
 def _can_fork(variables):
@@ -152,6 +202,11 @@ def _become(arguments, folder, variables):
     os.environ.clear()
     os.environ.update(variables)
     os.chdir(folder)
+    sys.stdout, sys.stderr = (os.fdopen(n, "w", b, closefd=False) for n, b in ((1, -1), (2, 1)))
+    if _SERVER in variables:
+        child_process.subprocess = sys.modules[__name__]
+    else:
+        os.setsid()
     np.random.seed()  # noqa: NPY002  # A new Python would have a state of its own.
     first, *rest = arguments
     sys.path.insert(0, folder)
@@ -169,12 +224,14 @@ def _become(arguments, folder, variables):
 
 def _warm_up():
     for name in _LIBRARIES:
-        importlib.import_module(name)
+        with contextlib.suppress(ModuleNotFoundError):
+            importlib.import_module(name)
     agents, sizes = ["jde", "random", "mpso"], {"periods": 2, "period_length": 100}
     benchmarks = ["MPB-Scenario2", "GMPB-F8"]
     load_sweep({"benchmarks": benchmarks, "runs": 1, "agents": agents})  # It reads our source.
     for benchmark, agent in itertools.product(benchmarks, agents):
         run(benchmark, agent, env_options=sizes)
+    numba.njit(lambda x: x + 1)(1)  # Numba loads most of itself when it first compiles.
     gc.freeze()
 
 
@@ -182,5 +239,4 @@ if __name__ == "__main__":
     _warm_up()
     with socket.socket(fileno=os.dup(0)) as listening:
         wanted = _serve(listening)
-    child_process.subprocess = sys.modules[__name__]
     _become(*wanted)

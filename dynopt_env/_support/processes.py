@@ -15,6 +15,7 @@ import loky
 import psutil
 
 _FILES_FOR_A_WORKER, _SPARE_FILES = 7, 24  # It needs that many only while it starts.
+_SECONDS_TO_END = 2
 ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
@@ -72,6 +73,11 @@ def end_processes(roots: Callable[[], Iterable[psutil.Process]]) -> None:
         for each in found:
             with contextlib.suppress(psutil.Error):
                 each.kill()
+    deadline = time.monotonic() + _SECONDS_TO_END  # `wait_procs` would take a child's exit status.
+    for each in found:
+        with contextlib.suppress(psutil.Error):
+            while each.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+                time.sleep(0.001)
 
 
 def _with_descendants(roots: Callable[[], Iterable[psutil.Process]]) -> Iterator[psutil.Process]:

@@ -1,6 +1,4 @@
 import os
-import subprocess
-import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +6,7 @@ import numba
 import numpy as np
 import pytest
 from numba import types
+from warm_python import python
 
 from dynopt_env._compiled import elementary, lanes, rough
 from dynopt_env._compiled.jit import kernel
@@ -98,12 +97,10 @@ def answer(tmp_path):
 
     def run(first="", **environment):
         code = (
-            f"from sample import *\n{first}\n"
+            f"import sys; sys.dont_write_bytecode = True\nfrom sample import *\n{first}\n"
             "print(entry.bind(State(0))(), len(entry._dispatcher.stats.cache_hits))"
         )
-        variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | environment
-        command = [sys.executable, "-B", "-c", code]
-        done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
+        done = python("-c", code, cwd=tmp_path, env=os.environ | environment)
         return done.stdout.strip() or done.stderr
 
     (tmp_path / "sample").mkdir()

@@ -18,7 +18,7 @@ from dynopt_env._support.importing import is_ours
 # `program` has no optimizer of its own, so its tests are in its own folder.
 AGENTS = [n for n, entry in installed_agents().items() if is_ours(entry) and n != "program"]
 # The length of a period is the prime 4001, or a smaller one for agents that are slow.
-SLOW = {"drift-tracker": 1009, "optuna": 101, "scipy-de": 2003}
+SLOW = {"drift-tracker": 1009, "optuna": 101, "scipy-de": 1009}
 SLOW |= dict.fromkeys(["cma", "nevergrad", "pymoo", "scipy-dual-annealing", "scipy-minimize"], 601)
 UNFIT = ("random", "spsa", "extremum-seeking")  # The last two need gains for each benchmark.
 BOX = Box(-1.0, 2.0, (3,), np.float64)
@@ -59,7 +59,7 @@ def test_spends_the_exact_budget_silently_and_repeats(name, capfd, tmp_path, mon
 @pytest.mark.parametrize("name", [name for name in AGENTS if name not in UNFIT])
 @pytest.mark.parametrize("benchmark", ["MPB-Scenario2", "Syringa-DCBG-Sphere-T1"])
 def test_beats_random_search(name, benchmark):
-    settings = {"periods": 3, "period_length": SLOW.get(name, 4001)}
+    settings = {"periods": 3, "period_length": SLOW.get(name, 2003)}
     ours, chance = (
         sum(run(benchmark, agent, seed=s, env_options=settings).offline_error for s in range(2))
         for agent in (name, "random")

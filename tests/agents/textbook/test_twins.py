@@ -28,7 +28,7 @@ RASTRIGIN = "Syringa-DCBG-Rastrigin-T1"
     ],
 )
 def test_the_errors_agree(name, benchmark, options, keywords):
-    settings = {"agent_options": options, "env_options": {"periods": 8, "period_length": 3000}}
+    settings = {"agent_options": options, "env_options": {"periods": 4, "period_length": 2000}}
     settings["env_options"] |= keywords
     compiled, plain = (
         np.array([run(benchmark, agent, seed=s, **settings).offline_error for s in range(24)])

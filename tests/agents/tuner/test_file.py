@@ -2,11 +2,12 @@ import base64
 import json
 import os
 import signal
+import subprocess
 import sys
 
 import numpy as np
 import pytest
-from support import KNOBS, ROOT, carry_on, posix_only, rig, start, wait_until
+from support import KNOBS, ROOT, carry_on, posix_only, rig, wait_until
 
 from agents import Tuner
 
@@ -149,7 +150,9 @@ def test_a_kill_in_the_middle_of_a_save_leaves_the_file_whole(tmp_path):
             return True
         process.send_signal(signal.SIGCONT)
 
-    with start(sys.executable, "-c", SAVING, cwd=tmp_path) as process:
+    with subprocess.Popen(
+        [sys.executable, "-c", SAVING], cwd=tmp_path, stdout=-1, text=True
+    ) as process:
         try:
             wait_until(stopped_while_saving)
         finally:

@@ -115,7 +115,9 @@ def test_a_step_test_that_trips_the_machine_is_not_repeated_for_ever(study):
 @pytest.mark.parametrize(("knobs", "seed"), [(8, 1000), (8, 1001), (4, 4)])
 def test_a_step_test_gives_way_to_a_limit_that_moves(knobs, seed, study):
     machines = study("simulated_machines")
-    record = machines.operate(machines.Valley(seed, knobs, edge="limit", knob_lag=3), seed)
+    record = machines.operate(
+        machines.Valley(seed, knobs, readings=1200, edge="limit", knob_lag=3), seed
+    )
     assert record.outside.mean() < 0.02 and record.tuner.status.state != "alarm"
 
 

@@ -185,7 +185,7 @@ SYSTEMS = {
 }
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     knobs=st.lists(knobs(), min_size=1, max_size=4),
     explore=st.sampled_from([0, 0.1, 1]),

@@ -3,12 +3,11 @@
 import importlib.metadata
 import json
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from support import ROOT
+from warm_python import python
 
 from dynopt_env import run
 from dynopt_env._support.discovery import make_agent
@@ -65,9 +64,9 @@ def platform(tmp_path_factory):
     top = shutil.copytree(ROOT / "tests/data/stand_in", tmp_path_factory.mktemp("p") / "a b")
 
     def call(name):
-        command = [sys.executable, "-m", "CEC2027_Competition.run", "--algorithm", name]
+        command = ["-m", "CEC2027_Competition.run", "--algorithm", name]
         command += ["--env", json.dumps(SHORT), "--runs", "2"]
-        done = subprocess.run(command, cwd=top, capture_output=True, text=True, check=False)
+        done = python(*command, cwd=top)
         assert done.returncode == 0, done.stderr
         return [*map(json.loads, done.stdout.split())], done.stderr
 

@@ -5,14 +5,12 @@ import multiprocessing
 import os
 import shutil
 import signal
-import subprocess
 import sys
 from pathlib import Path
 
 import psutil
 import pytest
 from support import (
-    DYNOPT,
     READING,
     SEARCHING_PROGRAM,
     alive,
@@ -22,11 +20,11 @@ from support import (
     kill_with_children,
     posix_only,
     runs_in,
-    start,
     stored,
     sweep_of,
     wait_until,
 )
+from warm_python import start, start_dynopt
 
 from dynopt_env.experiments import Store, load_sweep, sweep
 
@@ -43,10 +41,8 @@ class Cluster:
         self.address = json.loads(contact.read_text())["address"]
 
     def dask(self, *arguments, **options):
-        command = [sys.executable, "-m", "dask", *arguments, *LOCAL]
-        self.processes.append(
-            start(*command, cwd=self.folder, stdout=subprocess.DEVNULL, **options)
-        )
+        command = ["-m", "dask", *arguments, *LOCAL]
+        self.processes.append(start(*command, cwd=self.folder, quiet=True, **options))
         return self.processes[-1]
 
     def add_worker(self, *flags, **options):
@@ -125,12 +121,12 @@ def test_a_sweep_says_when_it_has_no_workers_and_when_it_loses_its_scheduler(clu
     )
     (cluster.folder / "shut").touch()
     command = ["sweep", "s.toml", "--out", "r.db", "--scheduler", cluster.address]
-    with start(*DYNOPT, *command) as process:
+    with start_dynopt(*command) as process:
         assert any("has no workers" in line for line in process.stdout)
         cluster.add_worker()
         wait_until(lambda: runs_in("r.db") == 6)
         cluster.scheduler.kill()
-        output = process.communicate(timeout=90)[0]
+        output = process.communicate()[0]
     lines = [line for line in output.splitlines() if line and not line.startswith("runs")]
     assert process.returncode == 1 and len(lines) == 1 and "scheduler is gone" in lines[0], output
     with Store("r.db") as store:
@@ -159,7 +155,7 @@ def test_a_stopped_sweep_keeps_its_runs_and_leaves_no_process(cluster, folder, h
     cluster.add_worker()
     agent = '{name = "awkward_agents:awkward", options = {fault = "hang"}}'
     (folder / "s.toml").write_text(f'benchmarks = "GMPB-F8"\nruns = 2\nagents = [{agent}]')
-    sweeper = start(*DYNOPT, "sweep", "s.toml", "--out", "r.db", "--scheduler", cluster.address)
+    sweeper = start_dynopt("sweep", "s.toml", "--out", "r.db", "--scheduler", cluster.address)
     try:
         wait_until(lambda: runs_in("r.db") == 1 and children(cluster))
     finally:

@@ -15,12 +15,11 @@ from support import (
     alive,
     posix_only,
     runs_in,
-    start,
     stored,
     sweep_of,
     wait_until,
 )
-from warm_python import dynopt_process
+from warm_python import dynopt_process, start_dynopt
 
 from agents import RandomSearch
 from dynopt_env._support import timeouts
@@ -48,14 +47,14 @@ def expected(folder, tmp_path_factory):
 @pytest.mark.smoke
 def test_a_stopped_sweep_loses_nothing_and_leaves_nobody(expected, how):
     Path("shut").touch()
-    with start(*DYNOPT, *COMMAND) as process:
+    with start_dynopt(*COMMAND) as process:
         wait_until(lambda: runs_in("r.db") == 18)
         workers, seen = psutil.Process(process.pid).children(recursive=True), runs_in("r.db")
         if how == "ctrl-c":
             os.killpg(process.pid, signal.SIGINT)
         else:
             process.kill()
-        output = process.communicate(timeout=60)[0]
+        output = process.communicate()[0]
     wait_until(lambda: not any(map(alive, workers)))
     assert len(workers) >= 2 and seen == runs_in("r.db")
     Path("shut").unlink()
@@ -66,8 +65,8 @@ def test_a_stopped_sweep_loses_nothing_and_leaves_nobody(expected, how):
 
 
 def test_two_sweeps_share_one_store(expected):
-    with start(*DYNOPT, *COMMAND) as first, start(*DYNOPT, *COMMAND) as second:
-        outputs = [process.communicate(timeout=120)[0] for process in (first, second)]
+    with start_dynopt(*COMMAND) as first, start_dynopt(*COMMAND) as second:
+        outputs = [process.communicate()[0] for process in (first, second)]
     assert (first.returncode, second.returncode) == (0, 0), outputs
     assert runs_in("r.db") == 24 and stored("r.db") == expected
 

@@ -3,14 +3,13 @@
 import functools
 import signal
 import sqlite3
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
-from support import DYNOPT, Plain, alive, execute, posix_only, runs_in, start, sweep_of, wait_until
+from support import Plain, alive, execute, posix_only, runs_in, sweep_of, wait_until
+from warm_python import start, start_dynopt
 
 from dynopt_env.experiments import Store, sweep
 from dynopt_env.experiments.store import database
@@ -54,10 +53,10 @@ def test_ctrl_c_is_heard_while_a_reader_holds_the_store(store):
     cursor.fetchone()
     code = "from dynopt_env.experiments.store import database; database._QUIET_SECONDS = 0\n"
     code += "from dynopt_env.cli import main; main()"
-    process = start(sys.executable, "-c", code, "sweep", "s.toml", "--out", store, "--jobs", "1")
+    process = start("-c", code, "sweep", "s.toml", "--out", store, "--jobs", "1")
     next(line for line in process.stdout if "Waiting for the store" in line)
     process.send_signal(signal.SIGINT)
-    assert "Stopped" in process.communicate(timeout=60)[0] and process.returncode == 130
+    assert "Stopped" in process.communicate()[0] and process.returncode == 130
     cursor.close()
     reader.close()
 
@@ -103,10 +102,10 @@ def test_a_runs_solver_ends_with_the_sweep(how, start_of_module, folder):
 
     Path("mine.py").write_text(start_of_module + SOLVERS)
     Path("s.toml").write_text(HEAD + 'runs = 1\nagents = ["mine:solving"]')
-    process = start(*DYNOPT, "sweep", "s.toml", "--out", "r.db", "--jobs", "1")
+    process = start_dynopt("sweep", "s.toml", "--out", "r.db", "--jobs", "1")
     wait_until(solvers)
     process.send_signal(getattr(signal, how))
-    process.communicate(timeout=60)  # Whatever lived on would hold its output open.
+    process.communicate()  # Whatever lived on would hold its output open.
     wait_until(lambda: not solvers())
 
 
@@ -119,8 +118,8 @@ def test_a_low_limit_of_open_files_is_raised_or_else_kept_to(hard, warns, folder
         "resource.getrlimit(resource.RLIMIT_NOFILE)[1] % 2**63)))\n"
         f"sweep({sweep_of('random', runs=3)}, 'r.db', jobs=3)"
     )
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert runs_in("r.db") == 3 and ("jobs and not 3" in done.stderr) == warns
+    done = start("-c", code).communicate()[0]
+    assert runs_in("r.db") == 3 and ("jobs and not 3" in done) == warns
 
 
 def test_a_path_and_infinity_are_levels_and_the_store_holds_strict_json(folder):

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 from support import FIXTURE_SWEEP, ROOT, execute, exported, posix_only, stored, sweep_of
-from warm_python import python
+from warm_python import output_of, python
 
 import agents
 from dynopt_env import run
@@ -182,7 +182,7 @@ for count in range(1, len(statements) + 1):
         store.query = dying
         store.upgrade()
         os._exit(0)
-    print(os.wait()[1])
+    print(os.wait()[1], flush=True)
 """
 
 
@@ -200,7 +200,7 @@ def test_a_migration_killed_at_any_step_leaves_the_store_whole(folder):
         folder / shutil.copy(original, f"{count}.db")
         for count in range(1, 1 + len(schema.upgrade(1, 8)))
     ]
-    ends = subprocess.check_output([sys.executable, "-u", "-c", KILLED_MIGRATION], text=True)
+    ends = output_of("-c", KILLED_MIGRATION)
     assert ends.split() == [str(int(signal.SIGKILL))] * len(paths)
     assert paths[-1].read_bytes() != original.read_bytes()
     for path in paths:

@@ -93,10 +93,10 @@ def test_an_altered_benchmark_is_not_set_beside_published_results(clone):
     code = """
 import json
 from dynopt_env.reports.published import published_for
-(c,) = load_sweep({"benchmarks": "GMPB-F8", "runs": 1, "agents": ["random"]}).configurations
+(c,) = load_sweep({"benchmarks": "Syringa-MPB2-10", "runs": 1, "agents": ["random"]}).configurations
 print(json.dumps(published_for(c, "offline_error") is not None))
 """
-    assert clone(code, ("dynopt_env/suites/gmpb.py", "\nimport numpy", "\nSPARE = 1\nimport numpy"))
+    assert clone(code, ("dynopt_env/suites/syringa.py", "\n\ndef ", "\nSPARE = 1\ndef "))
     assert not clone(code, ("dynopt_env/_episode/clock.py", "0x4C414E44", "0x4C414E45"))
 
 

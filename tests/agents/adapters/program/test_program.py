@@ -16,7 +16,8 @@ import pytest
 from gymnasium.spaces import Box
 from hypothesis import example, given
 from hypothesis import strategies as st
-from support import DYNOPT, alive, posix_only, start, wait_until
+from support import alive, posix_only, wait_until
+from warm_python import start_dynopt
 
 from agents import Detecting, Program
 from agents.adapters.program import lines
@@ -200,7 +201,7 @@ def test_a_dropped_agent_ends_its_program_and_a_running_one_cannot_be_copied(scr
 def test_a_busy_program_ends_with_python(script, how):
     python, file = script("sleeper(); say('busy', file=sys.stderr); time.sleep(500)")
     arguments = "run", "GMPB-F2", "--agent", "program", "--set", f'command={python} "{file}"'
-    with start(*DYNOPT, *arguments) as process:
+    with start_dynopt(*arguments) as process:
         assert "busy\n" in iter(process.stdout.readline, "")
         process.send_signal(getattr(signal, how))
 
