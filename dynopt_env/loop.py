@@ -10,8 +10,7 @@ import gymnasium as gym
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 
 from dynopt_env._episode.compiled_loop import compiled_loop
-from dynopt_env._episode.diagnosis.metrics import MetricSamples
-from dynopt_env._episode.diagnosis.recorder import Recorder
+from dynopt_env._episode.diagnosis.recorder import MetricSamples, Recorder
 from dynopt_env._episode.diagnosis.recording_scorer import tapped
 from dynopt_env._episode.diagnosis.result import Diagnosis, diagnosis_of
 from dynopt_env._episode.ledger import ErrorCurve, RecoveryCurve
@@ -131,16 +130,9 @@ def diagnose(
 ) -> Diagnosis:
     """Make the same run as `run`, and measure where its offline error comes from.
 
+    `benchmark`, `agent`, `seed`, `agent_options`, `env_options` and `progress` are as in `run`.
+
     Args:
-        benchmark: A name such as "GMPB-F2", an env, or a function that returns an env, which may be
-            named as "module:function". An env is reset first.
-        agent: A name such as "jde", a "module:attribute", a subclass of `agents.Algorithm`, or any
-            class or function that is called as `agent(action_space, seed=seed, **options)`.
-        seed: Decides the landscapes and the agent's random numbers, which use separate streams.
-        agent_options: Keywords for building the agent.
-        env_options: Keywords for building the benchmark, such as `{"periods": 10}`. They cannot
-            go with an env that is already built.
-        progress: Called now and then as `progress(evaluations_so_far, budget)`.
         target_error: In each period, the evaluations are counted until the error is at most this.
     """
     target_error = checks.number("target_error", target_error, 0)

@@ -64,11 +64,7 @@ def draw_frame(clock: Clock) -> NDArray[np.uint8]:
 
 
 def _draw_dot(
-    image: NDArray[np.uint8],
-    clock: Clock,
-    point: Floats,
-    radius: int,
-    colour: tuple[int, int, int],
+    image: NDArray[np.uint8], clock: Clock, point: Floats, radius: int, colour: tuple[int, int, int]
 ) -> None:
     low, high = clock.scorer.low[:2], clock.scorer.high[:2]
     x, y = (on_plane(clock, point) - low) / (high - low) * (_PIXELS - 1)

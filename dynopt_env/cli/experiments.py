@@ -100,12 +100,10 @@ def report(
     ] = "holm",
     all_versions: AllVersions = False,
     leaderboard: Annotated[
-        bool,
-        typer.Option("--leaderboard", help="Put the leaderboard's agents into every table."),
+        bool, typer.Option("--leaderboard", help="Put the leaderboard's agents into every table.")
     ] = False,
     summary: Annotated[
-        bool,
-        typer.Option("--summary", help="Leave out the charts of each setting, to save time."),
+        bool, typer.Option("--summary", help="Leave out the charts of each setting, to save time.")
     ] = False,
 ) -> None:
     """Write tables, statistical tests and figures, as HTML, Markdown and LaTeX."""

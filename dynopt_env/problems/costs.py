@@ -11,13 +11,7 @@ from dynopt_env._support import checks
 from dynopt_env._support.checks import MAX_FITNESS, Floats, InputError
 from dynopt_env.problems.bounds import checked_box
 from dynopt_env.problems.peaks import Peaks
-from dynopt_env.problems.protocol import (
-    Problem,
-    as_number,
-    has_member,
-    lacking,
-    require_methods,
-)
+from dynopt_env.problems.protocol import Problem, as_number, has_member, lacking, require_methods
 
 REFUSED = -1  # What a compiled scorer returns for a bad point.
 _POINTS_NAMED = 10

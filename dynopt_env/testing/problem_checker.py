@@ -164,14 +164,7 @@ def check_evaluating(
 
     This includes the check of `check_seed`, because it compares two runs with the same seed.
 
-    Args:
-        problem: A problem, an env, or a benchmark's name. The check works on a copy.
-        points: One point or a batch, at which the values are compared. They are clipped to the box.
-            By default they are random.
-        seed: The seed that is given to the problem's `reset`.
-        periods: How many periods are tried, starting with the first.
-        tolerance: The relative difference that counts as rounding, from 0 to 1. With 0, values must
-            be exactly equal. The default is that of `check_problem`.
+    `problem`, `points`, `seed`, `periods` and `tolerance` are as in `check_seed`.
     """
     with _trial(problem, points, seed, periods, tolerance) as trial:
         invariants.evaluating_changes_nothing(trial, lambda: invariants.evaluate_a_crowd(trial))
@@ -187,14 +180,7 @@ def check_batches(
 ) -> None:
     """Raise `ValueError` unless each point has the same value alone and in a batch.
 
-    Args:
-        problem: A problem, an env, or a benchmark's name. The check works on a copy.
-        points: One point or a batch, at which the values are compared. They are clipped to the box.
-            By default they are random.
-        seed: The seed that is given to the problem's `reset`.
-        periods: How many periods are tried, starting with the first.
-        tolerance: The relative difference that counts as rounding, from 0 to 1. With 0, values must
-            be exactly equal. The default is that of `check_problem`.
+    `problem`, `points`, `seed`, `periods` and `tolerance` are as in `check_seed`.
     """
     with _trial(problem, points, seed, periods, tolerance) as trial:
         for _ in trial.walk():
@@ -206,12 +192,7 @@ def check_finite(
 ) -> None:
     """Raise `ValueError` unless all values are finite, also on the walls and corners of the box.
 
-    Args:
-        problem: A problem, an env, or a benchmark's name. The check works on a copy.
-        points: One point or a batch, to try besides those on the walls and corners. They are
-            clipped to the box. By default they are random.
-        seed: The seed that is given to the problem's `reset`.
-        periods: How many periods are tried, starting with the first.
+    `problem`, `points`, `seed` and `periods` are as in `check_seed`. The `points` are tried too.
     """
     with _trial(problem, points, seed, periods, None) as trial:
         for _ in trial.walk():
@@ -232,14 +213,8 @@ def check_optimum(
     of a short search may be better. If only the value is stated, a longer search must come near it.
     A problem that states no optimum in any period passes.
 
-    Args:
-        problem: A problem, an env, or a benchmark's name. The check works on a copy.
-        points: One point or a batch, none of which may beat the optimum. They are clipped to the
-            box. By default they are random.
-        seed: The seed that is given to the problem's `reset`.
-        periods: How many periods are tried, starting with the first.
-        tolerance: The relative difference that counts as rounding, from 0 to 1. With 0, values must
-            be exactly equal. The default is that of `check_problem`.
+    `problem`, `points`, `seed`, `periods` and `tolerance` are as in `check_seed`.
+    None of the `points` may beat the optimum.
     """
     with _trial(problem, points, seed, periods, tolerance) as trial:
         search = Search(trial)
@@ -261,14 +236,7 @@ def check_copy(
     The copy must have the same values, now and after a change. Changing the copy must not change
     the original.
 
-    Args:
-        problem: A problem, an env, or a benchmark's name. The check works on a copy.
-        points: One point or a batch, at which the values are compared. They are clipped to the box.
-            By default they are random.
-        seed: The seed that is given to the problem's `reset`.
-        periods: How many periods are tried, starting with the first.
-        tolerance: The relative difference that counts as rounding, from 0 to 1. With 0, values must
-            be exactly equal. The default is that of `check_problem`.
+    `problem`, `points`, `seed`, `periods` and `tolerance` are as in `check_seed`.
     """
     with _trial(problem, points, seed, periods, tolerance) as trial:
         invariants.copy_behaves_alike(trial)

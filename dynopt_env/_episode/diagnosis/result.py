@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dynopt_env._episode.diagnosis.metrics import MetricSamples
-from dynopt_env._episode.diagnosis.recorder import Recorder
+from dynopt_env._episode.diagnosis.recorder import MetricSamples, Recorder
 from dynopt_env._episode.ledger import Ledger
 from dynopt_env._episode.measures import measures_of
 from dynopt_env._support.checks import Floats, InputError

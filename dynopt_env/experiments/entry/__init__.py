@@ -138,12 +138,7 @@ def _algorithm_text(name: str, module: str, attribute: str, options: Mapping[str
     return _read("bridge.py") + _REGISTRATION.format(name=name, **fields)
 
 
-def _page_text(
-    name: str,
-    variant: Variant,
-    needs: Needs,
-    modules: Collection[str],
-) -> str:
+def _page_text(name: str, variant: Variant, needs: Needs, modules: Collection[str]) -> str:
     settings = [f"agent: {variant.agent}"]
     settings += [f"{k}: {json.dumps(v)}" for k, v in (variant.defaults | variant.options).items()]
     own = f"| `{MODULES}/` | Copies of your modules: {', '.join(f'`{m}`' for m in modules)}. |\n"

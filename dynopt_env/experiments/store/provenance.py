@@ -1,19 +1,34 @@
 """Decides which stored runs still count: those whose code and inputs are as they are now."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from dynopt_env._support.discovery import installed_agents
+from dynopt_env._support.release import is_our_module
 from dynopt_env._support.values import replace_leaves
+from dynopt_env.experiments.code.modules import find_spec
 from dynopt_env.experiments.code.naming import stem
 from dynopt_env.experiments.code.revisions import DIGITS, FIRST, is_revision, show_version
 from dynopt_env.experiments.configuration import Configuration, default_label, stored_numbers
 from dynopt_env.experiments.inputs import READ, UNKNOWN, DataFiles, ours_for
-from dynopt_env.experiments.store.moved_classes import new_names
 from dynopt_env.suites import benchmark_names
 
 Stored = Mapping[int, Configuration]
+# In release 0.3, the algorithm of a baseline had a name of its own.
+_RENAMED = {
+    "AdaptiveControl": "ACFPSO",
+    "AdaptiveDE": "AMPDE",
+    "AdaptivePSO": "AMPPSO",
+    "AdaptiveSwarms": "AmQSO",
+    "FinderAndTrackers": "FTmPSO",
+    "ImprovedPSO": "GIAMPPSO",
+    "MultiCMA": "MCMAES",
+    "MultiDE": "MDE",
+    "MultiSwarm": "MPSO",
+    "Speciation": "SPSOAPAD",
+}
 
 
 class Match(NamedTuple):
@@ -123,3 +138,19 @@ def notices(found: Match, with_runs: set[int]) -> Iterator[str]:
                 "are computed again. The old ones stay in the store, but reports leave them out "
                 "unless you ask for them."
             )
+
+
+def new_names(stored: Iterable[str], present: Iterable[str]) -> dict[str, str]:
+    """For each stored name whose module is gone, the present name of the same class."""
+    modules = {name: name.partition(":")[0] for name in stored if ":" in name}
+    gone = [n for n, module in modules.items() if is_our_module(module) and not find_spec(module)]
+    by_class = {_class_of(name): name for name in present if gone}
+    return {name: by_class[its] for name in gone if (its := _class_of(name)) in by_class}
+
+
+def _class_of(name: str) -> str | None:
+    """The textbook algorithms have not moved, and share their names with compiled agents."""
+    entry = installed_agents().get(name)
+    module, _, attribute = (entry.value if entry else name).partition(":")
+    is_ours = is_our_module(module) and not module.startswith("agents.textbook")
+    return _RENAMED.get(attribute, attribute) if is_ours else None
