@@ -204,10 +204,10 @@ def _limit(constraint: Any) -> tuple[float | None, float | None]:
 
 
 def _restored(saved_tuner: str, **others: Any) -> Tuner:
-    for option in others:
+    if others:
         raise InputError(
-            f"{option} cannot be given together with saved_tuner. To start a new tuner, delete "
-            "saved_tuner."
+            f"{min(others)} cannot be given together with saved_tuner. To start a new tuner, "
+            "delete saved_tuner."
         )
     document = file_format.parsed(saved_tuner, "saved_tuner")
     machine = file_format.machine_from(document, "saved_tuner")

@@ -137,7 +137,7 @@ def in_unit_cube(
     settings: dict[str, Any], low: Floats, high: Floats
 ) -> tuple[dict[str, Any], dict[int, float]]:
     """The settings for the cube, and the value of each fixed axis."""
-    for name in settings.keys() & _REFUSED.keys():
+    if name := min(settings.keys() & _REFUSED.keys(), default=None):
         raise InputError(f"The pycma setting {name!r} cannot be used: {_REFUSED[name]}")
     width = high - low
     given = {name: value for name, value in settings.items() if value is not None}

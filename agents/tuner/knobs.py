@@ -138,8 +138,8 @@ class Knobs:
         if type(given) is dict and list(given) == self.names:  # As nearly always.
             return list(given.values())
         if self.names is not None and hasattr(given, "keys"):
-            for name in set(given.keys()).difference(self.names):
-                raise checks.unknown("knob", name, self.names)
+            if others := set(given.keys()).difference(self.names):
+                raise checks.unknown("knob", min(others, key=str), self.names)
             if missing := [name for name in self.names if name not in given]:
                 raise InputError(f"{what} lacks the knob {', '.join(map(repr, missing))}")
             return [given[name] for name in self.names]

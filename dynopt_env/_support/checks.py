@@ -155,9 +155,9 @@ def finite_floats(name: str, values: NDArray[Any]) -> Floats:
 
 
 def within(batch: Floats, low: Floats, high: Floats, remedy: str) -> None:
-    for outside in batch[((batch < low) | (batch > high)).any(axis=1)][:1]:
+    if len(outside := batch[((batch < low) | (batch > high)).any(axis=1)]):
         raise InputError(
-            f"The point {outside.tolist()} is outside the box, whose bounds are {low.tolist()} "
+            f"The point {outside[0].tolist()} is outside the box, whose bounds are {low.tolist()} "
             f"and {high.tolist()}. {remedy}"
         )
 

@@ -67,8 +67,7 @@ def option_defaults(factory: Factory, options: Mapping[str, Any]) -> dict[str, A
     }
     if not any(p.kind is p.VAR_KEYWORD for p in parameters):
         for option in options:
-            if option not in named:
-                raise checks.unknown("agent option", option, named)
+            checks.choice("agent option", option, named)
     try:
         signature.bind(None, seed=0, **options)
     except TypeError as error:

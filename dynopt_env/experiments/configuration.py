@@ -47,7 +47,8 @@ def _as_plain(value: Any) -> Any:
 
 
 def require_storable(where: str, values: dict[str, Any]) -> dict[str, Any]:
-    for key in values.keys() - storable_only(values).keys():
+    if others := values.keys() - storable_only(values).keys():
+        key = min(others, key=str)
         raise InputError(
             f"In {where}, {key} must be a finite number, infinity, text, a path, a list or a "
             f"table; got {values[key]!r:.200}"

@@ -73,9 +73,9 @@ class TableScorer(Scorer, OwnsItsState):
     def require_cover(self, points: Floats) -> None:
         if self._has_regions:
             inside = np.clip(points, self.low, self.high)
-            for point in inside[~self.covers(inside)][:1]:
+            if len(uncovered := inside[~self.covers(inside)]):
                 raise InputError(
-                    f"No component covers the point {point.tolist()}: widen a region, "
+                    f"No component covers the point {uncovered[0].tolist()}: widen a region, "
                     "or add a component without one"
                 )
 

@@ -121,7 +121,7 @@ class ControlEnv(PolicyEnv):
             raise InputError('ControlEnv needs a benchmark, and controls such as {"chi": (0, 1)}')
         envs = [env_of(each, env_options) for each in benchmarks]
         factory, options = discovery.find_agent(algorithm), dict(agent_options or {})
-        for name in options.keys() & controls.keys():
+        if name := min(options.keys() & controls.keys(), default=None):
             raise InputError(f"{name} is in both controls and agent_options. Remove one of them.")
 
         def new_agent(values: dict[str, float]) -> Any:

@@ -101,8 +101,7 @@ def benchmark_settings(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     if preset.components is None:
         del settings["components"]
     for keyword in options:
-        if keyword not in settings:
-            raise checks.unknown(f"keyword of {name}:", keyword, settings)
+        checks.choice(f"keyword of {name}:", keyword, settings)
     settings |= options
     size = checks.model_size(settings["dimension"], settings.get("components", 1))
     settings |= {key: value for key, value in zip(_SIZES, size, strict=True) if key in settings}

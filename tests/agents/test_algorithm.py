@@ -20,7 +20,8 @@ from dynopt_env.experiments.code.revisions import REVISIONS
 
 BOX = Box(np.array([-1.0, 0.0]), np.array([1.0, 8.0]), dtype=np.float64)
 SMALL = {"periods": 2, "period_length": 100}
-BASELINES = [c for c in map(vars(agents).get, agents.__all__) if hasattr(c, "algorithm")]
+PUBLIC = [getattr(agents, name) for name in agents.__all__]
+BASELINES = [each for each in PUBLIC if Algorithm in getattr(each, "__mro__", ())[1:]]
 
 
 @dataclass

@@ -41,7 +41,7 @@ def checked_and_in_use(bundle: Bundle) -> Iterator[None]:
             time.sleep(1)  # So that a value which is made from the time differs at each import.
             with bundle.in_use():
                 again = _differences(held, bundle)
-            for name, _ in sorted(assigned.items() & again.items()):
+            if name := min(dict(assigned.items() & again.items()), default=None):
                 module = name.partition(":")[0]
                 raise InputError(
                     f"{name.replace(':', '.')} has another value in this process than its file "

@@ -67,7 +67,7 @@ def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Pa
         agent_entries.try_agent(variant, book, make_benchmark("GMPB-F2", {}).action_space, 0, None)
         _require_repeatable(agent, options)
     modules = book.bundle.modules
-    for clash in modules.keys() & _PLATFORMS_PACKAGES:
+    if clash := min(modules.keys() & _PLATFORMS_PACKAGES, default=None):
         raise InputError(f"Rename your module {clash}: the platform has a package of that name")
 
     entry = installed_agents().get(agent)

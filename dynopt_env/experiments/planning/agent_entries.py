@@ -65,8 +65,8 @@ def variants_of(entry: AgentEntry, book: Codebook) -> list[Variant]:
     """The agent at each point of its grid. The defaults are missing, as nothing is imported yet."""
     given = agent_name(entry.name) if isinstance(entry.name, str) else entry.name
     name = book.name_of(given, entry.label)
-    for option in entry.grid.keys() & entry.options.keys():
-        raise InputError(f"{option!r} is in both the options and the grid of {name!r}")
+    if both := entry.grid.keys() & entry.options.keys():
+        raise InputError(f"{min(both)!r} is in both the options and the grid of {name!r}")
     options, grid = book.with_names(entry.options), book.with_names(entry.grid)
     variants = []
     for values in itertools.product(*grid.values()):

@@ -38,8 +38,8 @@ def among(benchmarks: list[str], pattern: str) -> set[str]:
 def count_settings(form: SweepFile) -> int:
     places = {"environment": form.environment, "vary": form.vary, "grid": form.grid}
     for (one, its), (other, theirs) in itertools.combinations(places.items(), 2):
-        for keyword in its.keys() & theirs.keys():
-            raise InputError(f"The keyword {keyword!r} is in both [{one}] and [{other}]")
+        if both := its.keys() & theirs.keys():
+            raise InputError(f"The keyword {min(both)!r} is in both [{one}] and [{other}]")
     return max(sum(map(len, form.vary.values())), 1) * math.prod(map(len, form.grid.values()))
 
 
@@ -85,6 +85,6 @@ def _defaults_of(function: Callable[..., Any], name: str, given: Mapping[str, An
         p.name: p.default for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
     }
     if not any(p.kind is p.VAR_KEYWORD for p in parameters):
-        for keyword in given.keys() - named.keys():
-            raise checks.unknown(f"keyword of {name}:", keyword, named)
+        for keyword in given:
+            checks.choice(f"keyword of {name}:", keyword, named)
     return storable_only(named)

@@ -45,6 +45,7 @@ def match(
     now |= {name: version for each in wanted for name, version in each.versions.items()}
     renewed = dict(_renewed_fingerprints(latest, now))
     before = {name: renewed.get((name, version), version) for name, version in latest.items()}
+    before = {new: before[old] for old, new in new_names(latest, now).items()} | before
     stored = _brought_up_to_date(stored, wanted, now, renewed)
     pairs = {(each.benchmark, each.agent) for each in wanted}
     alike = (

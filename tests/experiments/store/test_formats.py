@@ -84,6 +84,7 @@ def test_the_runs_of_our_agents_in_a_store_of_release_0_2_count_and_repeat(folde
     assert stored(path) == old and len(exported(path)) == 3
 
 
+@pytest.mark.filterwarnings("error:.*revision")
 def test_runs_stay_with_our_classes_that_have_moved_or_have_a_new_name(folder):
     """Release 0.3 stored names such as agents.mpso:MultiSwarm and agents.detection:Detecting."""
     path = fixture("2-classes", folder)
