@@ -93,7 +93,8 @@ def serve(is_earlier: bool) -> None:
 
 
 def _server(code: Path, folder: Path, role: str) -> Callable[[str], float]:
-    command = [sys.executable, __file__, "", "--serve", role]
+    """Each side runs its own copy of this script, which knows where its modules are."""
+    command = [sys.executable, str(code / "scripts/compare_speed.py"), "", "--serve", role]
     environment = os.environ | {"PYTHONPATH": str(code)}
     pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     process = subprocess.Popen(command, cwd=folder, env=environment, **pipes)
@@ -106,7 +107,7 @@ def _server(code: Path, folder: Path, role: str) -> Callable[[str], float]:
 
 
 def compare(commit: str, words: list[str], folder: Path) -> None:
-    archive = subprocess.check_output(["git", "archive", commit, "dynopt_env", "agents"], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder / "code", filter="data")
     subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "code"], check=True)
