@@ -17,6 +17,8 @@ _OF_FORMAT_1 = {
     "version": "TEXT NOT NULL",
 }
 # New columns go at the end, so that a reader takes an older format's rows as they are.
+# The last entry takes each new measure. So a column of another kind goes before it, after the
+# measures that are already stored, as `maximize` does.
 LATER_COLUMNS = {
     **dict.fromkeys(MEASURES[2:5], "REAL"),
     "maximize": "INTEGER",
