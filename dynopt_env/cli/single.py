@@ -11,7 +11,6 @@ from typing import Annotated, Any
 
 import gymnasium as gym
 import typer
-from tqdm import tqdm
 
 from dynopt_env._episode.clock import Clock
 from dynopt_env._episode.measures import ERRORS, MEASURES, PERFORMANCES
@@ -67,6 +66,8 @@ def run_agent(
     ] = False,
 ) -> None:
     """Run one agent on one benchmark, and print its offline error."""
+    from tqdm import tqdm
+
     options, environment = keywords("--set", set_), keywords("--env", env)
     is_named = not is_own_benchmark(benchmark)
     benchmark, agent = benchmark_name(benchmark) if is_named else benchmark, agent_name(agent)

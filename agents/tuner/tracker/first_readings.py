@@ -54,9 +54,9 @@ class FirstReadings:
         """Unless the readings are usable, start again, at a better radius."""
         costs, gaps = self.costs, np.sort(np.diff(np.sort(self.costs)))
         least_spread = max(PRECISION * np.abs(costs).max(), 1e-300)
-        activity = FirstResult.UNUSABLE
+        result = FirstResult.UNUSABLE
         if self.reach < NARROWEST / 10 or self.spread <= least_spread:
-            activity = FirstResult.FLAT_EVERYWHERE if self.radius >= WIDEST else activity
+            result = FirstResult.FLAT_EVERYWHERE if self.radius >= WIDEST else result
             self.radius = min(3 * self.radius, WIDEST)
         elif costs[1:].min() - costs[0] > _LONE_GAP / 3 * np.ptp(costs[1:]) and self.retries < 4:
             self.retries += 1
@@ -66,4 +66,4 @@ class FirstReadings:
         else:
             return FirstResult.USABLE
         self.count = 0
-        return activity
+        return result

@@ -281,11 +281,11 @@ class LocalTracker:
         elif not first_readings.is_complete:
             self._draw(first_readings.radius)
             self.bounds.turn_back(dither, self.centre)
-        elif (activity := first_readings.judge()) is FirstResult.USABLE:
+        elif (result := first_readings.judge()) is FirstResult.USABLE:
             self._open()
         else:
             dither[:] = 0.0
-            if activity is FirstResult.FLAT_EVERYWHERE:
+            if result is FirstResult.FLAT_EVERYWHERE:
                 self.lost, self.level, self.noise = True, cost, 0.0
 
     def _open(self) -> None:

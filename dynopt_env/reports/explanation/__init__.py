@@ -105,7 +105,7 @@ def _write_page(
         seeds=seeds,
         release=release(),
         sentences=sentences(compared),
-        charts=_saved_charts(folder, compared),
+        charts=list(_saved_charts(folder, compared)),
         table=_table(compared),
     )
     (folder / "index.html").write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -11,7 +11,7 @@ from agents._parts.vectors import clamp, dot
 from agents.tuner.tracker.bounds import Bounds
 from agents.tuner.tracker.model import linear_constraints, quadratic
 from agents.tuner.tracker.model.filter_bank import FilterBank, leader
-from agents.tuner.tracker.model.linear_constraints import LinearConstraints, new_fences
+from agents.tuner.tracker.model.linear_constraints import LinearConstraints, new_constraints
 from agents.tuner.tracker.model.quadratic import SLOPE
 from dynopt_env._compiled.jit import inlined, outlined, records
 from dynopt_env._support.checks import Floats
@@ -59,7 +59,7 @@ def new_motion(
     scratch = (CANDIDATES + 2, n), count, size, (n, n), (n, n), (6, n)
     vectors = centre.copy(), np.zeros(n), np.zeros(n), longest_move
     return Motion(
-        *vectors, status, bounds, new_fences(n, most_constraints), *map(np.zeros, scratch)
+        *vectors, status, bounds, new_constraints(n, most_constraints), *map(np.zeros, scratch)
     )
 
 
@@ -167,7 +167,7 @@ def move_centre(bank: FilterBank, motion: Motion) -> None:
 
 
 @outlined
-def move_within_fences(bank: FilterBank, motion: Motion) -> None:
+def move_within_constraints(bank: FilterBank, motion: Motion) -> None:
     """Towards the model's best point inside the constraints, within a trust region."""
     models, n, sides = bank.models, bank.models.dimension, motion.constraints.sides
     slope, step = motion.vectors[0], motion.vectors[2]

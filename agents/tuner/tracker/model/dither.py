@@ -39,11 +39,11 @@ def choose(bank: FilterBank, motion: Motion) -> None:
     turned = motion.vectors[2]
     trial = motion.vectors[3]
     calm = motion.vectors[4]
-    is_fenced = motion.constraints.status[0].count > 0
+    is_constrained = motion.constraints.status[0].count > 0
     for axis in range(n):  # Against a wall, all that matters is the slope's sign.
         slope = motion.mean[SLOPE + axis]
         certainty = slope**2 / motion.spread[axis, axis] if is_pressed(motion, axis, slope) else 0.0
-        calm[axis] = 1.0 if is_fenced else max(1 - certainty / KNOWN**2, 0.0)
+        calm[axis] = 1.0 if is_constrained else max(1 - certainty / KNOWN**2, 0.0)
     algebra.turn_to(curvature.axes, motion.spread, motion.square)
     for i in range(n):
         deviation = math.sqrt(_DITHER_SHARE * max(motion.spread[i, i], 1e-300))
@@ -87,8 +87,8 @@ def choose(bank: FilterBank, motion: Motion) -> None:
         if worth > best:
             best = worth
             copy(trial, motion.dither)
-    if is_fenced:
-        _try_fences(bank, motion)
+    if is_constrained:
+        _try_constraints(bank, motion)
     else:
         _try_walls(bank, motion)
 
@@ -105,7 +105,7 @@ def _try_walls(bank: FilterBank, motion: Motion) -> None:
 
 
 @outlined
-def _try_fences(bank: FilterBank, motion: Motion) -> None:
+def _try_constraints(bank: FilterBank, motion: Motion) -> None:
     """Now and then, step inside, or else the slopes across an edge would be forgotten."""
     rows, sides, n = motion.constraints.rows, motion.constraints.sides, len(motion.dither)
     pressed = 0

@@ -72,7 +72,7 @@ def steer(handle: Handle, may_move: bool, order: int) -> tuple[float, float, flo
     centre.pool(bank, motion)
     linear_constraints.measure_by(motion.constraints, bank.curvature.inverse)
     if may_move and motion.constraints.status[0].count:
-        centre.move_within_fences(bank, motion)
+        centre.move_within_constraints(bank, motion)
     elif may_move:
         centre.move_centre(bank, motion)
     if order != KEEP:

@@ -25,7 +25,7 @@ class LinearConstraints(NamedTuple):
     pushes: Floats  # Scratch: the cheapest way to move along each row.
 
 
-def new_fences(dimension: int, most: int) -> LinearConstraints:
+def new_constraints(dimension: int, most: int) -> LinearConstraints:
     count = dimension + most
     sides = records(
         count,

@@ -40,7 +40,7 @@ class Edge(NamedTuple):
         mean, deviation = self.at(point)
         return mean + (self.caution + more_caution) * deviation
 
-    def fence_about(self, point: Floats) -> tuple[Floats, float, float] | None:
+    def constraint_about(self, point: Floats) -> tuple[Floats, float, float] | None:
         """The outward direction, how far along it is safe, and the length of a step inside."""
         slope, excess = self.mean[SLOPE:], self.excess(point)
         if not (steepness := math.hypot(*slope)):

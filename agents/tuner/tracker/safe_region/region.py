@@ -91,7 +91,7 @@ class SafeRegion:
             sides["low"][: len(now)] = np.where(read_back.stuck, now, self._bounds.low)
             sides["high"][: len(now)] = np.where(read_back.stuck, now, self._bounds.high)
             retreat = max(_RETREAT * local.reach, _LEAST_RETREAT)
-            self._fence_about(local.centre, edges, retreat)
+            self._constrain_about(local.centre, edges, retreat)
             sides["is_pressed"] = sides["low"] == sides["high"]
         elif was_active:
             self._constraints.status["count"] = 0
@@ -178,14 +178,14 @@ class SafeRegion:
         return self._nearest_inside(centre, wary + self._limit_edges)
 
     def _nearest_inside(self, point: Floats, edges: list[Edge]) -> Floats:
-        self._fence_about(point, edges, math.inf)
+        self._constrain_about(point, edges, math.inf)
         self._local.keep_inside(point, step := np.zeros(len(point)))
         return self._bounds.nearest(point + step)
 
-    def _fence_about(self, point: Floats, edges: list[Edge], retreat: float) -> None:
+    def _constrain_about(self, point: Floats, edges: list[Edge], retreat: float) -> None:
         constraints, row = self._constraints, len(point)
         for edge in edges:
-            if (found := edge.fence_about(point)) is None:
+            if (found := edge.constraint_about(point)) is None:
                 continue
             normal, room, step_in = found
             constraints.rows[row] = normal

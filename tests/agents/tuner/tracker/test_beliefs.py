@@ -38,7 +38,7 @@ def project(walls, inverse, origin, step):
 def test_a_step_is_kept_inside_as_by_a_general_solver(seed):
     rng, walls, origin = (
         np.random.default_rng(seed),
-        linear_constraints.new_fences(3, 2),
+        linear_constraints.new_constraints(3, 2),
         np.full(3, 0.5),
     )
     root, normals, wanted = rng.normal(size=(3, 6)), rng.normal(size=(2, 3)), rng.normal(size=3)
