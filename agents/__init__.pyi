@@ -19,6 +19,7 @@ from .baselines.mcma_es import MCMAES as MCMAES
 from .baselines.mde import MDE as MDE
 from .baselines.mpso import MPSO as MPSO
 from .baselines.mqso import MQSO as MQSO
+from .baselines.pspso import PSPSO as PSPSO
 from .baselines.random_search import RandomSearch as RandomSearch
 from .baselines.spsa import SPSA as SPSA
 from .baselines.spso_ap_ad import SPSOAPAD as SPSOAPAD

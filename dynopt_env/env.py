@@ -9,17 +9,13 @@ import numpy as np
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike, NDArray
 
-from dynopt_env._episode.clock import Clock
+from dynopt_env._episode.clock import NEXT_EPISODE, Clock
 from dynopt_env._episode.rendering import draw_frame
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env._support.copying import OwnsItsState
 from dynopt_env._support.inspecting import attributes_in, users_methods
 from dynopt_env.problems.protocol import Optimum, Problem
-
-# A reset without a seed starts the next episode of the last seed that was given. The seed of
-# episode k is that seed plus k times this number, so `np_random_seed` can repeat any episode.
-_NEXT_EPISODE = 2**129
 
 
 class _OnClock:
@@ -195,10 +191,9 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
         if seed is None and self.np_random_seed < 0:  # The user has assigned `np_random`.
             seed = int.from_bytes(self.np_random.bytes(16))
         elif seed is None:
-            seed = self.np_random_seed if self._seed is None else self._seed + _NEXT_EPISODE
+            seed = self.np_random_seed if self._seed is None else self._seed + NEXT_EPISODE
         self._seed = self._np_random_seed = seed
-        episode, first_seed = divmod(seed, _NEXT_EPISODE)
-        self.episode_clock.reset(first_seed, episode)
+        self.episode_clock.reset(seed)
         return np.zeros(2), {"evaluations": 0, "clipped": 0}
 
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:

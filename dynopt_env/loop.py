@@ -95,6 +95,7 @@ def run(
         agent: A name such as "jde", a "module:attribute", a subclass of `agents.Algorithm`, or any
             class or function that is called as `agent(action_space, seed=seed, **options)`.
         seed: Decides the landscapes and the agent's random numbers, which use separate streams.
+            On `CEC2027-*` it gives both those of the competition's run `seed + 1`.
         agent_options: Keywords for building the agent.
         env_options: Keywords for building the benchmark, such as `{"periods": 10}`. They cannot
             go with an env that is already built.
@@ -170,10 +171,12 @@ def _begun(
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     with global_random.seeded(seed):
         env = env_of(benchmark, env_options)
-        leftovers = base_env(env).episode_clock.leftovers
-        with leftovers.undone() if env is benchmark else contextlib.nullcontext():
+        clock = base_env(env).episode_clock
+        with clock.leftovers.undone() if env is benchmark else contextlib.nullcontext():
             env.reset(seed=seed)
-            optimizer = make_agent(agent, env.action_space, seed, agent_options or {})
+            if (its_seed := clock.agent_seed(seed)) != seed:
+                global_random.seed_both(its_seed)  # As an entry does, which knows no other seed.
+            optimizer = make_agent(agent, env.action_space, its_seed, agent_options or {})
             try:
                 yield env, optimizer
             finally:

@@ -17,12 +17,15 @@ from dynopt_env._episode.ledger import Ledger
 from dynopt_env._episode.problem_copy import ProblemCopy
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
-from dynopt_env.problems.base import NO_CHANGES, ChangesAhead
+from dynopt_env.problems.base import NO_CHANGES, ChangesAhead, PublishedRuns
 from dynopt_env.problems.costs import require_unbeaten
 from dynopt_env.problems.protocol import Optimum, Problem
 
 # Mixed into the seed, so that an agent with the same seed draws neither the peaks nor the noise.
 _PROBLEM_STREAM, _NOISE_STREAM = 0x4C414E44, 0x4E4F4953
+# A reset without a seed starts the next episode of the last seed that was given. The seed of
+# episode k is that seed plus k times this number, so `np_random_seed` can repeat any episode.
+NEXT_EPISODE = 2**129
 _POINTS_KEPT = 50
 _FLOAT64 = np.dtype(np.float64)
 
@@ -123,18 +126,24 @@ class Clock:
             self._changes = self.scorer.changes
         return self._held
 
-    def reset(self, seed: int, episode: int) -> None:
-        """Begin one of the episodes that follow from a seed."""
+    def agent_seed(self, seed: int) -> int:
+        """The seed for the agent of an episode that has this seed."""
+        problem = self._held.problem
+        return problem.agent_seed(seed) if isinstance(problem, PublishedRuns) else seed
+
+    def reset(self, seed: int) -> None:
+        """Begin an episode."""
+        episode, first_seed = divmod(seed, NEXT_EPISODE)
         self._begun, self._running = True, False
         self.evaluations = self.clipped = self._quiet_until = 0
         self.latest_points.clear()
         self.ledger.clear()
         problem, noise = (
-            np.random.SeedSequence([stream, seed], spawn_key=[episode])
+            np.random.SeedSequence([stream, first_seed], spawn_key=[episode])
             for stream in (_PROBLEM_STREAM, _NOISE_STREAM)
         )
         self.draws = Noise(noise)
-        self.ledger.open_period(self._held.reset(problem))
+        self.ledger.open_period(self._held.reset(seed, problem))
         self._running, self._changes = True, self.scorer.changes
 
     def evaluate(self, points: Any, spare: Floats | None = None) -> Outcome:

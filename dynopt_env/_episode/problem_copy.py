@@ -12,7 +12,7 @@ from dynopt_env._episode.leftovers import Leftovers
 from dynopt_env._support.checks import InputError
 from dynopt_env._support.copying import independent_copy
 from dynopt_env.landscapes import Landscape
-from dynopt_env.problems.base import NO_CHANGES, ChangesAhead, ScoredProblem
+from dynopt_env.problems.base import NO_CHANGES, ChangesAhead, PublishedRuns, ScoredProblem
 from dynopt_env.problems.costs import CheckedScorer, Scorer
 from dynopt_env.problems.function import FunctionProblem
 from dynopt_env.problems.protocol import Optimum, Problem, checked_optimum
@@ -69,11 +69,14 @@ class ProblemCopy:
         is_exempt = isinstance(problem, Landscape | ScoredProblem) or self.problem is problem
         self.leftovers = Leftovers(None if is_exempt else self.problem)
 
-    def reset(self, seeds: np.random.SeedSequence) -> float:
-        """Go to the first period, and return its optimal cost."""
-        # Anyone's generator takes 32 bits. A landscape's has always taken the whole sequence.
-        whole = isinstance(self.problem, Landscape)
-        self._seed = seeds if whole else int(seeds.generate_state(1)[0])
+    def reset(self, seed: int, mixed: np.random.SeedSequence) -> float:
+        """Go to the first period, and return its optimal cost. `seed` is the env's own."""
+        if isinstance(self.problem, PublishedRuns):
+            self._seed = seed
+        elif isinstance(self.problem, Landscape):
+            self._seed = mixed
+        else:
+            self._seed = int(mixed.generate_state(1)[0])  # Anyone's generator takes 32 bits.
         displace_holder(self.problem)
         _HOLDERS[id(self.problem)] = self
         self._displaced, self._period = False, _UNKNOWN

@@ -38,11 +38,15 @@ def restored() -> Iterator[None]:
         random.setstate(python_state)
 
 
-@contextlib.contextmanager
-def seeded(seed: int) -> Iterator[None]:
+def seed_both(seed: int) -> None:
     """Seed both global generators, on streams unlike `default_rng(seed)` and the landscapes'."""
     words = np.random.SeedSequence([_STREAM, seed]).generate_state(8)
+    _legacy.seed(words[:4])
+    random.seed(words[4:].astype("<u4").tobytes())
+
+
+@contextlib.contextmanager
+def seeded(seed: int) -> Iterator[None]:
     with restored():
-        _legacy.seed(words[:4])
-        random.seed(words[4:].astype("<u4").tobytes())
+        seed_both(seed)
         yield

@@ -13,6 +13,7 @@ from dynopt_env._support.checks import InputError
 from dynopt_env._support.outputs import output_file
 from dynopt_env.cli.single import AgentOptions
 from dynopt_env.cli.terminal import file_errors, keywords, print_in_utf8, prints_to_stderr
+from dynopt_env.suites.cec2027 import FOR_TUNING
 
 StorePath = Annotated[Path, typer.Argument(help="The store that a sweep wrote.")]
 AllVersions = Annotated[
@@ -144,7 +145,7 @@ def export(
     all_versions: AllVersions = False,
 ) -> None:
     """Print every run as CSV, or write what a CEC competition asks for."""
-    from dynopt_env.experiments import export_cec2027, export_csv, export_gmpb
+    from dynopt_env.experiments import export_csv, export_gmpb
 
     form = checks.choice("format", form.lower(), ("csv", "gmpb", "cec2027"))
     with file_errors():
@@ -162,14 +163,29 @@ def export(
             if out is None:
                 raise InputError("--format gmpb needs a folder: --out DIR")
             print(*export_gmpb(store, out, agent=agent), sep="\n")
-        elif out is None:
-            export_cec2027(store, sys.stdout, agent=agent)
         else:
-            export_cec2027(store, table := io.StringIO(), agent=agent)
-            file = out if out.suffix.lower() == ".csv" else out / "cec2027.csv"
-            with output_file(file) as draft:
-                draft.write_text(table.getvalue(), encoding="utf-8")
-            print(file)
+            _export_table(store, out, agent)
+
+
+def _export_table(store: Path, out: Path | None, agent: str | None) -> None:
+    from dynopt_env.experiments import export_cec2027
+
+    used = export_cec2027(store, table := io.StringIO(), agent=agent)
+    if out is None:
+        print(table.getvalue(), end="")
+    else:
+        file = out if out.suffix.lower() == ".csv" else out / "cec2027.csv"
+        with output_file(file) as draft:
+            draft.write_text(table.getvalue(), encoding="utf-8")
+        print(file)
+    if others := [name for name in used if name not in FOR_TUNING]:
+        print(
+            f"These rows are not the official runs: {', '.join(others)}. "
+            'For the official runs, sweep "CEC2027-*".',
+            file=sys.stderr,
+        )
+    else:
+        print("All rows are the official runs.", file=sys.stderr)
 
 
 def entry(
@@ -187,7 +203,7 @@ def entry(
     with file_errors(), prints_to_stderr():
         folder = write_entry(agent, keywords("--set", set_), name, out)
         print(
-            f"The steps are in {folder / 'README.md'}. We have not run this code on the "
-            "platform itself, so try it there with --smoke first."
+            f"The steps are in {folder / 'README.md'}. Begin with the platform's short trial, "
+            "--smoke, which we have not run."
         )
     print(folder)

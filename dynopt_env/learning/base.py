@@ -142,7 +142,8 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
         index = int(np.random.default_rng([seed, 1]).integers(len(self._envs)))
         self._env, self._agent = self._envs[index], None
         self._env.reset(seed=seed)
-        self._agent = agent = self._new_agent(None, self._env.action_space, seed)
+        its_seed = base_env(self._env).episode_clock.agent_seed(seed)
+        self._agent = agent = self._new_agent(None, self._env.action_space, its_seed)
         self._advance()
         return agent.observe(), {"seed": seed, "benchmark": index}  # type: ignore[attr-defined]
 

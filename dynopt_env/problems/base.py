@@ -74,6 +74,14 @@ class ScoredProblem(OwnsItsState):
         raise NotImplementedError
 
 
+class PublishedRuns:
+    """A problem whose seed is the number of a published run, so an env passes its seed unmixed."""
+
+    def agent_seed(self, seed: int) -> int:
+        """The seed that an agent gets in that run. It never gives the problem's own stream."""
+        raise NotImplementedError
+
+
 class KernelScorer(Scorer, OwnsItsState, Generic[Table]):
     """Scores with `score(handle, points, costs)`, over a table. The box is a cube."""
 

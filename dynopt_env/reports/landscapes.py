@@ -35,10 +35,10 @@ def _environment(
 ) -> tuple[gym.Env, str]:
     if isinstance(benchmark, str):
         keywords = {**defaults, **(options or {})}
-        env = make_benchmark(benchmark, {"dimension": 2, **keywords})
         try:
+            env = make_benchmark(benchmark, {"dimension": 2, **keywords})
             env.reset(seed=seed)
-        except InputError:  # A plane has no room for so many components, so show a slice.
+        except InputError:  # The dimension is fixed, or a plane is too crowded, so show a slice.
             env = make_benchmark(benchmark, keywords)
         return env, benchmark_name(benchmark)
     if not isinstance(benchmark, gym.Env):
@@ -95,7 +95,7 @@ def plot_landscape(
 ) -> None:
     """Draw the first period of a landscape, and save the picture.
 
-    A benchmark that is given by its name gets `dimension=2`, if its components fit in a plane.
+    A benchmark that is given by its name gets `dimension=2`, if it can have that dimension.
     Above two dimensions the picture shows a slice. It goes through the optimum if its position is
     known, and otherwise through the middle of the box.
 

@@ -9,7 +9,7 @@ from dynopt_env.experiments.store.reader import Store
 from dynopt_env.experiments.store.results import Results, read_results
 from dynopt_env.reports import detail_tables, pages, paper_tables
 from dynopt_env.reports.charts.selection import charts_of, drawing_processes, save_all
-from dynopt_env.reports.leaderboard import MEASURE, with_leaderboard
+from dynopt_env.reports.leaderboard import FILES, with_leaderboard
 from dynopt_env.reports.study import Study
 from dynopt_env.reports.table import Table
 
@@ -66,12 +66,14 @@ def write_report(
 
 
 def _with_rivals(results: Results) -> Results:
-    if results.measure != MEASURE:
-        raise InputError(f"The leaderboard has no {results.measure}: give --measure {MEASURE}")
+    if results.measure not in FILES:
+        raise InputError(
+            f"The leaderboard has no {results.measure}: give --measure {' or '.join(FILES)}"
+        )
     if (joined := with_leaderboard(results)) is None:
         raise InputError(
-            "The leaderboard has offline errors on GMPB-F1 to F12 and DynPORTAL-P1 to P12, with "
-            "every keyword at its default. This report has none of those."
+            "The leaderboard has runs on CEC2027-*, and the offline error alone on GMPB-* and "
+            "DynPORTAL-*, with every keyword at its default. This report has none of those."
         )
     return joined
 

@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from dynopt_env._support import checks
 from dynopt_env._support.checks import InputError
@@ -23,6 +24,7 @@ class Preset:
     period_length: int | None = None  # None is 10⁴·dimension.
     noise: float = 0.0
     notify_changes: bool = True
+    fixed_form_of: str | None = None  # That benchmark takes the keywords which this one refuses.
 
 
 PRESETS: dict[str, Preset] = {}
@@ -100,7 +102,8 @@ def benchmark_settings(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     } | checks.keyword_defaults(preset.build)
     if preset.components is None:
         del settings["components"]
-    for keyword in options:
+    for keyword, value in options.items():
+        _require_landscapes_kept(name, keyword, value)
         checks.choice(f"keyword of {name}:", keyword, settings)
     settings |= options
     size = checks.model_size(settings["dimension"], settings.get("components", 1))
@@ -108,6 +111,18 @@ def benchmark_settings(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     if settings["period_length"] is None:
         settings["period_length"] = preset.period_length or 10_000 * size[0]
     return settings
+
+
+def _require_landscapes_kept(name: str, keyword: str, value: Any) -> None:
+    preset = PRESETS[name]
+    if (other := preset.fixed_form_of) is None:
+        return
+    is_resized = keyword in _SIZES and not np.array_equal(value, getattr(preset, keyword))
+    if is_resized or keyword in checks.keyword_defaults(PRESETS[other].build):
+        raise InputError(
+            f"{name} has the competition's own landscapes, so its {keyword} cannot be changed. "
+            f"Use {other}, which has the same settings and other random landscapes."
+        )
 
 
 class BenchmarkEnv(DynamicEnv):

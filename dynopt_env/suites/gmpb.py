@@ -102,43 +102,48 @@ class RippleController:
     shuffled each time. The order of the draws is part of the benchmark.
     """
 
+    FIRST_DRAWS = ("angle", "rotation", "height", "tau", "eta", "width")
+    LATER_DRAWS = ("angle", "order", "moves", "height", "tau", "eta", "width")
+    planes_of = staticmethod(all_planes)
+
     def __init__(self, shift: float, **parameters: Parameter) -> None:
         self.shift, self.parameters = shift, parameters
 
     def __call__(self, group: Group) -> None:
         if group.period == 0:
             self._begin(group)
-        s, rng = self._state, group.rng
+        s = self._state
         s.centre[...] = group.centre
         if group.period > 0:
-            rng.standard_normal(out=s.angle.steps)
-            rng.permuted(self._in_order, axis=1, out=s.order)
-            s.moves[...] = with_length(rng.standard_normal(s.moves.shape), self.shift)
-            for walk in s.height, s.tau, s.eta, s.width:
-                rng.standard_normal(out=walk.steps)
+            for name in self.LATER_DRAWS:
+                self._draw_later(name, group.rng)
             self._change()
         group.centre, group.rotation = s.centre, s.rotation
         group.offset, group.shape_parameters = s.offset, s.shape_parameters
 
-    def _begin(self, group: Group) -> None:
-        def walk(name: str) -> _RippleWalk:
-            parameter: Any = self.parameters[name]
-            values, severity = parameter(group), float(parameter.rule.severity)
-            return _RippleWalk(
-                values, np.zeros_like(values), severity, parameter.low, parameter.high
-            )
+    def _draw_first(self, name: str, group: Group) -> Any:
+        if name == "rotation":
+            return np.linalg.qr(group.rng.random(group.rotation.shape)).Q.copy()
+        parameter: Any = self.parameters[name]
+        values, severity = parameter(group), float(parameter.rule.severity)
+        return _RippleWalk(values, np.zeros_like(values), severity, parameter.low, parameter.high)
 
-        angle, shape = walk("angle"), (group.count, group.dimension)
-        rotation = np.linalg.qr(group.rng.random((*shape, group.dimension))).Q.copy()
-        height, tau, eta, width = map(walk, ("height", "tau", "eta", "width"))
-        planes = all_planes(group.dimension)
+    def _draw_later(self, name: str, rng: np.random.Generator) -> None:
+        s = self._state
+        if name == "order":
+            rng.permuted(self._in_order, axis=1, out=s.order)
+        elif name == "moves":
+            s.moves[...] = with_length(rng.standard_normal(s.moves.shape), self.shift)
+        else:
+            rng.standard_normal(out=getattr(s, name).steps)
+
+    def _begin(self, group: Group) -> None:
+        walks = {name: self._draw_first(name, group) for name in self.FIRST_DRAWS}
+        rotation, shape = walks.pop("rotation"), (group.count, group.dimension)
+        planes = self.planes_of(group.dimension)
         self._in_order = np.tile(np.arange(len(planes)), (group.count, 1))
         self._state = _RippleState(
-            angle,
-            height,
-            tau,
-            eta,
-            width,
+            **walks,
             moves=np.zeros(shape),
             low=np.array(group.low, np.float64),
             high=np.array(group.high, np.float64),
@@ -147,10 +152,10 @@ class RippleController:
             order=self._in_order.copy(),
             centre=np.zeros(shape),
             rotation=rotation.copy(),
-            offset=height.values[:, 0].copy(),
-            shape_parameters=np.hstack([tau.values, eta.values, width.values]),
+            offset=walks["height"].values[:, 0].copy(),
+            shape_parameters=np.hstack([walks[name].values for name in ("tau", "eta", "width")]),
         )
-        if width.values.shape != shape:  # The kernel checks nothing.
+        if walks["width"].values.shape != shape:  # The kernel checks nothing.
             raise InputError(f"shape_parameters must fit {group.dimension} dimensions")
         self._change = _change.bind(self._state)
 
@@ -162,6 +167,7 @@ def _gaussian(name: str, severity: float) -> Gaussian:
 def rippled_cones(
     dimension: int,
     components: int,
+    kinds: tuple[type[RippleController], type[Landscape]] = (RippleController, Landscape),
     *,
     shift: float = 1.0,
     height_severity: float = 7.0,
@@ -170,7 +176,8 @@ def rippled_cones(
     tau_severity: float = 0.2,
     eta_severity: float = 10.0,
 ) -> Landscape:
-    controller = RippleController(
+    new_controller, new_landscape = kinds
+    controller = new_controller(
         checks.number("shift", shift, 0, 1e6),
         angle=Parameter(-math.pi, math.pi, _gaussian("angle", angle_severity), columns=1),
         height=Parameter(30, 70, _gaussian("height", height_severity), columns=1),
@@ -179,7 +186,7 @@ def rippled_cones(
         width=Parameter(1, 12, _gaussian("width", width_severity), columns=dimension),
     )
     parts = [Component(RIPPLED_CONE, controller)] * components
-    return Landscape(parts, dimension=dimension, bounds=(-50, 50))
+    return new_landscape(parts, dimension=dimension, bounds=(-50, 50))
 
 
 for _number, (_count, _length, _dimension, _shift) in enumerate(INSTANCES, start=1):

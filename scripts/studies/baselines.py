@@ -27,6 +27,23 @@ MODERN = {
     "mde": (1.465, 1.913, 4.744),
     "ftmpso": (1.265, 1.43, 7.796),
 }
+# The offline errors of the platform's version, with their standard errors.
+PSPSO = {"F7": (3.88, 0.12), "F8": (5.62, 0.14), "P7": (5.16, 0.25), "P8": (6.98, 0.29)}
+
+
+def pspso() -> str:
+    benchmarks = [f"CEC2027-{instance}" for instance in PSPSO]
+    cells = measured({"benchmarks": benchmarks, "runs": 31, "agents": [{"name": "pspso"}]}).cells
+    rows = [
+        [
+            cell.benchmark,
+            mean_and_error(cell),
+            f"{mean} ± {error}",
+            figure(cell.summary.mean / mean, 3),
+        ]
+        for cell, (mean, error) in zip(cells, PSPSO.values(), strict=True)
+    ]
+    return grid(["Benchmark", "Ours", "Reference", "Ours ÷ reference"], rows)
 
 
 def multi_population(family: str) -> str:
@@ -80,5 +97,5 @@ def gdbg() -> str:
 
 def main() -> None:
     blocks = {family: multi_population(family) for family in PUBLISHED}
-    blocks |= {"modern": beside_edolab(), "abreast": abreast(), "gdbg": gdbg()}
+    blocks |= {"modern": beside_edolab(), "abreast": abreast(), "gdbg": gdbg(), "pspso": pspso()}
     write_blocks(ROOT / "docs/baselines.md", blocks)

@@ -142,7 +142,7 @@ def test_custom_landscapes_follow_equations_4_and_5(landscape, seed):
     assert landscape.evaluate(points) == pytest.approx(expected, rel=1e-11, abs=1e-10)
 
 
-@pytest.mark.parametrize("name", benchmark_names())
+@pytest.mark.parametrize("name", [n for n in benchmark_names() if not n.startswith("CEC2027")])
 def test_one_dimension_one_component_and_one_evaluation_a_period(name):
     sizes = {"dimension": 1, "components": 1, "period_length": 1, "periods": 14}
     if name.startswith(("Drift", "Solar")):

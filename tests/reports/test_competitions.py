@@ -11,25 +11,25 @@ from support import ROOT, sweep_of
 
 from dynopt_env import run
 from dynopt_env.experiments import Store, export_cec2027, export_gmpb, load_sweep
-from dynopt_env.experiments.store.exports import CEC_2027
 from dynopt_env.experiments.store.results import read_results
 from dynopt_env.experiments.store.writer import StoreWriter, Success
 from dynopt_env.reports import leaderboard
-from dynopt_env.reports.leaderboard import shipped_errors, with_leaderboard
+from dynopt_env.reports.leaderboard import FILES, shipped_errors, with_leaderboard
 from dynopt_env.reports.report import tables_of
 from dynopt_env.reports.study import Study
+from dynopt_env.suites.cec2027 import FOR_TUNING
 
 SHIPPED = shipped_errors()
 
 
 def store_of(path, errors, *agents, benchmarks=("GMPB-F8", "DynPORTAL-P8"), **more):
-    """`errors(configuration)` gives each seed's offline error."""
+    """`errors(configuration)` gives each seed's offline error and error before a change."""
     more = {"benchmarks": list(benchmarks), "environment": {}} | more
     configurations = load_sweep(sweep_of(*agents, **more)).configurations
     result = run("GMPB-F8", "random", env_options={"periods": 2})
     with StoreWriter(path) as store:
         store.save(
-            Success(number, seed, dataclasses.replace(result, offline_error=error), "0")
+            Success(number, seed, dataclasses.replace(result, **dict.fromkeys(FILES, error)), "0")
             for number, each in zip(store.register(configurations), configurations, strict=True)
             for seed, error in errors(each).items()
         )
@@ -57,10 +57,13 @@ def test_the_table_of_2027(dynopt, tmp_path):
     drawn = np.random.default_rng(0).exponential(size=(24, 33))
 
     def errors(configuration):
-        return dict(enumerate(drawn[CEC_2027.index(configuration.benchmark)], start=1))
+        return dict(
+            enumerate(drawn[[*FOR_TUNING.values()].index(configuration.benchmark)], start=1)
+        )
 
     store_of("r.db", errors, "random", benchmarks=["DynPORTAL-*", "GMPB-*"])
-    status, printed, _ = dynopt("export", "r.db", "--format", "CEC2027")
+    status, printed, said = dynopt("export", "r.db", "--format", "CEC2027")
+    assert "not the official runs: GMPB-F1, " in said
     header, *rows = csv.reader(printed.splitlines())
     assert status == 0 and header[1:] == ["best", "worst", "mean", "median", "standard_deviation"]
     assert [row[0] for row in rows[11:13]] == ["GMPB-F12", "DynPORTAL-P1"]
@@ -70,6 +73,28 @@ def test_the_table_of_2027(dynopt, tmp_path):
     for out, file in (("new/mine.CSV", "new/mine.CSV"), ("entry", "entry/cec2027.csv")):
         assert dynopt("export", "r.db", "--format", "cec2027", "--out", out)[0] == 0
         assert (tmp_path / file).read_text() == printed
+
+
+@pytest.mark.filterwarnings("ignore:The table lacks")
+def test_the_table_takes_the_official_runs_where_there_are_any(dynopt, tmp_path):
+    def errors(configuration):
+        return dict.fromkeys(range(33), 1.0 if configuration.benchmark in FOR_TUNING else 2.0)
+
+    candidate = {"name": "jde", "benchmarks": ["GMPB-F8"]}
+    store_of("r.db", errors, "random", candidate, benchmarks=["GMPB-F7", "GMPB-F8", "CEC2027-F8"])
+    status, printed, said = dynopt("export", "r.db", "--format", "cec2027")
+    rows = [row[:2] for row in csv.reader(printed.splitlines()[1:])]
+    assert status == 0 and rows == [["GMPB-F7", "2.0"], ["CEC2027-F8", "1.0"]]
+    assert "not the official runs: GMPB-F7." in said
+    assert export_cec2027("r.db", io.StringIO(), agent="jde") == ["GMPB-F8"]
+
+
+def test_other_seeds_are_not_the_official_runs(dynopt):
+    store_of(
+        "r.db", lambda _: dict.fromkeys(range(1, 32), 1.0), "random", benchmarks=["CEC2027-P8"]
+    )
+    status, printed, said = dynopt("export", "r.db", "--format", "cec2027")
+    assert (status, printed) == (2, "") and "CEC2027-P8 lacks seed 0" in said
 
 
 def test_the_table_names_what_it_lacks(dynopt, tmp_path):
@@ -88,10 +113,14 @@ def test_the_leaderboard_is_whole_and_of_the_present_revisions():
     """If this fails after a revision was raised, run scripts/reproduce.py leaderboard."""
     plan = load_sweep(ROOT / "scripts/sweeps/leaderboard.toml")
     found = {(name, agent): len(e) for name, row in SHIPPED.items() for agent, e in row.items()}
-    assert found == {(c.benchmark, c.agent): 31 for c in plan.configurations} and len(found) == 144
+    assert found == {(c.benchmark, c.agent): 31 for c in plan.configurations} and len(found) == 336
+    before_change = shipped_errors("best_error_before_change")
+    assert list(before_change) == list(FOR_TUNING)
+    for name, row in before_change.items():
+        assert np.less([*row.values()], [*SHIPPED[name].values()]).all()
 
 
-@pytest.mark.parametrize("benchmark", ["GMPB-F8", "DynPORTAL-P8"])
+@pytest.mark.parametrize("benchmark", ["GMPB-F8", "CEC2027-P8"])
 def test_this_code_still_gives_the_shipped_errors(benchmark):
     """Not to the bit: that would hold only on one kind of processor."""
     for agent, errors in SHIPPED[benchmark].items():
@@ -134,6 +163,15 @@ def test_the_flag_puts_the_leaderboard_into_the_whole_report(dynopt, tmp_path):
     assert not (tmp_path / "out/paper/leaderboard.tex").exists()
     status, _, error = dynopt("report", "r.db", "--out=out", "--leaderboard", "--measure=seconds")
     assert status == 2 and "has no seconds" in error
+
+
+def test_the_official_runs_also_have_the_error_before_a_change(dynopt, tmp_path):
+    store_of("r.db", just_under_acfpso, "random", benchmarks=["CEC2027-P8"])
+    measure = "best_error_before_change"
+    with Store("r.db") as store:
+        (row,) = with_leaderboard(read_results(store, measure)).rows.values()
+    assert list(row["pspso"].scores.values()) == shipped_errors(measure)["CEC2027-P8"]["pspso"][:12]
+    assert dynopt("report", "r.db", "--out=out", "--leaderboard", "--measure", measure)[0] == 0
 
 
 def test_the_caption_says_which_seeds_are_tested(tmp_path):

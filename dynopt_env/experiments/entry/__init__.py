@@ -1,6 +1,7 @@
 """Writes an agent as a folder for the platform of the CEC 2027 competition."""
 
 import json
+import math
 import os
 import re
 from collections.abc import Collection, Mapping
@@ -17,19 +18,20 @@ from dynopt_env._support.outputs import output_folder
 from dynopt_env.experiments.code.codebook import Codebook
 from dynopt_env.experiments.code.modules import searching
 from dynopt_env.experiments.configuration import require_storable
+from dynopt_env.experiments.entry import rules
 from dynopt_env.experiments.entry.bridge import MODULES
 from dynopt_env.experiments.entry.requirements import Needs, needs_of, requirements
 from dynopt_env.experiments.planning import agent_entries
-from dynopt_env.experiments.planning.agent_entries import Variant
 from dynopt_env.loop import run
 from dynopt_env.suites import make_benchmark
 
-_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
-_PLATFORMS_PACKAGES = ("core", "CEC2027_Competition")
-MARK = "Written by `dynopt entry`"
+Settings = Mapping[str, Any]
+
+_MARK = re.compile(rb'"""([\w-]+), an entry for CEC 2027. Written by `dynopt entry`')
 _REGISTRATION = """
 
 from core.algorithm.base import BaseAlgorithm  # noqa: E402
+from core.parameters import ParameterSpec  # noqa: E402
 from core.registry import algorithm_registry  # noqa: E402
 
 
@@ -39,22 +41,24 @@ class Entry(Bridge, BaseAlgorithm):
     agent_module = {module!r}
     agent_attribute = {attribute!r}
     agent_options = {options!r}
+
+    @classmethod
+    def parameter_specs(cls) -> dict[str, Any]:
+        # For the record. The agent gets its options from `agent_options`.
+        numbers = {numbers!r}
+        return {{name: ParameterSpec(name, value, "numeric") for name, value in numbers.items()}}
 """
 _OF_THE_TRACKER = """\
 - `peak-tracker` infers the length of a period from the changes that the platform announces, and
   ends its batches in time for the next change. Say so in your description. The option
   `without=anticipation` turns this off.
-- Its constants were tuned on stand-ins for GMPB and DynPORTAL, with other seeds.
+- Its constants were tuned on GMPB and DynPORTAL, but not on the landscapes of the official runs.
 """
 
 
 def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Path:
     """Try the agent, and then write its folder, which this returns."""
-    if not _NAME.fullmatch(name):
-        raise InputError(
-            f"The name {name!r} must begin with a letter, and have at most 64 letters, digits, "
-            "hyphens and underscores. The platform uses it in commands and in the names of files."
-        )
+    rules.require_usable_name(name)
     agent, folder = agent_name(agent), _folder_for(out.absolute(), name)
     book = Codebook([os.getcwd()])
     with searching([os.getcwd()]):
@@ -66,21 +70,21 @@ def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Pa
             raise InputError("An entry must be Python source, so it cannot run another program")
         agent_entries.try_agent(variant, book, make_benchmark("GMPB-F2", {}).action_space, 0, None)
         _require_repeatable(agent, options)
-    modules = book.bundle.modules
-    if clash := min(modules.keys() & _PLATFORMS_PACKAGES, default=None):
-        raise InputError(f"Rename your module {clash}: the platform has a package of that name")
+    rules.require_usable_modules(modules := book.bundle.modules)
 
     entry = installed_agents().get(agent)
     reference = (entry.module, entry.attr) if entry else split_reference(agent)
     assert reference
-    needs = needs_of(agent, options, modules)
+    needs, settings = needs_of(agent, options, modules), variant.defaults | variant.options
     files = {
         "__init__.py": _package_text(name),
-        "algorithm.py": _algorithm_text(name, *reference, options),
+        "algorithm.py": _algorithm_text(name, *reference, options, settings),
         "requirements.txt": requirements(needs, modules),
-        "README.md": _page_text(name, variant, needs, modules),
+        "README.md": _page_text(name, variant.agent, settings, needs, modules),
     }
-    with output_folder(folder, f"entry-{name}") as drafts:
+    # Code that is left there could be imported in place of the new code, so it must be ours.
+    code = [file.relative_to(folder).as_posix() for file in (folder / MODULES).rglob("*.py")]
+    with output_folder(folder, f"entry-{name}", code) as drafts:
         book.bundle.write_modules(drafts / MODULES)
         for file, text in files.items():
             (drafts / file).write_text(text, encoding="utf-8", errors="backslashreplace")
@@ -92,6 +96,14 @@ def _folder_for(out: Path, name: str) -> Path:
     folder = out / name if out.name == "algorithms" or not _is_free(out) else out
     if not _is_free(folder):
         raise InputError(f"{folder} has other files, and is not an entry. Choose another --out.")
+    if (other := _entry_in(folder)) not in ("", name):
+        raise InputError(f"{folder} holds the entry {other}. Choose another --out for {name}.")
+    for neighbour in folder.parent.glob("*/") if folder.parent.name == "algorithms" else ():
+        if neighbour != folder and rules.are_alike(_entry_in(neighbour), name):
+            raise InputError(
+                f"{neighbour} already holds an entry called {name}, and the platform would run "
+                "only one of the two. Give that folder as --out, or choose another --name."
+            )
     if folder.name.startswith("_") or "." in folder.name:
         raise InputError(
             f"The platform cannot import a folder called {folder.name!r}. Its name must have no "
@@ -101,10 +113,14 @@ def _folder_for(out: Path, name: str) -> Path:
 
 
 def _is_free(folder: Path) -> bool:
-    if not folder.exists() or not any(folder.iterdir()):
-        return True
+    return not folder.exists() or not any(folder.iterdir()) or bool(_entry_in(folder))
+
+
+def _entry_in(folder: Path) -> str:
+    """The name of the entry that we wrote into this folder, or "" if there is none."""
     marked = folder / "__init__.py"
-    return marked.is_file() and MARK.encode() in marked.read_bytes()
+    found = marked.is_file() and _MARK.search(marked.read_bytes())
+    return found[1].decode() if found else ""
 
 
 def _require_repeatable(agent: str, options: dict[str, Any]) -> None:
@@ -128,26 +144,34 @@ def _read(name: str) -> str:
 
 
 def _package_text(name: str) -> str:
-    return (
-        f'"""{name}, an entry for CEC 2027. {MARK}."""\n\nfrom . import algorithm  # noqa: F401\n'
-    )
+    mark = f"{name}, an entry for CEC 2027. Written by `dynopt entry`."
+    return f'"""{mark}"""\n\nfrom . import algorithm  # noqa: F401\n'
 
 
-def _algorithm_text(name: str, module: str, attribute: str, options: Mapping[str, Any]) -> str:
+def _algorithm_text(
+    name: str, module: str, attribute: str, options: Settings, settings: Settings
+) -> str:
+    """Only numbers and flags are declared, since we know no other kind of parameter there."""
+    numbers = {
+        key: int(value) if isinstance(value, int) else float(value)
+        for key, value in settings.items()
+        if isinstance(value, int | float) and math.isfinite(value)
+    }
     fields = {"module": module, "attribute": attribute, "options": json.dumps(options)}
-    return _read("bridge.py") + _REGISTRATION.format(name=name, **fields)
+    return _read("bridge.py") + _REGISTRATION.format(name=name, numbers=numbers, **fields)
 
 
-def _page_text(name: str, variant: Variant, needs: Needs, modules: Collection[str]) -> str:
-    settings = [f"agent: {variant.agent}"]
-    settings += [f"{k}: {json.dumps(v)}" for k, v in (variant.defaults | variant.options).items()]
+def _page_text(
+    name: str, agent: str, settings: Settings, needs: Needs, modules: Collection[str]
+) -> str:
+    lines = [f"agent: {agent}", *(f"{key}: {json.dumps(its)}" for key, its in settings.items())]
     own = f"| `{MODULES}/` | Copies of your modules: {', '.join(f'`{m}`' for m in modules)}. |\n"
     return Template(_read("page.md")).substitute(
         name=name,
         version=dynopt_env.__version__,
-        settings=_as_it_is(settings),
+        settings=_as_it_is(lines),
         modules=own if modules else "",
-        tracker=_OF_THE_TRACKER * ("peak-tracker" in needs.agents),
+        tracker=_OF_THE_TRACKER if "peak-tracker" in needs.agents else "",
     )
 
 

@@ -1,16 +1,18 @@
-"""Runs an ask/tell agent of dynopt-env on the platform of the CEC 2027 competition."""
+"""Runs an ask/tell agent of dynopt-env on the platform of the CEC 2027 competition.
+
+The platform imports every entry when it starts, and a failed import stops all its algorithms. So
+whatever it may lack is imported only when a run of this entry begins.
+"""
 
 import filecmp
 import importlib
 import json
-import random
 import sys
 import weakref
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
 
 MODULES = "modules"  # The folder beside this file that has the agent's own code, if there is any.
 
@@ -23,19 +25,21 @@ class Bridge:
     agent_options: str  # As JSON.
     rng: np.random.Generator  # The platform's.
 
-    @classmethod
-    def parameter_specs(cls) -> dict[str, Any]:
-        return {}
-
     def initialize(self, problem: Any) -> None:
+        try:
+            from gymnasium.spaces import Box
+
+            from dynopt_env._support import global_random
+        except ImportError as error:
+            readme = Path(__file__).with_name("README.md")
+            raise ImportError(f"{error}. Install the entry's packages, as {readme} says.") from None
         self._low, self._high = (
             np.full(problem.dimension, side, np.float64)
             for side in (problem.bounds.lower, problem.bounds.upper)
         )
         factory, seed = self._factory(), int(self.rng.integers(2**31))
         # All randomness must come from the platform, also for an agent that uses the global kind.
-        np.random.seed(seed)  # noqa: NPY002
-        random.seed(seed)
+        global_random.seed_both(seed)
         box = Box(self._low.copy(), self._high.copy(), dtype=np.float64, seed=seed)
         self._agent = factory(box, seed=seed, **json.loads(self.agent_options))
         self._close = weakref.finalize(self, getattr(self._agent, "close", lambda: None))
@@ -70,11 +74,10 @@ class Bridge:
         return points
 
     def _factory(self) -> Any:
-        """Imported only now, so that a fault here cannot stop the platform's other algorithms."""
         folder = Path(__file__).resolve().parent / MODULES
         if folder.is_dir() and str(folder) not in sys.path:
             sys.path.insert(0, str(folder))
-        for own in (*folder.glob("*.py"), *folder.glob("*/")):
+        for own in {folder / file.relative_to(folder).parts[0] for file in folder.rglob("*.py")}:
             loaded = Path(getattr(sys.modules.get(own.stem), "__file__", None) or own).resolve()
             is_same = own.suffix == ".py" and filecmp.cmp(own, loaded, shallow=False)
             if not (is_same or loaded.is_relative_to(folder)):

@@ -1,4 +1,4 @@
-"""The installed packages that an agent needs, at their present versions."""
+"""The installed packages that an agent needs, at their present versions or the platform's."""
 
 import ast
 import importlib.metadata
@@ -11,6 +11,7 @@ from dynopt_env._support.importing import is_ours, split_reference
 from dynopt_env._support.release import PACKAGES
 from dynopt_env.experiments.code.modules import Module
 from dynopt_env.experiments.configuration import names_within
+from dynopt_env.experiments.entry.rules import REQUIRED_VERSIONS
 
 _ALWAYS = ("gymnasium", "numba", "numpy", "scipy")  # They can change the last digits of a run.
 
@@ -47,5 +48,6 @@ def requirements(needs: Needs, modules: Mapping[str, Module]) -> str:
     owners = importlib.metadata.packages_distributions()
     packages = needs.packages - {*PACKAGES, *modules}
     names = {*_ALWAYS, *(name.lower() for each in packages for name in owners.get(each, ()))}
-    lines = [f"{name}=={importlib.metadata.version(name)}" for name in sorted(names)]
+    versions = {name: importlib.metadata.version(name) for name in names} | REQUIRED_VERSIONS
+    lines = [f"{name}=={versions[name]}" for name in sorted(names)]
     return "\n".join([f"dynopt-env=={dynopt_env.__version__}", *lines, ""])

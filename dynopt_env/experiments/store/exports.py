@@ -16,15 +16,14 @@ from dynopt_env._support.outputs import output_folder
 from dynopt_env.experiments.configuration import to_json
 from dynopt_env.experiments.store.labels import to_show
 from dynopt_env.experiments.store.reader import Run, Store
-from dynopt_env.experiments.store.results import read_results
+from dynopt_env.experiments.store.results import Cell, read_results
 from dynopt_env.experiments.store.schema import LATER_COLUMNS
 from dynopt_env.suites.catalogue import has_standard_settings
+from dynopt_env.suites.cec2027 import FOR_TUNING, RUNS
 
 # These come last in a row, so that the columns before them keep their places.
 _LATER_COLUMNS = -len(LATER_COLUMNS)
-RUNS = 31
-GMPB = tuple(f"GMPB-F{number}" for number in range(1, 13))
-CEC_2027 = (*GMPB, *(f"DynPORTAL-P{number}" for number in range(1, 13)))
+GMPB = tuple(name for name in FOR_TUNING.values() if name.startswith("GMPB"))
 
 
 def export_csv(path: str | os.PathLike[str], file: TextIO, *, all_versions: bool = False) -> None:
@@ -80,7 +79,8 @@ def export_gmpb(
         agent: The label or the name of the agent. It is needed only if the store has several
             agents, or several sets of options, on these benchmarks.
     """
-    found = _offline_errors(path, GMPB, "GMPB", agent)
+    cells = _agents_cells(path, GMPB, "GMPB", agent)
+    found = {name: _offline_errors(cell) for name, cell in cells.items()}
     files = {name: f"{name.removeprefix('GMPB-')}.dat" for name in GMPB}
     with output_folder(Path(folder), "gmpb", files.values()) as drafts:
         for name, errors in found.items():
@@ -88,32 +88,46 @@ def export_gmpb(
     return [Path(folder, files[name]) for name in found]
 
 
-def export_cec2027(path: str | os.PathLike[str], file: TextIO, *, agent: str | None = None) -> None:
-    """Write the table of the CEC 2027 competition as CSV.
+def export_cec2027(
+    path: str | os.PathLike[str], file: TextIO, *, agent: str | None = None
+) -> list[str]:
+    """Write the table of the CEC 2027 competition as CSV, and return the benchmark of each row.
 
-    Each GMPB and DynPORTAL instance has a row with the best, worst, mean, median and standard
-    deviation of the offline error. The runs are chosen as in `export_gmpb`. An instance that is not
-    in the store gets no row, and you get a warning.
+    Each instance has a row with the best, worst, mean, median and standard deviation of the offline
+    error. It is made of the official runs, which are the seeds 0 to 30 of `CEC2027-*`. If the agent
+    has no run there, it is made from `GMPB-*` or `DynPORTAL-*`, as in `export_gmpb`. The first
+    column names the benchmark. An instance that has neither gets no row, and you get a warning.
 
     Args:
         path: The store that a sweep wrote.
         file: An open text file to write to, such as `sys.stdout`.
         agent: The label or the name of the agent. It is needed only if the store has several
-            agents, or several sets of options, on these benchmarks.
+            agents, or several sets of options, on the official instances. If it has none there,
+            those on the other benchmarks count.
     """
-    found = _offline_errors(path, CEC_2027, "GMPB or DynPORTAL", agent)
-    if absent := [name for name in CEC_2027 if name not in found]:
+    cells = _agents_cells(
+        path, [*FOR_TUNING, *FOR_TUNING.values()], "CEC2027, GMPB or DynPORTAL", agent
+    )
+    is_official = not cells.keys().isdisjoint(FOR_TUNING)
+    names = [
+        other if name not in cells and (other in cells or not is_official) else name
+        for name, other in FOR_TUNING.items()
+    ]
+    found = {name: _offline_errors(cells[name]) for name in names if name in cells}
+    if absent := [name for name in names if name not in found]:
         warnings.warn(f"The table lacks {', '.join(absent)}.", stacklevel=2)
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(["instance", "best", "worst", "mean", "median", "standard_deviation"])
     columns = min, max, statistics.fmean, statistics.median, statistics.stdev
-    for name in (name for name in CEC_2027 if name in found):
-        writer.writerow([name, *(column(found[name]) for column in columns)])  # type: ignore[operator]
+    for name, errors in found.items():
+        writer.writerow([name, *(column(errors) for column in columns)])  # type: ignore[operator]
+    return list(found)
 
 
-def _offline_errors(
+def _agents_cells(
     path: str | os.PathLike[str], instances: Collection[str], family: str, agent: str | None
-) -> dict[str, list[float]]:
+) -> dict[str, Cell]:
+    """One agent's runs on these benchmarks with their default keywords, by benchmark."""
     with Store(path) as store:
         results = read_results(store, "offline_error")
     cells = [
@@ -122,22 +136,31 @@ def _offline_errors(
         if cell.configuration.benchmark in instances
         and has_standard_settings(cell.configuration.benchmark, cell.configuration.all_environment)
     ]
-    labels = list(dict.fromkeys(cell.agent for cell in cells))
+    official = [cell for cell in cells if cell.configuration.benchmark in FOR_TUNING]
+    labels = list(dict.fromkeys(cell.agent for cell in (cells if agent else official or cells)))
     if not labels:
         raise InputError(f"The store has no runs on {family} at the competition's settings")
     if agent is None and len(labels) > 1:
         raise InputError(f"The store has several agents on {family}. Name one: {'; '.join(labels)}")
     label = checks.choice(f"agent on {family}", results.agent_label(agent or labels[0]), labels)
-    errors = {}
-    for cell in (cell for cell in cells if cell.agent == label):
-        if len(cell.scores) < RUNS:
-            raise InputError(
-                f"The competition asks for {RUNS} runs; {cell.benchmark} has {len(cell.scores)}"
-            )
-        if skipped := [f.seed for f in cell.failures if f.seed < list(cell.scores)[RUNS - 1]]:
-            raise InputError(
-                f"The run with seed {skipped[0]} failed on {cell.benchmark}. Leaving it out could "
-                "make the agent look better than it is, so fix the fault and sweep again."
-            )
-        errors[cell.configuration.benchmark] = list(cell.scores.values())[:RUNS]
-    return errors
+    return {cell.configuration.benchmark: cell for cell in cells if cell.agent == label}
+
+
+def _offline_errors(cell: Cell) -> list[float]:
+    """Those of the lowest seeds. On an official instance, no other seeds may take their place."""
+    if len(cell.scores) < RUNS:
+        raise InputError(
+            f"The competition asks for {RUNS} runs; {cell.benchmark} has {len(cell.scores)}"
+        )
+    seeds = list(cell.scores)[:RUNS]
+    if skipped := [failure.seed for failure in cell.failures if failure.seed < seeds[-1]]:
+        raise InputError(
+            f"The run with seed {skipped[0]} failed on {cell.benchmark}. Leaving it out could "
+            "make the agent look better than it is, so fix the fault and sweep again."
+        )
+    if cell.configuration.benchmark in FOR_TUNING and seeds != list(range(RUNS)):
+        raise InputError(
+            f"The official runs have the seeds 0 to {RUNS - 1}, but {cell.benchmark} lacks seed "
+            f"{min({*range(RUNS)} - {*seeds})}. Sweep with seed = 0 and runs = {RUNS}."
+        )
+    return [cell.scores[seed] for seed in seeds]

@@ -1,7 +1,7 @@
 """The runs behind docs/leaderboard.md, to set beside a user's own.
 
-`offline-errors.csv` has a row for each instance and agent: its revision, and the offline errors of
-seeds 0 to 30. `scripts/reproduce.py leaderboard` writes it.
+Each file has a row for each instance and agent: its revision, and the errors of seeds 0 to 30.
+`scripts/reproduce.py leaderboard` writes them.
 """
 
 import csv
@@ -16,16 +16,18 @@ from dynopt_env.experiments.configuration import Configuration, canonical
 from dynopt_env.experiments.store.results import Cell, Results
 from dynopt_env.suites.catalogue import has_standard_settings
 
-FILE = files(__name__).joinpath("offline-errors.csv")
-MEASURE = "offline_error"
+FILES = {
+    "offline_error": files(__name__) / "offline-errors.csv",
+    "best_error_before_change": files(__name__) / "errors-before-change.csv",
+}
 
 Errors = dict[str, dict[str, list[float]]]  # By benchmark and then agent, with seeds from 0.
 
 
-def shipped_errors() -> Errors:
-    """The offline errors that ship with the package, for each agent's present revision."""
+def shipped_errors(measure: str = "offline_error") -> Errors:
+    """The errors that ship with the package, for each agent's present revision."""
     errors: Errors = {}
-    _, *rows = csv.reader(FILE.read_text(encoding="utf-8").splitlines())
+    _, *rows = csv.reader(FILES[measure].read_text(encoding="utf-8").splitlines())
     for benchmark, agent, version, *values in rows:
         if version == revision(agent):
             errors.setdefault(benchmark, {})[agent] = list(map(float, values))
@@ -43,7 +45,7 @@ def with_leaderboard(results: Results, only: str | None = None) -> Results | Non
 
     With `only`, all that stays of the results is that agent's runs on those settings.
     """
-    shipped = shipped_errors() if results.measure == MEASURE else {}
+    shipped = shipped_errors(results.measure) if results.measure in FILES else {}
     shared = {
         label: cells
         for label, row in results.rows.items()

@@ -31,6 +31,7 @@ class _PortalScorer(KernelScorer[kernel.PortalTable]):
 
 class DynPortal(ScoredProblem):
     scorer: _PortalScorer
+    new_components = Components
 
     def __init__(self, dimension: int, components: int, *, shift: float = 1.0) -> None:
         self._shift = checks.number("shift", shift, 0, 1e6)
@@ -43,7 +44,7 @@ class DynPortal(ScoredProblem):
 
     def reset(self, seed: int | None = None) -> None:
         self.optimum = None
-        self.components = Components(*self._size, np.random.default_rng(seed))
+        self.components = self.new_components(*self._size, np.random.default_rng(seed))
         for _ in range(_PLACINGS):
             if not self._one_is_covered():
                 return self._begin_period()

@@ -1,9 +1,11 @@
 """What each component of DynPORTAL holds, how it is drawn, and how it changes."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.motion import with_length
@@ -53,20 +55,19 @@ _SIDED = Walk(*np.transpose([*SIDED.values()])[:, :, None, None])
 
 
 class Components:
-    """Each array has a row for each component."""
+    """Each array has a row for each component.
+
+    The order of the draws is part of the benchmark. The public methods that draw are those that
+    the competition's instances override.
+    """
 
     def __init__(self, count: int, dimension: int, rng: np.random.Generator) -> None:
-        self._rng = rng
+        self.rng = rng
         self.centres = rng.uniform(-BOUND, BOUND, (count, dimension))
-        self.scalars = rng.uniform(_SCALARS.low, _SCALARS.high, (count, len(SCALARS)))
+        self.scalars = np.zeros((count, len(SCALARS)))
         # By component, parameter, side (minus and then plus) and axis.
-        self.sided = rng.uniform(_SIDED.low, _SIDED.high, (count, len(SIDED), 2, dimension))
-        self.has_form_b = rng.random(count) < 0.5
-        planes = np.column_stack(np.triu_indices(dimension, 1))
-        angles = rng.uniform(-math.pi, math.pi, (count, len(planes)))
-        self.rotations = rotate(identities(count, dimension), planes, angles)
-        lengths = rng.integers(MOST_EXTRAS + 1, size=count)
-        self.extras = [rng.integers(len(EXTRAS), size=length).tolist() for length in lengths]
+        self.sided = np.zeros((count, len(SIDED), 2, dimension))
+        self.draw_first()
 
     @property
     def heights(self) -> Floats:
@@ -75,41 +76,67 @@ class Components:
     def scaled_sided(self) -> Floats:
         return self.sided * _SIDED.scaling
 
+    def draw_first(self) -> None:
+        rng, count = self.rng, len(self.centres)
+        self.scalars = rng.uniform(_SCALARS.low, _SCALARS.high, self.scalars.shape)
+        self.sided = rng.uniform(_SIDED.low, _SIDED.high, self.sided.shape)
+        self.has_form_b = rng.random(count) < 0.5
+        self.draw_rotations()
+        self.extras = [self.draw_extras(n) for n in rng.integers(MOST_EXTRAS + 1, size=count)]
+
+    def draw_rotations(self) -> None:
+        count, dimension = self.centres.shape
+        planes = np.column_stack(np.triu_indices(dimension, 1))
+        angles = self.rng.uniform(-math.pi, math.pi, (count, len(planes)))
+        self.rotations = rotate(identities(count, dimension), planes, angles)
+
+    def draw_extras(self, length: int) -> list[int]:
+        return self.rng.integers(len(EXTRAS), size=length).tolist()
+
     def place_anew(self) -> None:
-        self.centres = self._rng.uniform(-BOUND, BOUND, self.centres.shape)
-        self.heights[:] = self._rng.uniform(*SCALARS["height"][:2], len(self.heights))
+        self.centres = self.rng.uniform(-BOUND, BOUND, self.centres.shape)
+        self.heights[:] = self.rng.uniform(*SCALARS["height"][:2], len(self.heights))
 
     def change(self, shift: float) -> None:
-        moves = with_length(self._rng.standard_normal(self.centres.shape), shift)
+        moves = with_length(self.rng.standard_normal(self.centres.shape), shift)
         self.centres = reflect(self.centres + moves, -BOUND, BOUND)[0]
-        self.scalars = self._walked(self.scalars, _SCALARS)
-        self.sided = self._walked(self.sided, _SIDED)
-        if self.centres.shape[1] > 1:
-            self._turn()
-        self._edit_extras()
+        of_scalars, of_sided = self.draw_change()
+        self.scalars = _walked(self.scalars, of_scalars, _SCALARS)
+        self.sided = _walked(self.sided, of_sided, _SIDED)
 
-    def _walked(self, values: Floats, walk: Walk) -> Floats:
-        steps = walk.step * self._rng.standard_normal(values.shape)
-        return reflect(values + steps, walk.low, walk.high)[0]
+    def draw_change(self) -> tuple[Floats, Floats]:
+        """Turn the rotations, edit the extras, and return N(0, 1) for `scalars` and `sided`."""
+        (count, dimension), rng = self.centres.shape, self.rng
+        steps = rng.standard_normal(self.scalars.shape), rng.standard_normal(self.sided.shape)
+        if dimension > 1:
+            i = rng.integers(dimension, size=count)
+            j = (i + rng.integers(1, dimension, count)) % dimension
+            self.turn(i, j, rng.standard_normal(count))
+        self.edit_extras(iter(rng.random(4 * count).tolist()).__next__)
+        return steps
 
-    def _turn(self) -> None:
+    def turn(self, i: ArrayLike, j: ArrayLike, normals: ArrayLike) -> None:
         """R becomes G(i, j, θ)·R, which mixes its rows i and j."""
-        (count, dimension), rng = self.centres.shape, self._rng
-        each, i = np.arange(count), rng.integers(dimension, size=count)
-        j = (i + rng.integers(1, dimension, count)) % dimension
-        angles = rng.normal(0, _TURN, (count, 1))
-        cos, sin, a, b = np.cos(angles), np.sin(angles), *self.rotations[each, [i, j]]
-        self.rotations[each, [i, j]] = cos * a - sin * b, sin * a + cos * b
+        rows: Any = np.arange(len(self.rotations)), np.array([i, j])
+        angles = np.asarray(normals)[:, None] * _TURN
+        cos, sin = np.cos(angles), np.sin(angles)
+        a, b = self.rotations[rows]
+        self.rotations[rows] = cos * a - sin * b, sin * a + cos * b
 
-    def _edit_extras(self) -> None:
-        rng = self._rng
-        trials = (rng.random((len(self.extras), 4)) < _EDIT_CHANCE).tolist()
-        for extras, (delete, append, overwrite, permute) in zip(self.extras, trials, strict=True):
-            if delete and extras:
+    def edit_extras(self, uniform: Callable[[], float]) -> None:
+        """Try to delete, append, overwrite and permute. Each trial takes one `uniform` number."""
+        rng = self.rng
+        for extras in self.extras:
+            if uniform() < _EDIT_CHANCE and extras:
                 del extras[rng.integers(len(extras))]
-            if append and len(extras) < MOST_EXTRAS:
+            if uniform() < _EDIT_CHANCE and len(extras) < MOST_EXTRAS:
                 extras.append(int(rng.integers(len(EXTRAS))))
-            if overwrite and extras:
-                extras[rng.integers(len(extras))] = int(rng.integers(len(EXTRAS)))
-            if permute:
+            if uniform() < _EDIT_CHANCE and extras:
+                kind = int(rng.integers(len(EXTRAS)))
+                extras[rng.integers(len(extras))] = kind
+            if uniform() < _EDIT_CHANCE:
                 rng.shuffle(extras)
+
+
+def _walked(values: Floats, normals: Floats, walk: Walk) -> Floats:
+    return reflect(values + walk.step * normals, walk.low, walk.high)[0]

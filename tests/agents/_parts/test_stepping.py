@@ -21,10 +21,20 @@ from agents.swarm import Swarm, pooled_shift
 from dynopt_env import run
 from dynopt_env._support.discovery import find_agent, option_defaults
 
-TEN = ["spso-ap-ad", "amp-pso", "gi-amp-pso", "amp-de", "mcma-es", "acfpso", "mpso", "amqso", "mde"]
-TEN += ["ftmpso"]
+MODERN = [
+    "spso-ap-ad",
+    "amp-pso",
+    "gi-amp-pso",
+    "amp-de",
+    "mcma-es",
+    "acfpso",
+    "mpso",
+    "amqso",
+    "mde",
+]
+MODERN += ["ftmpso", "pspso"]
 BOX = Box(0.0, 8.0, (2,), np.float64)
-each_of_ten = pytest.mark.parametrize("name", TEN)
+each_modern_baseline = pytest.mark.parametrize("name", MODERN)
 
 
 @dataclass
@@ -190,7 +200,7 @@ def advance(agent, rounds, width=8.0):
     return np.vstack(asked)
 
 
-@each_of_ten
+@each_modern_baseline
 def test_checkpoints_copies_and_ctrl_c_change_nothing(name, monkeypatch):
     plain = find_agent(name)(BOX, 0)
     expected = [advance(plain, 143) for _ in range(3)]
@@ -209,14 +219,14 @@ def test_checkpoints_copies_and_ctrl_c_change_nothing(name, monkeypatch):
     assert (advance(agent, 143) == expected[2]).all()
 
 
-@each_of_ten
+@each_modern_baseline
 def test_lengths_scale_with_the_box(name):
     widths = np.array([0.25, 1024])
     small, wide = (find_agent(name)(Box(0 * w, w, dtype=float), 0) for w in (widths**0, widths))
     assert (advance(small, 200, 1) == advance(wide, 200, widths)).all()
 
 
-@each_of_ten
+@each_modern_baseline
 @pytest.mark.parametrize(("dimension", "length"), [(1, 3000), (100, 700), (1, 1), (100, 1)])
 def test_any_dimension_and_any_period(name, dimension, length):
     periods = 2 if length > 1 else 150
@@ -225,7 +235,7 @@ def test_any_dimension_and_any_period(name, dimension, length):
     assert 0 <= result.offline_error < np.inf and result.clipped == 0
 
 
-@each_of_ten
+@each_modern_baseline
 def test_every_option_is_used_documented_and_checked(name):
     factory = find_agent(name)
     page = (ROOT / "docs/modern-baselines.md").read_text("utf-8")

@@ -4,13 +4,11 @@ import importlib.metadata
 import json
 import shutil
 
-import numpy as np
 import pytest
 from support import ROOT
 from warm_python import python
 
 from dynopt_env import run
-from dynopt_env._support.discovery import make_agent
 
 SHORT = {"periods": 8, "period_length": 70}
 MINE = """
@@ -63,25 +61,21 @@ def mine(folder):
 def platform(tmp_path_factory):
     top = shutil.copytree(ROOT / "tests/data/stand_in", tmp_path_factory.mktemp("p") / "a b")
 
-    def call(name):
-        command = ["-m", "CEC2027_Competition.run", "--algorithm", name]
+    def call(name, benchmark="CEC2027-F8"):
+        command = ["-m", "CEC2027_Competition.run", "--algorithm", name, "--benchmark", benchmark]
         command += ["--env", json.dumps(SHORT), "--runs", "2"]
         done = python(*command, cwd=top)
         assert done.returncode == 0, done.stderr
-        return [*map(json.loads, done.stdout.split())], done.stderr
+        call.parameters, *errors = map(json.loads, done.stdout.splitlines())
+        return errors, done.stderr
 
     call.algorithms = top / "CEC2027_Competition/algorithms"
     return call
 
 
-def by_run(agent, options):
-    """With the agent's seed that the bridge draws, `run` must give the very same errors."""
-
-    def build(space, seed):
-        return make_agent(agent, space, int(np.random.default_rng(seed).integers(2**31)), options)
-
-    errors = [run("GMPB-F8", build, seed=s, env_options=SHORT).offline_error for s in (0, 1)]
-    return pytest.approx(errors, rel=1e-12)
+def by_run(agent, options, benchmark="CEC2027-F8"):
+    runs = (run(benchmark, agent, seed=s, agent_options=options, env_options=SHORT) for s in (0, 1))
+    return pytest.approx([result.offline_error for result in runs], rel=1e-12)
 
 
 def test_the_tracker_scores_as_in_run(dynopt, platform):
@@ -91,7 +85,7 @@ def test_the_tracker_scores_as_in_run(dynopt, platform):
     assert (status, out.strip()) == (0, str(folder)) and "--smoke" in error
     assert platform("My-Tracker")[0] == by_run("peak-tracker", {})
     page = (folder / "README.md").read_text("utf-8")
-    assert "not been run on the platform" in page and "My-Tracker --smoke" in page
+    assert "not run the platform's own command" in page and "My-Tracker --smoke" in page
     assert "infers the length of a period" in page and "capacity: 200" in page
 
 
@@ -106,7 +100,7 @@ def test_a_users_agent_takes_its_modules_along_and_scores_as_in_run(dynopt, mine
     )
     assert status == 0
     errors, printed = platform("W")
-    assert errors == by_run("mine:Walker", {"size": size})
+    assert errors == by_run("mine:Walker", {"size": size}) and platform.parameters == {"size": size}
     assert printed.splitlines() == [f"closed {note!a}"] * 2
     copied = {file.relative_to(folder).as_posix() for file in folder.rglob("*.py")}
     assert copied == {"__init__.py", "algorithm.py", "modules/mine.py", "modules/helpers/moves.py"}
@@ -116,10 +110,50 @@ def test_a_users_agent_takes_its_modules_along_and_scores_as_in_run(dynopt, mine
     assert "mine:Walker" in page and "infers" not in page and str(mine) not in page
 
 
-def test_the_global_generator_follows_the_platforms_seed(dynopt, mine, platform):
+def test_an_agent_of_the_global_generator_scores_as_in_run(dynopt, mine, platform):
     arguments = "--agent", "mine:Careless", "--name", "C", "--out", platform.algorithms
     assert dynopt("entry", *arguments)[0] == 0
-    assert platform("C")[0] == platform("C")[0]
+    assert platform("C", "CEC2027-P8")[0] == by_run("mine:Careless", {}, "CEC2027-P8")
+
+
+def test_an_entry_imports_without_our_packages_and_then_names_the_remedy(dynopt, platform):
+    assert dynopt("entry", "--agent", "mqso", "--name", "M", "--out", platform.algorithms)[0] == 0
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["gymnasium", "gymnasium.spaces", "dynopt_env", "agents"]))
+from CEC2027_Competition.algorithms.M.algorithm import Entry
+print(Entry.parameter_specs()["swarms"].default)
+Entry(None).initialize(None)
+"""
+    done = python("-c", script, cwd=platform.algorithms.parents[1])
+    assert done.stdout.strip() == "10" and "Install the entry's packages" in done.stderr
+
+
+def test_no_entry_takes_the_place_of_another(dynopt, platform):
+    def entry(name, out):
+        return dynopt("entry", "--agent", "jde", "--name", name, "--out", platform.algorithms / out)
+
+    assert entry("First", "a")[0] == 0
+    assert "holds the entry First" in entry("Second", "a")[2]
+    assert "already holds an entry called FIRST" in entry("FIRST", "b")[2]
+    assert entry("Second", "b")[0] == entry("First", "a")[0] == 0
+
+
+def test_no_old_module_is_left_to_be_imported(dynopt, mine, platform):
+    arguments = "--agent", "mine:Walker", "--name", "W", "--out", platform.algorithms
+    (mine / "mine").mkdir()
+    (mine / "mine.py").unlink()
+    (mine / "mine/__init__.py").write_text(MINE.replace("size=7", "size=3"))
+    assert dynopt("entry", *arguments)[0] == 0
+    old = platform("W")[0]
+    shutil.rmtree(mine / "mine")
+    (mine / "mine.py").write_text(MINE)
+    assert python("-m", "dynopt_env", "entry", *map(str, arguments)).returncode == 0
+    assert platform("W")[0] != old and platform.parameters == {"size": 7}
+
+    (platform.algorithms / "W/modules/mine").mkdir(exist_ok=True)
+    (platform.algorithms / "W/modules/mine/__init__.py").write_text("# With no record.")
+    assert "is in the way" in python("-m", "dynopt_env", "entry", *map(str, arguments)).stderr
 
 
 def test_an_agent_that_does_not_repeat_gets_no_entry(dynopt, mine):
@@ -128,11 +162,11 @@ def test_an_agent_that_does_not_repeat_gets_no_entry(dynopt, mine):
     assert not (mine / "entry").exists()
 
 
-def test_a_wrapped_adapter_needs_its_library(dynopt, tmp_path):
+def test_a_wrapped_adapter_needs_its_library_at_the_platforms_version(dynopt, tmp_path):
     pytest.importorskip("cma", reason="the extra cma is not installed")
     arguments = "--agent", "agents:Detecting", "--set", "agent=cma", "--name", "D", "--out", "d"
     assert dynopt("entry", *arguments)[0] == 0
-    assert "\ncma==" in (tmp_path / "d/requirements.txt").read_text()
+    assert "\ncma==4.4.4\n" in (tmp_path / "d/requirements.txt").read_text()
 
 
 def test_an_entry_is_written_again_and_other_files_are_kept(dynopt, mine):
@@ -151,6 +185,8 @@ def test_an_entry_is_written_again_and_other_files_are_kept(dynopt, mine):
         ({"--name": "_hidden"}, "begin with a letter"),
         ({"--name": "../up"}, "begin with a letter"),
         ({"--name": "a'b"}, "begin with a letter"),
+        ({"--name": "mqso"}, "an algorithm called mQSO"),
+        ({"--agent": "utility:Agent"}, "Rename your module utility"),
         ({"--out": "_entry"}, "underscore"),
         ({"--out": "awkward_agents.py"}, "Cannot use"),
         ({"--agent": "jdee"}, "Did you mean"),
@@ -162,7 +198,8 @@ def test_an_entry_is_written_again_and_other_files_are_kept(dynopt, mine):
     ],
 )
 def test_bad_input_writes_nothing(dynopt, folder, change, words):
-    (folder / "core.py").write_text("from agents import JDE as Agent")
+    for module in ("core", "utility"):
+        (folder / f"{module}.py").write_text("from agents import JDE as Agent")
     arguments = {"--agent": "jde", "--name": "A", "--out": "entry"} | change
     status, _, error = dynopt("entry", *(word for pair in arguments.items() for word in pair))
     assert status == 2 and words in error and not list(folder.rglob("algorithm.py"))

@@ -1,6 +1,7 @@
 """A stand-in for the competition's platform, written from the description of its interface.
 
-It has our landscapes, and prints each run's offline error as a line of JSON.
+It has our form of the official landscapes. It prints the declared parameters, and then each run's
+offline error, as lines of JSON.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from CEC2027_Competition import algorithms
 from core.registry import algorithm_registry
 
 from dynopt_env.suites import make_benchmark
+from dynopt_env.suites.cec2027 import ALGORITHM_SEEDS
 
 
 class Problem:
@@ -45,18 +47,19 @@ class Problem:
 
 parser = argparse.ArgumentParser()
 parser.add_argument("--algorithm")
-parser.add_argument("--benchmark", default="GMPB-F8")
+parser.add_argument("--benchmark", default="CEC2027-F8")
 parser.add_argument("--env", type=json.loads, default={})
 parser.add_argument("--runs", type=int, default=1)
 arguments = parser.parse_args()
 for found in pkgutil.iter_modules(algorithms.__path__):
     importlib.import_module(f"{algorithms.__name__}.{found.name}.algorithm")
+kind = algorithm_registry[arguments.algorithm]
+print(json.dumps({spec.name: spec.default for spec in kind.parameter_specs().values()}))
 for seed in range(arguments.runs):
     env = make_benchmark(arguments.benchmark, arguments.env)
     env.reset(seed=seed)
     problem = Problem(env)
-    algorithm = algorithm_registry[arguments.algorithm](np.random.default_rng(seed))
-    assert algorithm.parameter_specs() == {}
+    algorithm = kind(np.random.default_rng(ALGORITHM_SEEDS[seed]))
     algorithm.initialize(problem)
     assert not problem._errors
     while not problem.state.terminated:
