@@ -9,7 +9,7 @@ from scipy import stats
 from support import ROOT, make
 
 from dynopt_env.suites.catalogue import benchmark_settings
-from dynopt_env.suites.dynportal import DynPortal, kernel
+from dynopt_env.suites.dynportal import DynPortal
 from dynopt_env.suites.dynportal.components import SCALARS, SIDED, Components
 
 CASES = json.loads((ROOT / "tests/data/dynportal-values.json").read_text())["landscapes"]
@@ -51,7 +51,7 @@ def fitness(listed, points):
         parts.centres[k], parts.rotations[k] = given["centre"], given["rotation"]
         parts.has_form_b[k] = given["form"] == "B"
         parts.extras[k] = [EXTRAS.index(name) for name in given["extras"]]
-    kernel.fill(problem.scorer.table, parts, scaled=True)
+    problem.scorer.load(parts, scaled=True)
     return problem.scorer.fitness(points)
 
 
@@ -159,7 +159,7 @@ def test_no_centre_is_covered_on_the_unscaled_surface(monkeypatch):
         problem.reset(seed)
         parts = problem.components
         assert parts.heights.max() == problem.optimum.value
-        kernel.fill(problem.scorer.table, parts, scaled=False)
+        problem.scorer.load(parts, scaled=False)
         assert problem.evaluate(parts.centres) == pytest.approx(parts.heights, abs=1e-6)
     assert placings
 

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.problems.base import KernelScorer, ScoredProblem
-from dynopt_env.problems.peaks import Indices, Peaks, first_to_give
+from dynopt_env.problems.peaks import Indices, Peaks
 from dynopt_env.problems.protocol import Optimum
 from dynopt_env.suites.catalogue import Preset, register
-from dynopt_env.suites.dynportal import kernel
+from dynopt_env.suites.dynportal import kernel, screening, table
 from dynopt_env.suites.dynportal.components import BOUND, Components
 from dynopt_env.suites.gmpb import INSTANCES
 
@@ -19,14 +19,30 @@ _PLACINGS = 1000
 _COVER_TOLERANCE = 1e-6
 
 
-class _PortalScorer(KernelScorer[kernel.PortalTable]):
+class _PortalScorer(KernelScorer[table.PortalTable]):
+    def __init__(self, count: int, dimension: int) -> None:
+        empty = table.new_table(count, dimension, screening.new_screen(count, dimension))
+        super().__init__(kernel.score, empty, dimension, (-BOUND, BOUND), maximize=True)
+        self._fill_screen = screening.fill.bind(empty)
+
+    def load(self, components: Components, *, scaled: bool) -> None:
+        self.changes += 1
+        table.fill(self.table, components, scaled)
+        self._fill_screen()
+
     def peaks(self) -> Peaks:
         rows = self.table.order.argsort()
-        return Peaks(self.table.centres[rows], -kernel.heights_of(self.table)[rows], self._owners)
+        return Peaks(
+            self.table.centres[rows], -self.table.scalars[rows, table.HEIGHT], self._owners
+        )
 
     def _owners(self, points: Floats, costs: Floats) -> Indices:
-        heights = kernel.heights_of(self.table)
-        return self.table.order[first_to_give(points, costs, self.write_costs, heights, -np.inf)]
+        rows, spare = np.empty(len(points), np.intp), np.empty(table.GROUP)
+        for first in range(0, len(points), table.GROUP):
+            group = points[first : first + table.GROUP]
+            self.write_costs(group, spare)
+            rows[first : first + table.GROUP] = self.table.winners[: len(group)]
+        return self.table.order[rows]
 
 
 class DynPortal(ScoredProblem):
@@ -36,10 +52,7 @@ class DynPortal(ScoredProblem):
     def __init__(self, dimension: int, components: int, *, shift: float = 1.0) -> None:
         self._shift = checks.number("shift", shift, 0, 1e6)
         self._size = components, dimension
-        table = kernel.new_table(*self._size)
-        super().__init__(
-            _PortalScorer(kernel.score, table, dimension, (-BOUND, BOUND), maximize=True)
-        )
+        super().__init__(_PortalScorer(*self._size))
         self.optimum: Optimum | None = None
 
     def reset(self, seed: int | None = None) -> None:
@@ -72,7 +85,7 @@ class DynPortal(ScoredProblem):
     def _one_is_covered(self) -> bool:
         """As published, this tests the surface before its lengths are scaled."""
         parts = self.components
-        self._load(scaled=False)
+        self.scorer.load(parts, scaled=False)
         # The lowest are the likeliest, so a crowded box fails early.
         for rows in np.array_split(np.argsort(parts.heights), len(parts.heights) // 16 + 1):
             fitness = self.scorer.fitness(parts.centres[rows])
@@ -80,12 +93,8 @@ class DynPortal(ScoredProblem):
                 return True
         return False
 
-    def _load(self, *, scaled: bool) -> None:
-        self.scorer.changes += 1
-        kernel.fill(self.scorer.table, self.components, scaled)
-
     def _begin_period(self) -> None:
-        self._load(scaled=True)
+        self.scorer.load(self.components, scaled=True)
         parts = self.components
         highest = parts.heights.argmax()
         self.optimum = Optimum(parts.centres[highest].copy(), parts.heights.item(highest))
