@@ -13,7 +13,9 @@ from gymnasium.spaces import Box, Space
 from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
 from numpy.typing import ArrayLike
 
+from dynopt_env._episode.drifting import DriftingScorer
 from dynopt_env._episode.ledger import Ledger
+from dynopt_env._episode.noise import Noise
 from dynopt_env._episode.problem_copy import ProblemCopy
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
@@ -26,40 +28,10 @@ _PROBLEM_STREAM, _NOISE_STREAM = 0x4C414E44, 0x4E4F4953
 # A reset without a seed starts the next episode of the last seed that was given. The seed of
 # episode k is that seed plus k times this number, so `np_random_seed` can repeat any episode.
 NEXT_EPISODE = 2**129
-_POINTS_KEPT = 50
+_POINTS_KEPT, _NOISE_AHEAD = 50, 256
 _FLOAT64 = np.dtype(np.float64)
 
 Outcome = tuple[Floats, bool, bool]  # The costs that the agent receives, `changed` and `done`.
-
-
-class Noise:
-    """One standard normal number for each noisy evaluation, in the order of the evaluations.
-
-    So neither the size of the batches nor drawing ahead can change a run.
-    """
-
-    def __init__(self, seeds: np.random.SeedSequence) -> None:
-        self._rng = np.random.default_rng(seeds)
-        self.ahead = np.zeros(0)  # Drawn, but not yet used. It is replaced, and never written to.
-
-    def draw_ahead(self, count: int) -> Floats:
-        """Make sure that `ahead` has at least this many numbers, and return it."""
-        if (missing := count - len(self.ahead)) > 0:
-            self.ahead = np.concatenate([self.ahead, self._rng.standard_normal(missing)])
-        return self.ahead
-
-    def take(self, count: int) -> Floats:
-        if not len(self.ahead):
-            return self._rng.standard_normal(count)
-        drawn = self.draw_ahead(count)
-        self.ahead = drawn[count:]
-        return drawn[:count]
-
-    def checkpoint(self) -> tuple[Any, Floats]:
-        return self._rng.bit_generator.state, self.ahead
-
-    def roll_back(self, checkpoint: tuple[Any, Floats]) -> None:
-        self._rng.bit_generator.state, self.ahead = checkpoint
 
 
 def padded(costs: Floats, rows: int) -> Floats:
@@ -88,8 +60,13 @@ class Clock:
         self._begun = self._running = False
         # Up to this count of evaluations, a batch needs nothing but the two kernels.
         self._quiet_until = 0
+        self._drifting_until = 0  # And up to this one, nothing but the kernel of `_drifting`.
+        self._drifting: Any = None
         self._changes = 0  # The scorer's count, when the ledger last had the right optimum.
         self._lent = False  # The user has had the problem in hand, and may change it.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_drifting": None, "_drifting_until": 0}
 
     @property
     def period(self) -> int:
@@ -98,7 +75,7 @@ class Clock:
 
     @property
     def problem(self) -> Problem:
-        self._lent = True
+        self._lent, self._drifting_until = True, 0
         return self.held().problem
 
     landscape = problem
@@ -111,7 +88,7 @@ class Clock:
     def set(self, name: str, value: Any) -> None:
         """Change a setting, from the next evaluation on."""
         setattr(self, name, value)
-        self._quiet_until = 0
+        self._quiet_until = self._drifting_until = 0
 
     def held(self) -> ProblemCopy:
         """The problem, back in this period if a batch that failed had taken it further."""
@@ -135,7 +112,7 @@ class Clock:
         """Begin an episode."""
         episode, first_seed = divmod(seed, NEXT_EPISODE)
         self._begun, self._running = True, False
-        self.evaluations = self.clipped = self._quiet_until = 0
+        self.evaluations = self.clipped = self._quiet_until = self._drifting_until = 0
         self.latest_points.clear()
         self.ledger.clear()
         problem, noise = (
@@ -162,9 +139,15 @@ class Clock:
                     self.clipped += clipped
                     self.ledger.record(costs)  # Last, since Ctrl-C arrives as a call returns.
                     return self._with_noise(costs) if self.noise else costs, False, False
+            elif count and evaluations <= self._drifting_until and scorer.changes == self._changes:
+                costs = np.empty(count) if spare is None else spare
+                changes = self._score_drifting(points, costs, self.noise)
+                if self.evaluations == evaluations:
+                    return costs, changes > 0 and self.notify_changes, False
         asked = self.admit(points)
         batch = asked[: self._room()]
         checkpoint, period = self.checkpoint(), self.period
+        self._drifting_until = 0
         try:
             costs = self._score_period_by_period(batch)
         except BaseException:
@@ -178,6 +161,7 @@ class Clock:
             last_of_period = (self.period + 1) * self.period_length
             most_rows = checks.MAX_BATCH_ENTRIES // batch.shape[1]
             self._quiet_until = min(last_of_period - 1, self.evaluations + most_rows)
+            self._drifting_until = min(self._load_changes(), self.evaluations + most_rows)
         received = self._with_noise(costs) if self.noise else costs
         done = not self._running
         return received if done else padded(received, len(asked)), self.changed_since(period), done
@@ -194,8 +178,50 @@ class Clock:
 
     def changes_ahead(self) -> ChangesAhead:
         """The changes that such a caller may also make, because nobody else must hear of them."""
-        is_watched = self.notify_changes or self._lent or self.scorer is not self._held.scorer
+        return NO_CHANGES if self.notify_changes else self._unwatched_changes()
+
+    def _unwatched_changes(self) -> ChangesAhead:
+        is_watched = self._lent or self.scorer is not self._held.scorer
         return NO_CHANGES if is_watched else self._held.changes_ahead()
+
+    def _load_changes(self) -> int:
+        """Prepare `_score_drifting`, and return the count of evaluations that it may reach."""
+        if self.cut_batches or (ahead := self._unwatched_changes()) is NO_CHANGES:
+            return 0
+        length = self.period_length
+        if self._drifting is None:
+            self._drifting = DriftingScorer(self.scorer, self.ledger, length, ahead.parameters)
+        return min((self._drifting.load(ahead, self.period) + 1) * length, self.budget) - 1
+
+    def _score_drifting(self, points: Floats, costs: Floats, noise: float) -> int:
+        """Score and count a batch, unless a point is refused. Return the number of changes."""
+        draws, may_clip = self.draws.ahead, self.out_of_bounds == "clip"
+        if noise and len(draws) < len(costs):
+            draws = self.draws.draw_ahead(len(costs) + _NOISE_AHEAD)
+        score = self._drifting.score
+        try:
+            score(points, costs, self.evaluations, self.clipped, may_clip, noise, draws)
+            return self._count_drifting(noise, draws)
+        except BaseException:  # Ctrl-C arrives as a call returns.
+            self._count_drifting(noise, draws)
+            raise
+
+    def _count_drifting(self, noise: float, draws: Floats) -> int:
+        drifting = self._drifting
+        evaluations, clipped, earlier, changes = drifting.done.tolist()
+        if evaluations <= self.evaluations:
+            return 0
+        if changes > earlier:
+            first = drifting.first_period
+            self.ledger.set_periods(first + earlier, drifting.errors[16 * earlier : 16 * changes])
+            self._held.note_period(first + changes)
+            self._changes = self.scorer.changes
+            last, most = (first + changes + 1) * self.period_length - 1, self._drifting_until
+            self._quiet_until = last if last < most else most
+        if noise:
+            self.draws.ahead = draws[evaluations - self.evaluations :]
+        self.clipped, self.evaluations = clipped, evaluations
+        return changes - earlier
 
     def place(self) -> tuple[int, int, Floats]:
         """Where that caller begins, for `catch_up`."""
@@ -210,9 +236,10 @@ class Clock:
         if self.noise:
             self.draws.ahead = place[2][counts[0] :]
         if len(errors):
-            self.ledger.set_periods(self.period - len(errors), errors)
+            self.ledger.set_periods(self.period - len(errors), errors.tobytes())
             self._held.note_period(self.period)
-            self._changes, self._quiet_until = self.scorer.changes, 0
+            self._changes = self.scorer.changes
+            self._quiet_until = self._drifting_until = 0
 
     def admit(self, points: ArrayLike) -> Floats:
         """Raise for anything wrong with a batch, before any of it is scored."""
@@ -234,7 +261,7 @@ class Clock:
         """Uncount what came after the checkpoint. `held` takes the problem back when needed."""
         self.evaluations, self.clipped, account, noise = checkpoint
         self.ledger.roll_back(account)
-        self._quiet_until = 0
+        self._quiet_until = self._drifting_until = 0
         if noise is not None:
             self.draws.roll_back(noise)
 
@@ -258,8 +285,13 @@ class Clock:
         if not scorer.compiled:
             points = self._clip(points)
         costs = np.empty(len(points))
-        first, left = 0, length - self.evaluations % length
+        first = 0
         while first < len(points):
+            left = length - self.evaluations % length
+            if len(points) - first > left and (room := self._load_changes() - self.evaluations) > 0:
+                self._score_drifting(points[first : first + room], costs[first : first + room], 0.0)
+                first += room
+                continue
             stretch, its_costs = points[first : first + left], costs[first : first + left]
             self.clipped += scorer.write_costs(stretch, its_costs)
             if ledger.record(its_costs):
@@ -271,7 +303,7 @@ class Clock:
                 if self.evaluations < self.budget:
                     ledger.open_period(self._held.change())
                     self._running = True
-            first, left = first + left, length
+            first += left
         return costs
 
     def _kernel_checks_the_box(self) -> bool:
@@ -284,4 +316,7 @@ class Clock:
         return inside
 
     def _with_noise(self, costs: Floats) -> Floats:
+        if len(costs) == 1:  # Three operations on arrays would take as long as the rest of a step.
+            costs[0] = costs.item() + self.noise * self.draws.take_one()
+            return costs
         return costs + self.noise * self.draws.take(len(costs))

@@ -15,7 +15,6 @@ from dynopt_env._compiled import linking
 from dynopt_env._compiled.jit import (
     FLAG,
     MATRIX,
-    NUMBER,
     OUTPUT,
     VECTOR,
     WHOLE,
@@ -24,13 +23,11 @@ from dynopt_env._compiled.jit import (
     records,
 )
 from dynopt_env._episode.clock import Clock
+from dynopt_env._episode.drifting import call_next_period, call_score, call_with_costs, make_change
 from dynopt_env._support.checks import Floats
 from dynopt_env.problems.base import NO_CHANGES
 
 _propose = linking.callee(WHOLE)
-_score = linking.callee(WHOLE, MATRIX, OUTPUT)
-_take = linking.callee(FLAG, VECTOR)
-_turn = linking.callee(WHOLE, NUMBER, OUTPUT)
 _LONGEST_SECONDS = 0.02  # Ctrl-C and other threads wait for a kernel to return.
 _MOST_NOISE = 2**16  # Numbers that are drawn ahead.
 _MOST_CHANGES = 1024  # In one call.
@@ -79,20 +76,23 @@ def _run_batches(
         if rows < 1 or done.evaluations + rows > min(room, period_end):
             return
         costs = received = state.costs[:rows]
-        clipped = _score(state.score, state.batch[:rows], costs)
+        clipped = call_score(state.score, state.batch[:rows], costs)
         if len(noise):
             received = state.noisy_costs[:rows]
             for row in range(rows):
                 received[row] = costs[row] + noise[done.evaluations + row]
-        if clipped < 0 or (clipped > 0 and not may_clip) or not _take(state.learn, received):
+        if (
+            clipped < 0
+            or (clipped > 0 and not may_clip)
+            or not call_with_costs(state.learn, received)
+        ):
             return
-        _take(state.record, costs)
+        call_with_costs(state.record, costs)
         done.evaluations += rows
         done.clipped += clipped
         if done.evaluations == period_end:  # The room reaches so far only if a change is left.
-            for column in range(len(parameters)):
-                parameters[column] = changes[done.changes, column]
-            _turn(state.next_period, parameters[-1], state.period_errors[done.changes])
+            errors = state.period_errors[done.changes]
+            make_change(state.next_period, parameters, changes[done.changes], errors)
             done.changes += 1
             period_end += state.period_length
 
@@ -108,10 +108,12 @@ class CompiledLoop:
         self._next_period = clock.ledger.bind_next_period() if self._drifts else None
         state = _LoopState(
             linking.link(agent.propose, _propose),
-            linking.link(clock.scorer.kernel, _score),
-            linking.link(agent.learn, _take),
-            linking.link(clock.ledger.record, _take),
-            linking.link(self._next_period, _turn) if self._drifts else linking.Link(0, 0),
+            linking.link(clock.scorer.kernel, call_score),
+            linking.link(agent.learn, call_with_costs),
+            linking.link(clock.ledger.record, call_with_costs),
+            linking.link(self._next_period, call_next_period)
+            if self._drifts
+            else linking.Link(0, 0),
             clock.period_length,
             agent.batch,
             np.zeros(len(agent.batch)),

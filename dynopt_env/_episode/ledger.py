@@ -169,7 +169,7 @@ class Ledger:
 
     def clear(self) -> None:
         self.optimum_known = True
-        self._mean_errors, self._final_errors = array("d"), array("d")
+        self._periods = array("d")  # For each finished one, the sum of its errors and the last.
         self._tally[0] = (0, 0, 0, 0, math.inf, math.nan)
         self._sums[:] = 0.0
 
@@ -188,26 +188,23 @@ class Ledger:
         return self._optimum.item()
 
     def close_period(self) -> None:
-        error_sum, final_error = self._close()
-        self._mean_errors.append(error_sum / self._period_length)
-        self._final_errors.append(final_error)
+        self._periods.extend(self._close())
 
     def bind_next_period(self) -> Callable[..., int]:
         """A kernel that closes a period and opens the next. Pass its errors to `set_periods`."""
         return _close_and_open.bind(self._state)
 
-    def set_periods(self, first: int, errors: Floats) -> None:
-        del self._mean_errors[first:], self._final_errors[first:]
-        self._mean_errors.frombytes((errors[:, 0] / self._period_length).tobytes())
-        self._final_errors.frombytes(errors[:, 1].tobytes())
+    def set_periods(self, first: int, errors: bytes | memoryview) -> None:
+        del self._periods[2 * first :]
+        self._periods.frombytes(errors)
 
     def checkpoint(self) -> tuple[Any, ...]:
         numbers = self._tally.item(), self._sums.copy(), self._optimum.item()
-        return *numbers, len(self._final_errors), self.optimum_known
+        return *numbers, len(self._periods), self.optimum_known
 
     def roll_back(self, checkpoint: tuple[Any, ...]) -> None:
         self._tally[0], self._sums[:], self._optimum[0], closed, self.optimum_known = checkpoint
-        del self._mean_errors[closed:], self._final_errors[closed:]
+        del self._periods[closed:]
 
     def total_error(self, further: int) -> float:
         """The sum of `current_error`, after so many further evaluations that find nothing better.
@@ -240,7 +237,7 @@ class Ledger:
     def period_offline_errors(self) -> Floats:
         begun = self._tally["evaluations"].item() % self._period_length
         partial = [self._sums[_OPEN, _BEST_ERROR] / begun] if begun else []
-        return np.concatenate([self._mean_errors, partial])
+        return np.concatenate([np.divide(self._periods[::2], self._period_length), partial])
 
     @property
     def period_weights(self) -> Floats:
@@ -255,7 +252,7 @@ class Ledger:
 
     @property
     def period_best_errors(self) -> Floats:
-        return np.array(self._final_errors)
+        return np.array(self._periods[1::2])
 
     @property
     def error_curve(self) -> ErrorCurve:
@@ -264,7 +261,7 @@ class Ledger:
 
     @property
     def recovery_curve(self) -> RecoveryCurve:
-        changes = len(self._final_errors) - 1
+        changes = len(self._periods) // 2 - 1
         if changes < 1:
             return NO_RECOVERY
         return RecoveryCurve(self._delays[:-1].copy(), self._sums[_CLOSED, _RECOVERY:] / changes)

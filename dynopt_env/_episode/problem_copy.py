@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import math
 import weakref
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -105,7 +105,7 @@ class ProblemCopy:
 
     def note_period(self, period: int) -> None:
         """The compiled loop has made those changes up to this period."""
-        cast(ScoredProblem, self.problem).note_period(period)
+        self.problem.note_period(period)  # type: ignore[attr-defined]
         self._period = period
 
     def displace(self) -> None:

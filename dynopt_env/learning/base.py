@@ -1,6 +1,7 @@
 """What the envs for policies share. An env and its `as_agent` run the same `PolicyAgent`."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -32,8 +33,9 @@ class PolicyAgent(OwnsItsState):
     observe: Callable[[], Observation]
     act: Callable[[ArrayLike], None]
     propose: Callable[[], Floats]
-    # The last batch of an episode may have fewer costs than points. An observation follows it.
-    tell_last: Callable[[Floats, Floats], None]
+    # For an env, which passes back the very points. The flag marks the last batch of an episode,
+    # which may have fewer costs than points. An observation follows it.
+    tell_own: Callable[[Floats, Floats, bool], None]
 
     def ask(self) -> Floats:
         if self.needs_action:
@@ -66,11 +68,14 @@ def require_policy(policy: object) -> None:
         )
 
 
-def checked_action(action: ArrayLike, size: int) -> list[float]:
-    """A Gaussian policy goes outside [−1, 1], so such an action is clipped and not refused."""
+def finite_action(action: ArrayLike, size: int) -> Floats:
+    """It may lie outside [−1, 1], as a Gaussian policy's does. The caller clips it."""
+    is_usual = type(action) is np.ndarray and action.shape == (size,) and action.dtype.kind == "f"
+    if is_usual and math.isfinite(sum(action.tolist())):  # type: ignore[union-attr]
+        return np.asarray(action, np.float64)
     if type(action) is tuple and action[-1:] and action[-1] is None:
         raise InputError("The policy returned (action, None). Write model.predict(...)[0].")
-    return [min(max(x, -1.0), 1.0) for x in checks.point(action, size, "An action").tolist()]
+    return checks.point(action, size, "An action")
 
 
 class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
@@ -141,8 +146,9 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
             seed = int(self.np_random.integers(2**32, 2**63))
         index = int(np.random.default_rng([seed, 1]).integers(len(self._envs)))
         self._env, self._agent = self._envs[index], None
+        self._base = base_env(self._env)
         self._env.reset(seed=seed)
-        its_seed = base_env(self._env).episode_clock.agent_seed(seed)
+        its_seed = self._base.episode_clock.agent_seed(seed)
         self._agent = agent = self._new_agent(None, self._env.action_space, its_seed)
         self._advance()
         return agent.observe(), {"seed": seed, "benchmark": index}  # type: ignore[attr-defined]
@@ -154,7 +160,7 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
         if self._place() != self._left_at:
             raise InputError("Something else has used this benchmark. Give each env its own copy.")
         agent.act(action)
-        reward, clock = self._play(), base_env(self._env).episode_clock
+        reward, clock = self._play(), self._base.episode_clock
         measures = measures_of(clock.ledger) if (done := self._agent is None) else {}
         return agent.observe(), reward, False, done, {"evaluations": clock.evaluations} | measures
 
@@ -168,14 +174,14 @@ class PolicyEnv(OwnsItsState, gym.Env[Observation, Any]):
             env.close()
 
     def _place(self) -> tuple[int, int]:
-        return self._env.np_random_seed, base_env(self._env).evaluations
+        return self._base.np_random_seed, self._base.episode_clock.evaluations
 
     def _advance(self) -> Any:
         """Evaluate points until an action is due. Returns the costs of the last batch."""
         agent, step, costs, done = self._agent, stepper(self._env), None, False
         while not agent.needs_action:
             costs, changed, done = step(points := agent.propose())
-            (agent.tell_last if done else agent.tell)(points, costs)
+            agent.tell_own(points, costs, done)
             if changed:
                 notify_agent(agent)
         if done:

@@ -14,7 +14,7 @@ from dynopt_env._episode.clock import padded
 from dynopt_env._support import checks, discovery
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.env import base_env
-from dynopt_env.learning.base import Observation, PolicyAgent, PolicyEnv, checked_action
+from dynopt_env.learning.base import Observation, PolicyAgent, PolicyEnv, finite_action
 from dynopt_env.learning.observer import FEATURES, Observer, of_metric
 from dynopt_env.loop import env_of
 
@@ -45,7 +45,7 @@ class Controlled(PolicyAgent):
 
     def act(self, action: ArrayLike) -> None:
         algorithm, options, controls, length, _ = self._plan
-        levels = checked_action(action, len(controls))
+        levels = [min(max(x, -1.0), 1.0) for x in finite_action(action, len(controls)).tolist()]
         values = {each.name: each.value(x) for each, x in zip(controls, levels, strict=True)}
         if self._agent is None:
             self._agent = discovery.make_agent(algorithm, self._space, self._seed, options | values)
@@ -67,9 +67,9 @@ class Controlled(PolicyAgent):
         if self._inner.changes_heard != self._changes:  # `Detecting` has found one.
             self._note_change()
 
-    def tell_last(self, points: Floats, costs: Floats) -> None:
-        self.tell(points, padded(costs, len(points)))
-        self.needs_action = True
+    def tell_own(self, points: Floats, costs: Floats, is_last: bool) -> None:
+        self.tell(points, padded(costs, len(points)) if is_last else costs)
+        self.needs_action |= is_last
 
     def on_change(self) -> None:
         discovery.notify_agent(self._agent)

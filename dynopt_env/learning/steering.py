@@ -3,58 +3,82 @@
 import functools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
+from dynopt_env._compiled.jit import NUMBER, VECTOR, Handle, kernel
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats, InputError
 from dynopt_env.env import base_env
-from dynopt_env.learning.base import Observation, PolicyAgent, PolicyEnv, checked_action
+from dynopt_env.learning.base import Observation, PolicyAgent, PolicyEnv, finite_action
 from dynopt_env.loop import env_of
 
 
-class Steered(PolicyAgent):
-    """Works in the unit cube. Rows 2i and 2i + 1 of a batch lie above and below on axis i."""
+class _Probes(NamedTuple):
+    """Rows 2i and 2i + 1 of `asked` lie above and below the point on axis i."""
 
+    probe: float
+    low: Floats
+    high: Floats
+    point: Floats  # In the unit cube.
+    asked: Floats  # In the box.
+    runs: Floats  # The distance between the two probes of each axis, in the unit cube.
+
+
+@kernel(VECTOR, NUMBER)
+def _move(handle: Handle, action: Floats, max_move: float) -> None:
+    s = handle.state
+    for axis in range(len(s.point)):
+        low, high, move = s.low[axis], s.high[axis], max_move * min(max(action[axis], -1.0), 1.0)
+        x = s.point[axis] = min(max(s.point[axis] + move, 0.0), 1.0)
+        for row in range(len(s.asked)):
+            offset = 0.0 if row // 2 != axis else -s.probe if row % 2 else s.probe
+            s.asked[row, axis] = min(max(low + (high - low) * (x + offset), low), high)
+        s.runs[axis] = min(x + s.probe, 1.0) - max(x - s.probe, 0.0)
+
+
+class Steered(PolicyAgent):
     def __init__(
         self, probe: float, max_move: float, policy: Any, space: Box, seed: int | None = None
     ) -> None:
-        self._low, self._high = space.low.astype(float), space.high.astype(float)
-        self._max_move, dimension = max_move, len(self._low)
-        self._offsets = np.kron(np.eye(dimension), [[probe], [-probe]])
-        self._point, self._slope = np.full(dimension, 0.5), np.zeros(dimension)
-        self._usual_length, self.needs_action, self.policy = 0.0, False, policy
+        low, high, n = space.low.astype(float), space.high.astype(float), len(space.low)
+        self._probes = _Probes(probe, low, high, np.full(n, 0.5), np.zeros((2 * n, n)), np.zeros(n))
+        self._move, self._max_move, self._slope = _move.bind(self._probes), max_move, np.zeros(n)
+        self._length = self._usual_length = 0.0
+        self.policy = policy
+        self.act(np.zeros(n))
 
     def propose(self) -> Floats:
-        points = self._low + (self._high - self._low) * (self._point + self._offsets)
-        return points.clip(self._low, self._high)
+        return self._probes.asked.copy()
 
     def tell(self, points: Floats, costs: Floats) -> None:
-        costs = checks.point(costs, len(self._offsets), "The costs")
-        if not (abs(points - self.propose()) <= 1e-6 * (self._high - self._low)).all():
+        probes = self._probes
+        costs = checks.point(costs, len(probes.asked), "The costs")
+        if not (abs(points - probes.asked) <= 1e-6 * (probes.high - probes.low)).all():
             raise InputError("tell needs the probes that were asked, in the same order")
-        self.tell_last(points, costs)
+        self.tell_own(points, costs, False)
 
-    def tell_last(self, points: Floats, costs: Floats) -> None:
+    def tell_own(self, points: Floats, costs: Floats, is_last: bool) -> None:
         """An axis that has not had both of its probes keeps its slope."""
-        probes, axes = (self._point + self._offsets).clip(0, 1), len(costs) // 2
-        runs = (probes[::2] - probes[1::2]).diagonal()[:axes]
-        self._slope[:axes] = (costs[: 2 * axes : 2] - costs[1::2]) / runs
-        length = math.hypot(*self._slope)
+        axes = len(costs) // 2
+        slope = (costs[: 2 * axes : 2] - costs[1::2]) / self._probes.runs[:axes]
+        if not math.isfinite(sum(slope.tolist())):  # A wrapper may have changed the rewards.
+            checks.finite("The costs", costs)
+        self._slope[:axes] = slope
+        self._length = length = math.hypot(*self._slope.tolist())
         self._usual_length += (0.05 if self._usual_length else 1) * (length - self._usual_length)
         self.needs_action = True
 
     def observe(self) -> Observation:
-        unit = math.hypot(*self._slope) + self._usual_length
-        return (self._slope / (unit or 1.0)).astype(np.float32)
+        return (self._slope / (self._length + self._usual_length or 1.0)).astype(np.float32)
 
     def act(self, action: ArrayLike) -> None:
-        move = self._max_move * np.array(checked_action(action, len(self._point)))
-        self._point, self.needs_action = (self._point + move).clip(0, 1), False
+        self._move(finite_action(action, len(self._slope)), self._max_move)
+        self.needs_action = False
 
 
 class Steering(PolicyEnv):
@@ -102,4 +126,5 @@ class Steering(PolicyEnv):
 
     def _play(self) -> float:
         self._require_whole_batches()
-        return -float(np.mean(self._advance()))
+        costs = self._advance()
+        return -np.add.reduce(costs).item() / len(costs)

@@ -12,7 +12,6 @@ from support import BOUNDS, Plain, Wandering, bowl, make
 
 from dynopt_env import DynamicEnv, FunctionProblem, diagnose, run, testing
 from dynopt_env.landscapes import CONE, Component, Controller, Landscape
-from dynopt_env.suites.dynportal import kernel
 
 
 def cones(length, periods=2, **more):
@@ -113,7 +112,7 @@ def portal_values(problem, point):
     twin, values = copy.deepcopy(problem), []
     for k in range(len(twin.components.heights)):
         twin.components.heights[k] += 1e9
-        kernel.fill(twin.scorer.table, twin.components, scaled=True)
+        twin.scorer.load(twin.components, scaled=True)
         values.append(twin.evaluate(point)[0] - 1e9)
         twin.components.heights[k] = problem.components.heights[k]
     return values, problem.components.heights

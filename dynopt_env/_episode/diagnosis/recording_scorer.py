@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dynopt_env._compiled import linking
-from dynopt_env._compiled.jit import MATRIX, OUTPUT, WHOLE, Handle, kernel
+from dynopt_env._compiled.jit import MATRIX, OUTPUT, Handle, kernel
 from dynopt_env._episode.clock import Clock
 from dynopt_env._episode.diagnosis.recorder import Recorder
+from dynopt_env._episode.drifting import call_score
 from dynopt_env._support.checks import Floats
 from dynopt_env.problems.costs import REFUSED, Scorer
-
-_score = linking.callee(WHOLE, MATRIX, OUTPUT)
 
 
 class _Buffer(NamedTuple):
@@ -33,7 +32,7 @@ def _score_and_keep(handle: Handle, points: Floats, costs: Floats) -> int:
     first = buffer.filled[0]
     if first + len(points) > len(buffer.costs):
         return REFUSED
-    clipped = _score(buffer.score, points, costs)
+    clipped = call_score(buffer.score, points, costs)
     if clipped != REFUSED:
         for row in range(len(points)):
             buffer.costs[first + row] = costs[row]
@@ -52,7 +51,7 @@ class _RecordingScorer:
         self._costs, self._filled = np.zeros(recorder.most_rows), np.zeros(1, np.int64)
         self.kernel = None
         if scorer.kernel:
-            link = linking.link(scorer.kernel, _score)
+            link = linking.link(scorer.kernel, call_score)
             self.kernel = _score_and_keep.bind(
                 _Buffer(link, self._points, self._costs, self._filled)
             )
