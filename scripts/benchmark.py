@@ -12,6 +12,7 @@ SECTIONS = {
     "gmpb": evaluation.beside_gmpb,
     "baselines": evaluation.baselines,
     "families": evaluation.families,
+    "official": processes.official_runs,
     "changes": evaluation.changes,
     "drift": evaluation.noise_and_drift,
     "control": learning.control_overhead,

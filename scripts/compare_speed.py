@@ -5,7 +5,9 @@ Use an idle machine. A ratio above 1 means that this code is faster.
 
 import argparse
 import io
+import itertools
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -14,12 +16,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from operator import methodcaller
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from typing import Any
 
 from studies import ROOT
 from timing import reports
-from timing.evaluation import Probe, calls, in_turns, ratio, stepping, whole_run
+from timing.evaluation import Probe, calls, in_turns, ratio, steering, stepping, whole_run
 from timing.processes import RUN, dynopt
 
 from dynopt_env import DynamicEnv, FunctionProblem, run
@@ -32,6 +34,17 @@ MPB = "Syringa-MPB2-10"
 def _changes(name: str) -> Probe:
     (env := make_benchmark(name, {})).reset(seed=0)
     return calls(methodcaller("change"), [env.problem] * 500)
+
+
+def _on_many_landscapes(name: str, size: int) -> Probe:
+    """The time of DynPORTAL depends much on the landscape."""
+    each = [stepping(name, size, 5000, seed=seed) for seed in range(8)]
+    return lambda: fmean(probe() for probe in each)
+
+
+def _mqso_on_dynportal() -> Probe:
+    names = [f"DynPORTAL-P{number}" for number in range(1, 13)]
+    return lambda: sum(run(name, "mqso").seconds for name in names)
 
 
 def _own_function(length: int) -> Probe:
@@ -64,6 +77,11 @@ def probes(is_earlier: bool) -> Iterator[tuple[str, Callable[[], Probe]]]:
     for name in (MPB, "GMPB-F2", "DynPORTAL-P2", "FreePeaks", "GDBG-F1-10-T1", "GDBG-F6-T1"):
         yield f"env.step on {name}", partial(stepping, name, None, 20_000)
         yield f"batches of 50 on {name}", partial(stepping, name, 50, 200_000)
+    for name, size in itertools.product(("DynPORTAL-P2", "DynPORTAL-P5", "DynPORTAL-P10"), (50, 5)):
+        yield f"uniform {size}s on {name}", partial(_on_many_landscapes, name, size)
+    yield "mqso on all of DynPORTAL", _mqso_on_dynportal
+    yield "env.step on Drift-Bowl-Walk", partial(stepping, "Drift-Bowl-Walk", None, 20_000)
+    yield "a step of Steering", steering
     yield "batches of 1,000", partial(stepping, MPB, 1000, 2_000_000)
     yield "large batches", partial(stepping, MPB, 1000, 50_000, dimension=50, components=100)
     for name in ("GMPB-F2", "GMPB-F10", "DynPORTAL-P2", "MPB-Scenario2", "Syringa-DRPBG-10-T1"):
@@ -93,7 +111,6 @@ def serve(is_earlier: bool) -> None:
 
 
 def _server(code: Path, folder: Path, role: str) -> Callable[[str], float]:
-    """Each side runs its own copy of this script, which knows where its modules are."""
     command = [sys.executable, str(code / "scripts/compare_speed.py"), "", "--serve", role]
     environment = os.environ | {"PYTHONPATH": str(code)}
     pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -110,6 +127,9 @@ def compare(commit: str, words: list[str], folder: Path) -> None:
     archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder / "code", filter="data")
+    # Both sides get the same probes. The earlier side keeps the helpers that know its internals.
+    for name in ("scripts/compare_speed.py", "scripts/timing/evaluation.py"):
+        shutil.copy(ROOT / name, folder / "code" / name)
     subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "code"], check=True)
     sweep = f'benchmarks = ["{MPB}"]\nruns = 30\nagents = [{{ name = "levy-jde" }}]'
     (folder / "sweep.toml").write_text(sweep)
@@ -117,7 +137,7 @@ def compare(commit: str, words: list[str], folder: Path) -> None:
     print("| | Earlier, µs or s | Present | Earlier ÷ present |\n|---|--:|--:|--:|")
     for name, _ in probes(False):
         if not words or any(word in name for word in words):
-            rounds = 2 if "report" in name else 6 if "sweep" in name else 21
+            rounds = 2 if "report" in name else 6 if "sweep" in name or "all of" in name else 21
             turns = {place: partial(server, name) for place, server in enumerate(servers)}
             old, new = in_turns(turns, rounds).values()
             print(f"| {name} | {median(old):.3g} | {median(new):.3g} | {ratio(old, new):.2f} |")

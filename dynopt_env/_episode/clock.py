@@ -64,6 +64,7 @@ class Clock:
         self._drifting: Any = None
         self._changes = 0  # The scorer's count, when the ledger last had the right optimum.
         self._lent = False  # The user has had the problem in hand, and may change it.
+        self._is_out_of_step = False  # They have done so, in this episode.
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_drifting": None, "_drifting_until": 0}
@@ -75,7 +76,7 @@ class Clock:
 
     @property
     def problem(self) -> Problem:
-        self._lent, self._drifting_until = True, 0
+        self._lent = True
         return self.held().problem
 
     landscape = problem
@@ -94,6 +95,7 @@ class Clock:
         """The problem, back in this period if a batch that failed had taken it further."""
         if self._running:
             by_hand = self.scorer.changes != self._changes
+            self._is_out_of_step |= by_hand
             self._held.go_to(self.period)
             if by_hand or (self._lent and not self._held.is_ours):
                 # If the user has called `change` or `reset`, measure from the new optimum.
@@ -111,7 +113,7 @@ class Clock:
     def reset(self, seed: int) -> None:
         """Begin an episode."""
         episode, first_seed = divmod(seed, NEXT_EPISODE)
-        self._begun, self._running = True, False
+        self._begun, self._running, self._is_out_of_step = True, False, False
         self.evaluations = self.clipped = self._quiet_until = self._drifting_until = 0
         self.latest_points.clear()
         self.ledger.clear()
@@ -178,15 +180,15 @@ class Clock:
 
     def changes_ahead(self) -> ChangesAhead:
         """The changes that such a caller may also make, because nobody else must hear of them."""
-        return NO_CHANGES if self.notify_changes else self._unwatched_changes()
+        return NO_CHANGES if self.notify_changes else self._drawn_changes()
 
-    def _unwatched_changes(self) -> ChangesAhead:
-        is_watched = self._lent or self.scorer is not self._held.scorer
-        return NO_CHANGES if is_watched else self._held.changes_ahead()
+    def _drawn_changes(self) -> ChangesAhead:
+        needs_python = self._is_out_of_step or self.scorer is not self._held.scorer
+        return NO_CHANGES if needs_python else self._held.changes_ahead()
 
     def _load_changes(self) -> int:
         """Prepare `_score_drifting`, and return the count of evaluations that it may reach."""
-        if self.cut_batches or (ahead := self._unwatched_changes()) is NO_CHANGES:
+        if self.cut_batches or (ahead := self._drawn_changes()) is NO_CHANGES:
             return 0
         length = self.period_length
         if self._drifting is None:

@@ -18,6 +18,7 @@ from studies import SWEEPS, grid
 
 from dynopt_env import DynamicEnv, FunctionProblem, OfflineError, benchmark_names, run, step_batch
 from dynopt_env.env import base_env
+from dynopt_env.learning import Steering
 from dynopt_env.reports.numbers import figure
 from dynopt_env.suites import make_benchmark
 
@@ -47,10 +48,12 @@ def calls(function: Callable[[Any], object], arguments: Any, evaluations_each: i
     return probe
 
 
-def stepping(name: str, batch: int | None, evaluations: int, **options: Any) -> Probe:
+def stepping(
+    name: str, batch: int | None, evaluations: int, seed: int = 0, **options: Any
+) -> Probe:
     """Uniform points, singly or in batches. The changes that fall due are part of the time."""
     env = OfflineError(gym.make(f"dynopt/{name}-v0", periods=10**6, **options))
-    env.reset(seed=0)
+    env.reset(seed=seed)
     low, high = env.unwrapped.landscape.low, env.unwrapped.landscape.high  # type: ignore[attr-defined]
     size = batch or 1
     # An agent's points are fresh in the processor's cache, so a few thousand go round.
@@ -59,6 +62,13 @@ def stepping(name: str, batch: int | None, evaluations: int, **options: Any) -> 
     if batch is None:
         return calls(env.step, [rows[0] for rows in batches])
     return calls(partial(step_batch, env), batches, batch)
+
+
+def steering() -> Probe:
+    """In µs for a step, which has ten evaluations."""
+    env = Steering("Drift-Bowl-Walk", env_options={"periods": 10**6})
+    env.reset(seed=0)
+    return calls(env.step, np.random.default_rng(0).uniform(-1, 1, (1000, 5)).astype(np.float32))
 
 
 def whole_run(name: str, agent: str, options: dict | None = None, **settings: Any) -> Probe:
@@ -150,7 +160,7 @@ def beside_gmpb() -> str:
 def baselines() -> str:
     agents = tomllib.loads((SWEEPS / "baselines-modern.toml").read_text("utf-8"))["agents"]
     peer, rows = gmpb_package()["batch"], []
-    for name in ["peak-tracker", *(agent["name"] for agent in agents)]:
+    for name in ["peak-tracker", *(agent["name"] for agent in agents), "pspso"]:
         times = in_turns({"ours": whole_run("GMPB-F2", name), "peer": peer}, 7)
         faster = ratio(times["peer"], times["ours"])
         rows.append([name, figure(median(times["ours"]), 3), f"{faster:.1f}×"])
@@ -192,11 +202,12 @@ def noise_and_drift() -> str:
         "spsa on Drift-Bowl-Wave, with notify_changes=True": whole_run(
             "Drift-Bowl-Wave", "spsa", notify_changes=True
         ),
+        "env.step on Drift-Bowl-Walk": stepping("Drift-Bowl-Walk", None, 20_000),
     }
     times = in_turns(probes, 9)
     plain = times.pop("plain")
     rows = [[label, figure(median(t), 3), f"{ratio(t, plain):.1f}×"] for label, t in times.items()]
-    return grid(["A whole run of", "µs an evaluation", "Time ÷ levy-jde's without noise"], rows)
+    return grid(["", "µs an evaluation", "Time ÷ levy-jde's without noise"], rows)
 
 
 def gdbg() -> str:

@@ -87,6 +87,19 @@ def two_jobs() -> str:
     )
 
 
+def official_runs() -> str:
+    rows = []
+    for agent in ("peak-tracker", "pspso"):
+        dynopt("run", "CEC2027-P8", "--agent", agent)  # These two compile what the sweep needs.
+        dynopt("run", "CEC2027-F8", "--agent", agent)
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "sweep.toml")
+            file.write_text(f'benchmarks = ["CEC2027-*"]\nruns = 31\nagents = ["{agent}"]')
+            seconds = dynopt("sweep", file, "--out", f"{folder}/results.db", "--jobs", 2).seconds
+        rows.append([agent, f"{seconds / 60:.1f}"])
+    return grid(["Agent", "Minutes for all 744 runs, on two cores"], rows)
+
+
 def clean_start() -> str:
     ways = {
         "Built-in code, in a shared process": ("random", "", 1000),

@@ -21,9 +21,9 @@ def state_of(env):
 
 
 def twins(**options):
-    """An env whose problem has been read lets Python make every change."""
+    """The second lets Python make every change."""
     quick, plain = (make("Drift-Cone-Jumps", 3, level_jumps=1, **options) for _ in range(2))
-    assert plain.unwrapped.problem
+    plain.unwrapped.episode_clock._load_changes = lambda: 0
     return quick, plain
 
 
@@ -46,9 +46,21 @@ def test_any_batches_give_the_bits_of_the_plain_loop(length, noise, notify, size
         quick = copy.deepcopy(quick) if number == 2 else quick
 
 
+def test_a_change_by_hand_is_not_undone():
+    envs, points = twins(), np.full((9, 5), 0.5)
+    for env in envs:
+        problem = env.unwrapped.problem
+        for number in range(70):
+            step_batch(env, points)
+            if number == 3:
+                problem.change()
+    np.testing.assert_equal(*map(state_of, envs))
+
+
 def test_python_makes_few_of_the_changes(monkeypatch):
     calls, change = [], DriftingValley.change
     env = make("Drift-Bowl-Walk")
+    assert env.unwrapped.problem  # Reading it must not slow the env.
     monkeypatch.setattr(DriftingValley, "change", lambda self: calls.append(change(self)))
     for _ in range(1000):
         env.step(np.full(5, 0.5))
