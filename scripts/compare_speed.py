@@ -29,6 +29,7 @@ from dynopt_env.suites import make_benchmark
 
 BASELINES = "spso-ap-ad amp-pso gi-amp-pso mcma-es acfpso mpso amp-de amqso mde ftmpso"
 MPB = "Syringa-MPB2-10"
+BOWL = FunctionProblem(lambda x, t: x @ x, ([-5] * 5, [5] * 5), optimum=lambda t: 0.0)
 
 
 def _changes(name: str) -> Probe:
@@ -48,9 +49,13 @@ def _mqso_on_dynportal() -> Probe:
 
 
 def _own_function(length: int) -> Probe:
-    problem = FunctionProblem(lambda x, t: x @ x, ([-5] * 5, [5] * 5), optimum=lambda t: 0.0)
-    env = DynamicEnv(problem, period_length=length, periods=10_000 // length, noise=0.1)
+    env = DynamicEnv(BOWL, period_length=length, periods=10_000 // length, noise=0.1)
     return lambda: run(env, "random").seconds * 100
+
+
+def _steps_of_a_function() -> Probe:
+    (env := DynamicEnv(BOWL, period_length=5000, periods=10**6)).reset(seed=0)
+    return calls(env.step, [env.action_space.sample() for _ in range(5000)])
 
 
 def _command(*arguments: Any) -> Probe:
@@ -88,6 +93,7 @@ def probes(is_earlier: bool) -> Iterator[tuple[str, Callable[[], Probe]]]:
         yield f"a change of {name}", partial(_changes, name)
     for length in (5000, 1):
         yield f"a function with periods of {length}", partial(_own_function, length)
+    yield "env.step on a function", _steps_of_a_function
     yield "dynopt run", partial(_command, *RUN)
     yield "dynopt sweep", partial(_command, "sweep", "sweep.toml", "--out", "OUT/results.db")
     yield "dynopt export", partial(_command, "export", "large.db")

@@ -19,8 +19,8 @@ from dynopt_env._episode.noise import Noise
 from dynopt_env._episode.problem_copy import ProblemCopy
 from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
-from dynopt_env.problems.base import NO_CHANGES, ChangesAhead, PublishedRuns
-from dynopt_env.problems.costs import require_unbeaten
+from dynopt_env.problems.base import NO_CHANGES, ChangesAhead, PublishedRuns, is_inside
+from dynopt_env.problems.costs import REFUSED, require_unbeaten
 from dynopt_env.problems.protocol import Optimum, Problem
 
 # Mixed into the seed, so that an agent with the same seed draws neither the peaks nor the noise.
@@ -58,7 +58,7 @@ class Clock:
         self.action_space: Space = self._box
         self.ledger = Ledger(period_length, periods, self.maximize)
         self._begun = self._running = False
-        # Up to this count of evaluations, a batch needs nothing but the two kernels.
+        # Up to this count of evaluations, a batch needs only to be scored and recorded.
         self._quiet_until = 0
         self._drifting_until = 0  # And up to this one, nothing but the kernel of `_drifting`.
         self._drifting: Any = None
@@ -135,7 +135,10 @@ class Clock:
             evaluations = self.evaluations + count
             if count and evaluations <= self._quiet_until and scorer.changes == self._changes:
                 costs = np.empty(count) if spare is None else spare
-                clipped = scorer.write_costs(points, costs)
+                if scorer.compiled:
+                    clipped = scorer.write_costs(points, costs)
+                else:
+                    clipped = self._score_in_python(points, costs)
                 if clipped == 0 or (clipped > 0 and self.out_of_bounds == "clip"):
                     self.evaluations = evaluations
                     self.clipped += clipped
@@ -159,7 +162,7 @@ class Clock:
             self._changes = self.scorer.changes
         if self.render_mode is not None:
             self.latest_points.extend(batch[-_POINTS_KEPT:].copy())
-        elif self.scorer.compiled and self._running and self._kernel_checks_the_box():
+        elif self._running and self._kernel_checks_the_box():
             last_of_period = (self.period + 1) * self.period_length
             most_rows = checks.MAX_BATCH_ENTRIES // batch.shape[1]
             self._quiet_until = min(last_of_period - 1, self.evaluations + most_rows)
@@ -167,6 +170,18 @@ class Clock:
         received = self._with_noise(costs) if self.noise else costs
         done = not self._running
         return received if done else padded(received, len(asked)), self.changed_since(period), done
+
+    def _score_in_python(self, points: Floats, costs: Floats) -> int:
+        """Like a compiled scorer, but it also refuses a point that must be clipped."""
+        scorer = self.scorer
+        if not is_inside.alone(points, scorer.low, scorer.high):
+            return REFUSED
+        scorer.require_cover(points)
+        self.held()
+        scorer.write_costs(points, costs)
+        if (costs.item() if len(costs) == 1 else costs.min()) < self.ledger.optimal_cost:
+            require_unbeaten(scorer, points, costs, self.ledger.optimal_cost)
+        return 0
 
     def _room(self) -> int:
         """The most rows of the next batch that will be evaluated."""
@@ -284,13 +299,14 @@ class Clock:
 
     def _score_period_by_period(self, points: Floats) -> Floats:
         scorer, ledger, length = self.scorer, self.ledger, self.period_length
-        if not scorer.compiled:
+        if not (scorer.compiled or is_inside.alone(points, scorer.low, scorer.high)):
             points = self._clip(points)
         costs = np.empty(len(points))
         first = 0
         while first < len(points):
             left = length - self.evaluations % length
-            if len(points) - first > left and (room := self._load_changes() - self.evaluations) > 0:
+            may_drift = scorer.compiled and len(points) - first > left
+            if may_drift and (room := self._load_changes() - self.evaluations) > 0:
                 self._score_drifting(points[first : first + room], costs[first : first + room], 0.0)
                 first += room
                 continue
@@ -313,8 +329,7 @@ class Clock:
 
     def _clip(self, points: Floats) -> Floats:
         inside = np.minimum(np.maximum(points, self.scorer.low), self.scorer.high)
-        if np.count_nonzero(moved := inside != points):
-            self.clipped += int(moved.any(axis=1).sum())
+        self.clipped += int((inside != points).any(axis=1).sum())
         return inside
 
     def _with_noise(self, costs: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynopt_env._compiled.jit import Kernel, inlined
+from dynopt_env._compiled.jit import MATRIX, VECTOR, Handle, Kernel, inlined, kernel
 from dynopt_env._support.checks import Floats
 from dynopt_env._support.copying import OwnsItsState
 from dynopt_env.problems.costs import REFUSED, Scorer
@@ -117,3 +117,15 @@ def take_point(points: Floats, row: int, low: float, high: float, x: Floats) -> 
         outside |= not low <= value <= high
         x[axis] = min(max(value, low), high)
     return int(outside)
+
+
+@kernel(MATRIX, VECTOR, VECTOR)
+def is_inside(handle: Handle, points: Floats, low: Floats, high: Floats) -> bool:
+    """Whether every row is a point of the box. NumPy would take longer than a cheap function."""
+    if points.shape[1] != len(low):
+        return False
+    for row in range(len(points)):
+        for axis in range(len(low)):
+            if not low[axis] <= points[row, axis] <= high[axis]:
+                return False
+    return True

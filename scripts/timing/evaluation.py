@@ -195,11 +195,11 @@ def changes() -> str:
 def noise_and_drift() -> str:
     probes = {
         "plain": whole_run("Syringa-MPB2-10", "levy-jde"),
-        "levy-jde on Syringa-MPB2-10, with noise=1": whole_run(
+        "A run of levy-jde on Syringa-MPB2-10, with noise=1": whole_run(
             "Syringa-MPB2-10", "levy-jde", noise=1
         ),
-        "spsa on Drift-Bowl-Wave": whole_run("Drift-Bowl-Wave", "spsa"),
-        "spsa on Drift-Bowl-Wave, with notify_changes=True": whole_run(
+        "A run of spsa on Drift-Bowl-Wave": whole_run("Drift-Bowl-Wave", "spsa"),
+        "The same, with notify_changes=True": whole_run(
             "Drift-Bowl-Wave", "spsa", notify_changes=True
         ),
         "env.step on Drift-Bowl-Walk": stepping("Drift-Bowl-Walk", None, 20_000),

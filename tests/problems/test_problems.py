@@ -57,6 +57,19 @@ def test_a_function_gets_clipped_points_and_its_periods(vectorized):
     assert calls == ([(0, (5, 2)), (1, (5, 2)), (2, (2, 2))] if vectorized else each)
 
 
+@pytest.mark.parametrize("kind", ["plain", "vectorized", "class"])
+def test_single_steps_give_what_one_batch_gives_and_evaluate_each_point_once(kind):
+    calls = []
+    problem = faulty(kind, lambda x, right: calls.append(x.tolist()) or right)
+    env, twin = (measured(problem, 7, noise=0.5) for _ in range(2))
+    points = np.vstack([POINTS, 2 * POINTS])
+    calls.clear()
+    costs = [-env.step(x)[1] for x in points]
+    assert calls == points.clip(-5, 5).tolist()
+    assert costs == step_batch(twin, points).costs.tolist()
+    assert account(env) == account(twin)
+
+
 def test_a_refused_point_never_reaches_the_function():
     calls = []
     problem = FunctionProblem(lambda x, period: calls.append(x) or 0.0, BOUNDS)
@@ -161,15 +174,16 @@ def faulty(kind, value):
 @pytest.mark.parametrize("wrap", [lambda env: env, lambda env: TransformReward(env, float)])
 @pytest.mark.parametrize("period_length", [4, 100])
 @pytest.mark.parametrize("kind", ["plain", "vectorized", "class"])
+@pytest.mark.parametrize("first", [[9, 9], [2, 2]], ids=["outside", "inside"])
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_bad_value_names_its_point_and_voids_the_batch(fault, kind, period_length, wrap):
+def test_a_bad_value_names_its_point_and_voids_the_batch(fault, first, kind, period_length, wrap):
     answer, cause = FAULTS[fault]
     problem = faulty(kind, lambda x, right: answer() if (x == POINTS[CULPRIT]).all() else right)
     env, twin = (measured(problem, period_length, noise=0.5) for _ in range(2))
     for each in (env, twin):
         each.step([1, 1])
     with pytest.raises(ValueError, match=cause) as caught:
-        step_batch(wrap(env), np.vstack([[9, 9], POINTS[CULPRIT - 2 :] * 0, POINTS[CULPRIT]]))
+        step_batch(wrap(env), np.vstack([first, POINTS[CULPRIT - 2 :] * 0, POINTS[CULPRIT]]))
     whole_call = fault == "raises" and kind != "plain"
     assert str(POINTS[CULPRIT].tolist()) in str(caught.value) or (
         whole_call and "a batch of 7 points" in str(caught.value)

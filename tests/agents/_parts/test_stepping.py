@@ -1,4 +1,4 @@
-"""What the ten modern baselines share."""
+"""What the modern baselines share."""
 
 import copy
 import inspect
