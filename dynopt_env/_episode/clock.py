@@ -95,7 +95,8 @@ class Clock:
         """The problem, back in this period if a batch that failed had taken it further."""
         if self._running:
             by_hand = self.scorer.changes != self._changes
-            self._is_out_of_step |= by_hand
+            if by_hand:  # The changes that were drawn ahead would undo it.
+                self._is_out_of_step, self._drifting_until = True, 0
             self._held.go_to(self.period)
             if by_hand or (self._lent and not self._held.is_ours):
                 # If the user has called `change` or `reset`, measure from the new optimum.

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from dynopt_env._support import checks
 from dynopt_env._support.checks import Floats
 from dynopt_env.landscapes.landscape import Landscape
 from dynopt_env.landscapes.rotations import Planes
@@ -43,7 +44,8 @@ class OfficialRuns(PublishedRuns):
     """Seed s is the platform's run s + 1, whose landscapes come from `default_rng(s + 1)`."""
 
     def reset(self, seed: Any = None) -> None:
-        super().reset(None if seed is None else seed + 1)  # type: ignore[misc]
+        run = None if seed is None else checks.integer("seed", seed, 0, checks.MAX_SEED) + 1
+        super().reset(run)  # type: ignore[misc]
 
     def agent_seed(self, seed: int) -> int:
         """In an official run, this is what an entry's bridge draws."""

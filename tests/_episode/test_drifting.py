@@ -46,7 +46,8 @@ def test_any_batches_give_the_bits_of_the_plain_loop(length, noise, notify, size
         quick = copy.deepcopy(quick) if number == 2 else quick
 
 
-def test_a_change_by_hand_is_not_undone():
+@pytest.mark.parametrize("looks", [False, True])
+def test_a_change_by_hand_is_not_undone(looks):
     envs, points = twins(), np.full((9, 5), 0.5)
     for env in envs:
         problem = env.unwrapped.problem
@@ -54,6 +55,7 @@ def test_a_change_by_hand_is_not_undone():
             step_batch(env, points)
             if number == 3:
                 problem.change()
+                assert not looks or env.unwrapped.optimum
     np.testing.assert_equal(*map(state_of, envs))
 
 

@@ -98,6 +98,13 @@ def test_a_keyword_that_would_change_the_landscapes_is_refused(keywords):
         make_benchmark("CEC2027-F2", keywords)
 
 
+@pytest.mark.parametrize("name", ["CEC2027-F8", "CEC2027-P8"])
+@pytest.mark.parametrize("seed", [-1, np.random.SeedSequence(1)])
+def test_a_seed_must_be_the_number_of_a_run(name, seed):
+    with pytest.raises(ValueError, match="seed must be"):
+        make_benchmark(name, {}).problem.reset(seed)
+
+
 @each_family
 def test_the_checks_and_the_pictures_work(name, tmp_path):
     check_problem(name, evaluations=2000)

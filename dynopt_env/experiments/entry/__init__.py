@@ -125,10 +125,10 @@ def _entry_in(folder: Path) -> str:
 
 def _require_repeatable(agent: str, options: dict[str, Any]) -> None:
     """The organizers run an entry again. Like `run`, the bridge clips, and seeds `np.random`."""
-    short = {"periods": 3, "period_length": 200}
-    for seed in (0, 1):
+    short = {"periods": 10, "period_length": 100}
+    for seed, name in enumerate(("GMPB-F2", "GMPB-F10")):  # The least dimension, and the greatest.
         first, second = (
-            run("GMPB-F2", agent, seed=seed, agent_options=options, env_options=short).online_error
+            run(name, agent, seed=seed, agent_options=options, env_options=short).online_error
             for _ in range(2)
         )
         if first != second:

@@ -66,10 +66,13 @@ class Bridge:
         self._has_changed = True
 
     def _ask(self) -> Any:
-        points = np.array(self._agent.ask(), np.float64, ndmin=2)
+        points = self._agent.ask()  # As in `run`, `tell` gets the agent's own array.
+        if type(points) is not np.ndarray or points.ndim != 2:
+            points = np.atleast_2d(np.asarray(points, np.float64))
         if points.shape[1:] != self._low.shape or not (len(points) and np.isfinite(points).all()):
             raise ValueError(
-                f"ask must return finite points of {len(self._low)} numbers each, got {points!r}"
+                f"ask must return finite points of {len(self._low)} numbers each, "
+                f"got shape {points.shape}: {points!r:.200}"
             )
         return points
 

@@ -45,6 +45,27 @@ class Careless(Walker):
 class Unseeded(Walker):
     def __init__(self, space, seed):
         super().__init__(space, None)
+
+
+class UnseededLater(Walker):
+    def on_change(self):
+        super().on_change()
+        self.rng = self.rng if self.step > 10 else np.random.default_rng()
+
+
+class FiveAxes(Walker):
+    def ask(self):
+        return self.rng.uniform(-50, 50, (10, 5))
+
+
+class Repairing(Walker):
+    def ask(self):
+        self.asked = super().ask()
+        return self.asked
+
+    def tell(self, points, costs):
+        points.clip(-50, 50, out=points)
+        super().tell(self.asked, costs)
 """
 
 
@@ -110,10 +131,11 @@ def test_a_users_agent_takes_its_modules_along_and_scores_as_in_run(dynopt, mine
     assert "mine:Walker" in page and "infers" not in page and str(mine) not in page
 
 
-def test_an_agent_of_the_global_generator_scores_as_in_run(dynopt, mine, platform):
-    arguments = "--agent", "mine:Careless", "--name", "C", "--out", platform.algorithms
+@pytest.mark.parametrize("agent", ["mine:Careless", "mine:Repairing"])
+def test_an_agent_with_unusual_habits_scores_as_in_run(dynopt, mine, platform, agent):
+    arguments = "--agent", agent, "--name", "C", "--out", platform.algorithms
     assert dynopt("entry", *arguments)[0] == 0
-    assert platform("C", "CEC2027-P8")[0] == by_run("mine:Careless", {}, "CEC2027-P8")
+    assert platform("C", "CEC2027-P8")[0] == by_run(agent, {}, "CEC2027-P8")
 
 
 def test_an_entry_imports_without_our_packages_and_then_names_the_remedy(dynopt, platform):
@@ -156,9 +178,13 @@ def test_no_old_module_is_left_to_be_imported(dynopt, mine, platform):
     assert "is in the way" in python("-m", "dynopt_env", "entry", *map(str, arguments)).stderr
 
 
-def test_an_agent_that_does_not_repeat_gets_no_entry(dynopt, mine):
-    status, _, error = dynopt("entry", "--agent", "mine:Unseeded", "--name", "A", "--out", "entry")
-    assert status == 2 and "An entry must repeat" in error
+@pytest.mark.parametrize(
+    ("agent", "words"),
+    [("Unseeded", "must repeat"), ("UnseededLater", "must repeat"), ("FiveAxes", "shape (k, 20)")],
+)
+def test_an_agent_that_would_fail_there_gets_no_entry(dynopt, mine, agent, words):
+    status, _, error = dynopt("entry", "--agent", f"mine:{agent}", "--name", "A", "--out", "entry")
+    assert status == 2 and words in error
     assert not (mine / "entry").exists()
 
 
