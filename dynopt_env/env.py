@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
-from numpy import ndarray  # Python cannot cache the look-up `np.ndarray`.
+from numpy import ndarray, zeros  # Python cannot cache a look-up such as `np.ndarray`.
 from numpy.typing import ArrayLike, NDArray
 
 from dynopt_env._episode.clock import NEXT_EPISODE, Clock
@@ -194,7 +194,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
             seed = self.np_random_seed if self._seed is None else self._seed + NEXT_EPISODE
         self._seed = self._np_random_seed = seed
         self.episode_clock.reset(seed)
-        return np.zeros(2), {"evaluations": 0, "clipped": 0}
+        return zeros(2), {"evaluations": 0, "clipped": 0}
 
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Evaluate one point. Return `(observation, reward, terminated, truncated, info)`.
@@ -211,7 +211,7 @@ class DynamicEnv(OwnsItsState, gym.Env[Floats, Floats]):
             checks.point(action, len(clock.scorer.low))  # Its message is about one point.
             raise
         reward = -costs.item()
-        observation = np.zeros(2)
+        observation = zeros(2)
         observation[0] = reward if clock.maximize else -reward
         if changed:
             observation[1] = 1.0

@@ -1,10 +1,11 @@
 """Imports the code that a name stands for, and never another module of the same name."""
 
+import functools
 import importlib
 import importlib.util
 import os
 import sys
-from importlib.metadata import EntryPoint
+from importlib.metadata import Distribution, EntryPoint
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,12 @@ from dynopt_env._support.release import is_our_file
 
 
 def is_ours(entry: EntryPoint) -> bool:
-    return entry.dist is not None and entry.dist.name == "dynopt-env"
+    return entry.dist is not None and _name_of(entry.dist) == "dynopt-env"
+
+
+@functools.lru_cache(64)
+def _name_of(package: Distribution) -> str:
+    return package.name  # Each time, this would read and parse the package's metadata.
 
 
 def load_entry(entry: EntryPoint, kind: str = "agent") -> Any:

@@ -85,8 +85,6 @@ class PublishedRuns:
 class KernelScorer(Scorer, OwnsItsState, Generic[Table]):
     """Scores with `score(handle, points, costs)`, over a table. The box is a cube."""
 
-    compiled = True
-
     def __init__(
         self,
         score: Kernel,
@@ -98,10 +96,8 @@ class KernelScorer(Scorer, OwnsItsState, Generic[Table]):
     ) -> None:
         self.low, self.high = (np.full(dimension, side, np.float64) for side in bounds)
         self.maximize, self.table = maximize, table
-        self.kernel = self._score = score.bind(table)
-
-    def write_costs(self, points: Floats, costs: Floats) -> int:
-        return self._score(points, costs)
+        self.compiled, self.kernel = True, score.bind(table)
+        self.write_costs = self.kernel  # type: ignore[method-assign]
 
 
 @inlined

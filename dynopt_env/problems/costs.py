@@ -1,6 +1,5 @@
 """Turns a problem's answers into costs, and refuses the unusable ones."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +16,7 @@ REFUSED = -1  # What a compiled scorer returns for a bad point.
 _POINTS_NAMED = 10
 
 
-class Scorer(ABC):
+class Scorer:
     """A problem as the clock and the pictures use it."""
 
     low: Floats
@@ -29,15 +28,15 @@ class Scorer(ABC):
     kernel: Callable[..., int] | None = None  # `write_costs` as a bound kernel, if it is one.
     changes = 0  # How often the problem has been reset or changed, where that can be known.
 
-    @abstractmethod
     def write_costs(self, points: Floats, costs: Floats, /) -> int:
         """Write the cost of each point. Return how many were clipped."""
+        raise NotImplementedError
 
     def covers(self, points: Floats) -> NDArray[np.bool_]:
         """Whether each point has a value."""
         return np.ones(len(points), bool)
 
-    def require_cover(self, points: Floats) -> None:  # noqa: B027 (most cover the whole box)
+    def require_cover(self, points: Floats) -> None:
         """Raise for a point that has no value."""
 
     def peaks(self) -> Peaks | None:
