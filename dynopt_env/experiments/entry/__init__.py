@@ -88,6 +88,9 @@ def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Pa
         book.bundle.write_modules(drafts / MODULES)
         for file, text in files.items():
             (drafts / file).write_text(text, encoding="utf-8", errors="backslashreplace")
+    # Python would run old bytecode if its source kept its size, and changed within a second.
+    for bytecode in folder.rglob("__pycache__/*.pyc"):
+        bytecode.unlink()
     return folder
 
 

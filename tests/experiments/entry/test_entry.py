@@ -1,7 +1,9 @@
 """Entries are run by a stand-in for the platform, far from the folder that they were made in."""
 
+import compileall
 import importlib.metadata
 import json
+import os
 import shutil
 
 import pytest
@@ -159,6 +161,17 @@ def test_no_entry_takes_the_place_of_another(dynopt, platform):
     assert "holds the entry First" in entry("Second", "a")[2]
     assert "already holds an entry called FIRST" in entry("FIRST", "b")[2]
     assert entry("Second", "b")[0] == entry("First", "a")[0] == 0
+
+
+def test_no_old_bytecode_is_left_to_be_run(dynopt, platform):
+    arguments = "--agent", "mqso", "--name", "M", "--out", platform.algorithms
+    source = platform.algorithms / "M/algorithm.py"
+    for swarms in (3, 7):
+        assert dynopt("entry", *arguments, "--set", f"swarms={swarms}")[0] == 0
+        os.utime(source, (1e9, 1e9))  # As if both were written in one second.
+        assert compileall.compile_file(source, quiet=1)
+        platform("M")
+        assert platform.parameters["swarms"] == swarms
 
 
 def test_no_old_module_is_left_to_be_imported(dynopt, mine, platform):
