@@ -300,7 +300,7 @@ class Clock:
 
     def _score_period_by_period(self, points: Floats) -> Floats:
         scorer, ledger, length = self.scorer, self.ledger, self.period_length
-        if not (scorer.compiled or is_inside.alone(points, scorer.low, scorer.high)):
+        if not scorer.compiled:
             points = self._clip(points)
         costs = np.empty(len(points))
         first = 0
@@ -329,6 +329,8 @@ class Clock:
         return self.out_of_bounds == "clip" or self.action_space is self._box
 
     def _clip(self, points: Floats) -> Floats:
+        if is_inside.alone(points, self.scorer.low, self.scorer.high):
+            return points
         inside = np.minimum(np.maximum(points, self.scorer.low), self.scorer.high)
         self.clipped += int((inside != points).any(axis=1).sum())
         return inside

@@ -88,9 +88,11 @@ def write_entry(agent: str, options: dict[str, Any], name: str, out: Path) -> Pa
         book.bundle.write_modules(drafts / MODULES)
         for file, text in files.items():
             (drafts / file).write_text(text, encoding="utf-8", errors="backslashreplace")
+        sources = [folder / file.relative_to(drafts) for file in drafts.rglob("*.py")]
     # Python would run old bytecode if its source kept its size, and changed within a second.
-    for bytecode in folder.rglob("__pycache__/*.pyc"):
-        bytecode.unlink()
+    for source in sources:
+        for bytecode in source.parent.glob(f"__pycache__/{source.stem}.*.pyc"):
+            bytecode.unlink()
     return folder
 
 

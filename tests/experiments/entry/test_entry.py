@@ -172,6 +172,8 @@ def test_no_old_bytecode_is_left_to_be_run(dynopt, platform):
         assert compileall.compile_file(source, quiet=1)
         platform("M")
         assert platform.parameters["swarms"] == swarms
+    (theirs := source.parent / "__pycache__/theirs.cpython-311.pyc").touch()
+    assert dynopt("entry", *arguments)[0] == 0 and theirs.exists()
 
 
 def test_no_old_module_is_left_to_be_imported(dynopt, mine, platform):
@@ -193,7 +195,11 @@ def test_no_old_module_is_left_to_be_imported(dynopt, mine, platform):
 
 @pytest.mark.parametrize(
     ("agent", "words"),
-    [("Unseeded", "must repeat"), ("UnseededLater", "must repeat"), ("FiveAxes", "shape (k, 20)")],
+    [
+        ("Unseeded", "An entry must repeat"),
+        ("UnseededLater", "An entry must repeat"),
+        ("FiveAxes", "shape (k, 20)"),
+    ],
 )
 def test_an_agent_that_would_fail_there_gets_no_entry(dynopt, mine, agent, words):
     status, _, error = dynopt("entry", "--agent", f"mine:{agent}", "--name", "A", "--out", "entry")
